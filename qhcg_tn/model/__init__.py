@@ -1,0 +1,1 @@
+"""Gates, local operators and the geometry of the brick wall. No tensor networks here."""

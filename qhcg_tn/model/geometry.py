@@ -1,0 +1,43 @@
+"""The brick wall and its light cone.
+
+site     -1    0    1    2
+layer 1  [======]  [======]      layer n acts on (i, i + 1) for every i of n's parity
+layer 0       [======]
+                    O            O starts on site 1; cut c lies between sites c and c + 1
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .checks import Array, whole_number
+
+
+def light_cone(t: int, width: int = 1) -> range:
+    """The sites reached after t layers by an operator that starts on sites 1..width.
+
+    >>> light_cone(3)
+    range(-2, 4)
+    """
+    if t == 0:
+        return range(1, width + 1)
+    return range(1 - t, width + t + 1 - width % 2)
+
+
+def cuts_of(sites: range) -> range:
+    """The cuts between these sites. Cut 0 is always among them."""
+    return range(min(sites.start, 0), max(sites.stop - 1, 1))
+
+
+def check_cut(cut: Any, sites: range, name: str = "cut") -> int:
+    """A cut exists if it touches one of `sites`."""
+    where = f"{name} (the operator is on sites {sites[0]} to {sites[-1]})"
+    return whole_number(where, cut, sites.start - 1, sites.stop - 1)
+
+
+def sublattice_counts(t: Array | int, cut: Array | int) -> tuple[Array, Array]:
+    """(n_A, n_B): the A sites right of the cut, and the B sites left of it.
+
+    The cone's first site is L; then come A, B, A, ..., A.
+    """
+    return np.asarray((t - cut + 1) // 2), np.asarray((cut + t - 1) // 2)
