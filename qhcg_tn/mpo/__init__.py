@@ -1,0 +1,1 @@
+"""The engine: any brick-wall circuit, acting on an operator held as a canonical chain."""

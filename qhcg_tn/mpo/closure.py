@@ -1,0 +1,74 @@
+"""The smallest space V of one-site operators with U†(V ⊗ V)U ⊂ V ⊗ V.
+
+A space is an array of shape (d, q, q), orthonormal under tr(A†B) / q.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..model.checks import Array
+from ..model.circuit import Gate
+from ..model.linalg import svd
+
+LEAK = 1e-13  # a share of an operator this small outside V counts as rounding
+
+
+def widen(space: Array, operators: Array) -> Array:
+    """Append to `space` whatever it lacks of `operators`, which have norms up to about 1."""
+    q = space.shape[-1]
+    known, extra = _unit_vectors(space), _unit_vectors(operators)
+    # Entries that are zero throughout are left out, so that they stay exactly zero.
+    used = known.any(axis=0) | extra.any(axis=0)
+    known, extra = known[:, used], extra[:, used]
+    _, sizes, directions = svd(_outside(known, _outside(known, extra)))
+    directions = directions[sizes > LEAK][: known.shape[1] - len(known)]
+    directions = np.linalg.qr(_outside(known, directions).T)[0].T
+    added = np.zeros((len(directions), q * q), directions.dtype)
+    added[:, used] = directions * np.sqrt(q)
+    return np.concatenate([space, added.reshape(-1, q, q)]) if len(added) else space
+
+
+def close(space: Array, gates: Sequence[Gate]) -> Array:
+    """Append to `space` until every gate maps V ⊗ V into itself."""
+    q = space.shape[-1]
+    random = np.random.default_rng(0)
+    added = 1
+    while added and len(space) < q * q:
+        probes = [_probe(space, gate, random) for gate in gates for _ in range(added + 1)]
+        images = np.concatenate(probes)
+        wider = widen(space, images / np.linalg.norm(images) * np.sqrt(q))
+        added, space = len(wider) - len(space), wider
+    return space
+
+
+def coefficients(space: Array, operators: Array) -> Array:
+    """Components of operators (..., q, q) along the space: shape (..., d)."""
+    q = space.shape[-1]
+    return operators.reshape(*operators.shape[:-2], q * q) @ space.reshape(-1, q * q).conj().T / q
+
+
+def _probe(space: Array, gate: Gate, random: np.random.Generator) -> Array:
+    """A random left factor and a random right factor of U†(A ⊗ B)U, for random A, B in V.
+
+    They lie in V, bar an accident of probability zero, only if all such factors do. The other
+    site is pinned between two vectors first, so that no q² x q² product is ever formed.
+    """
+    d, q, _ = space.shape
+    a, b = np.tensordot(random.normal(size=(2, d)), space, 1)
+    images = []
+    for pinned in (1, 0):
+        bra, ket = random.normal(size=(2, q, 1))
+        bra, ket = (np.kron(np.eye(q), v) if pinned else np.kron(v, np.eye(q)) for v in (bra, ket))
+        moved = (a @ (gate @ ket).reshape(q, q * q)).reshape(q, q, q)
+        images.append((gate @ bra).conj().T @ (b @ moved).reshape(q * q, q))
+    return np.array(images)
+
+
+def _unit_vectors(operators: Array) -> Array:
+    q = operators.shape[-1]
+    return operators.reshape(-1, q * q) / np.sqrt(q)
+
+
+def _outside(known: Array, vectors: Array) -> Array:
+    return vectors - (vectors @ known.conj().T) @ known

@@ -1,0 +1,32 @@
+"""Hand operators to quimb."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model.checks import Array, fits_in_memory
+from .chain import Chain
+
+
+def to_mpo(chain: Chain) -> Any:
+    size = sum(16 * chain.q**2 * tensor.shape[0] * tensor.shape[2] for tensor in chain.tensors)
+    fits_in_memory("the MPO's dense tensors", size, "use the operator's own measuring methods")
+    arrays = [np.tensordot(tensor.dense(), chain.basis, (1, 0)) for tensor in chain.tensors]
+    # The scale goes into the tensors, because parts of quimb ignore an MPO's `exponent`.
+    share, extra = divmod(chain.scale.exponent, len(arrays))
+    for j, array in enumerate(arrays):
+        array *= math.ldexp(1.0, share + (j < extra))
+    factor = chain.scale.factor
+    arrays[0] = arrays[0] * (factor if factor.imag else factor.real)
+    return mpo_from_arrays(arrays)
+
+
+def mpo_from_arrays(arrays: Sequence[Array]) -> Any:
+    """An open quimb MPO from arrays (left, right, row, column) whose outer bonds have size 1."""
+    from quimb.tensor import MatrixProductOperator  # slow to import
+
+    if len(arrays) == 1:
+        return MatrixProductOperator([arrays[0][0, 0]])
+    return MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])
