@@ -1,0 +1,49 @@
+"""Operator spreading in brick-wall circuits, beside the exact solution of the hardcore gas.
+
+>>> import qhcg_tn as qh
+>>> run = qh.evolve(qh.gates.hardcore(3), qh.ket_bra(1, 2, q=3), 10)
+>>> round(run.operator.osee(cut=0), 6)
+1.95229
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import exact, plots
+    from .model import gates, operators
+    from .model.operators import ket_bra
+    from .mpo.operator import Operator
+    from .study.record import Record
+    from .study.run import Run, evolve
+    from .study.steps import TruncationWarning, evolve_steps
+
+# Names load on first use, so that `qhcg --help` waits for no numerical library.
+_HOMES = {
+    "Operator": ".mpo.operator:Operator",
+    "Record": ".study.record:Record",
+    "Run": ".study.run:Run",
+    "TruncationWarning": ".study.steps:TruncationWarning",
+    "evolve": ".study.run:evolve",
+    "evolve_steps": ".study.steps:evolve_steps",
+    "exact": ".exact",
+    "gates": ".model.gates",
+    "ket_bra": ".model.operators:ket_bra",
+    "operators": ".model.operators",
+    "plots": ".plots",
+}
+__all__ = ["__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module, _, attribute = _HOMES[name].partition(":")
+    home = importlib.import_module(module, __name__)
+    return getattr(home, attribute) if attribute else home
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,43 @@
+"""Upper bounds on the exact rank and on the OSEE. All take scalars or arrays of t."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.checks import whole_number, whole_numbers
+from ..model.geometry import sublattice_counts
+from .parts import Parts
+
+
+def tmpa_dim(q: int, t: Any) -> Any:
+    """The bond dimension 2(t+1)(2q+1) of the paper's tMPA, for any one-site operator.
+
+    >>> int(tmpa_dim(3, 100))
+    1414
+    """
+    return 2 * (whole_numbers("t", t, low=0) + 1) * (2 * whole_number("q", q, low=2) + 1)
+
+
+def rank_bound(operator: Any, t: Any, cut: Any = 0) -> Any:
+    """The states of the smaller tMPA that both ends reach at a cut; 1 outside the light cone.
+
+    >>> from qhcg_tn import ket_bra
+    >>> int(rank_bound(ket_bra(1, 2, q=3), 100))
+    100
+    """
+    parts = Parts.of(operator)
+    t, cut = whole_numbers("t", t, low=0), whole_numbers("cut", cut)
+    n_a, n_b = sublattice_counts(t, cut)
+    ladders = parts.label.any() + (parts.q - 1) * (int(parts.ket.any()) + int(parts.bra.any()))
+    if not ladders:  # the operator rides on the cone's left edge
+        return np.ones_like(n_a)[()]
+    # Without a label, the particle projector is a product operator, like the vacancy projector.
+    product = parts.vacancy != 0 or (parts.particle != 0 and not parts.label.any())
+    count = ladders * np.minimum(n_b + 1, n_a) + np.minimum(n_a, n_b) + 1 + product
+    return np.where(np.abs(cut) < t, count, 1)[()]
+
+
+def light_cone_bound(q: int, t: Any, width: int = 1) -> Any:
+    """The OSEE bound 2t ln q of any circuit, widened for an operator on `width` sites."""
+    q, width = whole_number("q", q, low=2), whole_number("width", width, low=1)
+    return 2 * (whole_numbers("t", t, low=0) + width // 2) * np.log(q)

@@ -1,0 +1,44 @@
+"""A one-site operator, taken apart into the pieces that the gas treats differently."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model import checks
+from ..model.checks import Array
+from ..model.linalg import power_of_two
+
+
+@dataclass(frozen=True)
+class Parts:
+    """O ∝ vacancy |0><0| + particle Σ_r |r><r| + label + |ket><0| + |0><bra|, with tr O†O = q.
+
+    `label` is traceless and, like `ket` and `bra`, lives on the q - 1 particle states.
+    """
+
+    q: int
+    vacancy: complex
+    particle: complex
+    label: Array
+    ket: Array
+    bra: Array
+
+    @classmethod
+    def of(cls, operator: Any) -> "Parts":
+        matrix = power_of_two(one_site_operator(operator))[0]
+        q = len(matrix)
+        matrix = matrix * (np.sqrt(q) / np.linalg.norm(matrix))
+        block = matrix[1:, 1:]
+        # Measured from one entry, so that a constant diagonal leaves no rounding in `label`.
+        particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])
+        label = block - particle * np.eye(q - 1)
+        return cls(q, matrix[0, 0], particle, label, matrix[1:, 0], matrix[0, 1:].conj())
+
+    @property
+    def conserves_particles(self) -> bool:
+        return not (self.ket.any() or self.bra.any())
+
+
+def one_site_operator(operator: Any) -> Array:
+    return checks.nonzero("operator", checks.square_matrix("operator", operator))

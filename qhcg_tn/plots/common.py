@@ -1,0 +1,99 @@
+"""Axes, styles and inputs that all plots share."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ..model.checks import whole_number
+
+# Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+_MARKERS = "os^Dv<>P"
+_OWN_DIMS = {"t", "cut", "alpha", "t_sample", "site", "spectrum_cut", "level"}
+COLOUR_MAP = "cividis"  # its lightness rises steadily
+
+
+def new_axes(ax: Axes | None) -> Axes:
+    return row_of_axes(None, 1)[0] if ax is None else ax
+
+
+def row_of_axes(axes: Any, count: int) -> Any:
+    if axes is None:
+        import matplotlib.pyplot as plt  # only now: whoever brings axes needs no backend
+
+        size = (4.4 * count + 0.4, 3.6)
+        return plt.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
+    if np.size(axes) != count:
+        raise ValueError(f"axes must be {count} matplotlib axes, got {np.size(axes)}")
+    return np.ravel(axes)
+
+
+def style(ax: Axes) -> dict[str, Any]:
+    """The look of the next curve of measured data on these axes."""
+    n = sum(line.get_gid() == "measured" for line in ax.lines)
+    colour, marker = _COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]
+    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1, "gid": "measured"}
+
+
+def labelled(runs: Any) -> dict[str, xr.Dataset]:
+    """Datasets by legend label, from a run, a dataset, a sweep, or a list or dict of runs."""
+    if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
+        return {str(label): dataset(run) for label, run in runs.items()}
+    if isinstance(runs, list | tuple):
+        return _by_settings([dataset(run) for run in runs])
+    data = dataset(runs)
+    swept = [dim for dim in data.osee.dims if dim not in _OWN_DIMS]
+    varied = [dim for dim in swept if data.sizes[dim] > 1]
+    cases = {}
+    for place in itertools.product(*(range(data.sizes[dim]) for dim in swept)):
+        case = data.isel(dict(zip(swept, place, strict=True)))
+        if case.osee.notnull().any():
+            cases[", ".join(_setting(dim, case[dim].item()) for dim in varied) or "MPO"] = case
+    return cases
+
+
+def dataset(run: Any) -> xr.Dataset:
+    data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
+    if not isinstance(data, xr.Dataset):
+        raise TypeError(f"expected a run or its dataset, got {type(run).__name__}")
+    return data
+
+
+def only_dataset(run: Any) -> xr.Dataset:
+    cases = list(labelled(run).values())
+    if len(cases) != 1:
+        raise ValueError(f"a map shows one run, got {len(cases)}; pick one with .sel()")
+    return cases[0]
+
+
+def at_cut(data: xr.Dataset, cut: int) -> xr.Dataset:
+    return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
+
+
+def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes:
+    """A space-time map of values (time, place), with its colour bar."""
+    time, place = (values[dim].values for dim in values.dims)
+    options = {"cmap": COLOUR_MAP, "shading": "nearest", "rasterized": True, **options}
+    ax.figure.colorbar(ax.pcolormesh(place, time, values.values, **options), ax=ax, label=label)
+    ax.set(xlabel=str(values.dims[1]), ylabel="time $t$")
+    return ax
+
+
+def _by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Label each dataset by the settings in which it differs from the others."""
+    names = ["circuit", "operator", "q", "cutoff", "max_bond"]
+    varied = [name for name in names if len({data.attrs.get(name) for data in datasets}) > 1]
+    labels = [", ".join(_setting(n, data.attrs.get(n)) for n in varied) for data in datasets]
+    if len(set(labels)) < len(labels) or not varied:
+        labels = [f"run {n} {label}".strip() for n, label in enumerate(labels, 1)]
+    return dict(zip(labels, datasets, strict=True))
+
+
+def _setting(name: Any, value: Any) -> str:
+    if name in ("circuit", "operator"):
+        return str(value)
+    return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"

@@ -1,0 +1,87 @@
+"""OSEE and bond dimension against time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .common import at_cut, draw_map, labelled, new_axes, only_dataset, row_of_axes, style
+
+_OSEE_REFERENCES = [
+    ("osee_bound_light_cone", "light cone", ":"),
+    ("osee_bound_tmpa", "ln tMPA dimension", "-."),
+    ("osee_bound_rank", "ln rank bound", "--"),
+]
+_BOND_REFERENCES = [("tmpa_dim", "tMPA dimension", "-."), ("rank_bound", "rank bound", "--")]
+
+
+def overview(run: Any, axes: Any = None, *, cut: int = 0) -> Any:
+    """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
+    at_cut(only_dataset(run), cut)  # refuse before a figure opens
+    axes = row_of_axes(axes, 3)
+    osee(run, axes[0], cut=cut)
+    bond_dim(run, axes[1], cut=cut)
+    osee_map(run, axes[2])
+    return axes
+
+
+def osee(runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None) -> Axes:
+    """OSEE against log t, for a run, a list or dict of runs, or a sweep.
+
+    The bounds are drawn for a lone run, unless `bounds` says otherwise.
+    """
+    ax = _against_time(runs, ax, "osee", cut, bounds, _OSEE_REFERENCES)
+    if not ax.dataLim.x1 > 1:  # too few points to set a log axis by
+        ax.set_xlim(0.9, 2)
+    ax.set(xscale="log", ylabel=f"OSEE at cut {cut}")
+    # The light-cone bound would flatten all else, so it may leave through the top.
+    others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
+    highest = max(np.nanmax(line.get_ydata(), initial=0.5) for line in others)
+    ax.set_ylim(-0.02 * highest, 1.45 * highest)
+    return ax
+
+
+def bond_dim(
+    runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None
+) -> Axes:
+    """The kept bond dimension against t, with the bounds on the exact rank. Arguments as `osee`."""
+    ax = _against_time(runs, ax, "bond_dim", cut, bounds, _BOND_REFERENCES)
+    ax.set(yscale="log", ylabel=f"kept bond dimension at cut {cut}")
+    return ax
+
+
+def osee_map(run: Any, ax: Axes | None = None) -> Axes:
+    """The OSEE at every cut and time."""
+    values = only_dataset(run).osee
+    return draw_map(new_axes(ax), values, "OSEE", vmin=0)
+
+
+def _against_time(
+    runs: Any,
+    ax: Axes | None,
+    name: str,
+    cut: int,
+    bounds: bool | None,
+    references: list[tuple[str, str, str]],
+) -> Axes:
+    cases = {label: _after_start(at_cut(data, cut)) for label, data in labelled(runs).items()}
+    ax = new_axes(ax)
+    for label, data in cases.items():
+        spacing = 0.04 if data.sizes["t"] > 30 else None
+        ax.plot(data.t, data[name], label=label, markevery=spacing, **style(ax))
+    if len(cases) == 1 if bounds is None else bounds:
+        for variable, label, dashes in references:
+            for data in cases.values():
+                if variable in data and data[variable].notnull().any():
+                    drawn = any(line.get_gid() == variable for line in ax.lines)
+                    name = "_again" if drawn else label  # a legend skips an underscore
+                    ax.plot(data.t, data[variable], dashes, c="0.3", lw=1, gid=variable, label=name)
+    ax.set_xlabel("time $t$")
+    ax.legend(fontsize="small", frameon=False)
+    return ax
+
+
+def _after_start(data: xr.Dataset) -> xr.Dataset:
+    """Drop t = 0, which a log axis cannot show. A run of no layers is left an empty curve."""
+    return data.sel(t=slice(1, None))

@@ -1,0 +1,1 @@
+"""A run, its dataset, and what is done with runs."""

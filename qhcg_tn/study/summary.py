@@ -1,0 +1,56 @@
+"""A run's dataset in a few lines, as text and as HTML."""
+
+import html
+
+import numpy as np
+import xarray as xr
+
+# heading, the variables that can fill the column (the first one present does), format
+_COLUMNS = [
+    ("t", ["t"], "d"),
+    ("bond dim", ["bond_dim"], "d"),
+    ("rank bound", ["rank_bound"], "d"),
+    ("tMPA dim", ["tmpa_dim"], "d"),
+    ("OSEE", ["osee"], ".6f"),
+    ("OSEE bound", ["osee_bound_rank", "osee_bound_light_cone"], ".4f"),
+    ("error <=", ["truncation_error"], ".1e"),
+]
+
+
+def as_text(data: xr.Dataset) -> str:
+    table = _table(data)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
+    return "\n".join([*_captions(data), *lines])
+
+
+def as_html(data: xr.Dataset) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    headings, *rows = _table(data)
+    caption = "<br>".join(map(html.escape, _captions(data)))
+    body = "".join(line(row, "td") for row in rows)
+    return f"<p>{caption}</p><table>{line(headings, 'th')}{body}</table>"
+
+
+def _captions(data: xr.Dataset) -> list[str]:
+    about = data.attrs
+    lines = [
+        f"{about['operator']} under {about['circuit']}, q = {about['q']}, "
+        f"t = {data.t.values[-1]}, cutoff {about['cutoff']:g}, max_bond {about['max_bond']}"
+    ]
+    if "max_bond_binds_from" in about:
+        lines.append(f"max_bond binds from t = {about['max_bond_binds_from']}")
+    return [*lines, "At cut 0:"]
+
+
+def _table(data: xr.Dataset) -> list[list[str]]:
+    last = data.t.values[-1]
+    round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
+    centre = data.sel(cut=0, t=[*round_times[round_times < last][-6:], last])
+    columns = []
+    for heading, names, style in _COLUMNS:
+        if present := [name for name in names if name in centre.variables]:
+            columns.append([heading, *(format(x, style) for x in centre[present[0]].values)])
+    return [list(row) for row in zip(*columns, strict=True)]

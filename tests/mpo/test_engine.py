@@ -1,0 +1,67 @@
+import threading
+
+import numpy as np
+import pytest
+import quimb.tensor.decomp
+from reference import XXZ, Z, assert_same_spectrum, conserving_matrix, haar, random_matrix
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import qhcg_tn as qh
+from qhcg_tn.model import linalg
+
+
+@pytest.mark.parametrize(
+    ("gate", "operator", "dimension", "dtype"),
+    [
+        (qh.gates.hardcore(3), qh.ket_bra(1, 2, 3), 3, float),
+        (qh.gates.hardcore(7), qh.ket_bra(1, 1, 7), 3, float),
+        (qh.gates.hardcore(7), conserving_matrix(7, 0), 3, complex),
+        (qh.gates.hardcore(3), qh.ket_bra(1, 0, 3), 7, float),
+        (lambda layer, site: qh.gates.hardcore(4), qh.ket_bra(1, 2, 4), 3, float),
+        (haar(2, 0), 1j * Z, 4, float),
+        (lambda layer, site: haar(2, layer), Z, 4, float),
+        (XXZ, np.kron(Z, Z) + np.kron(Z, np.eye(2)), 4, float),
+    ],
+)
+def test_basis_is_small_and_arithmetic_real(gate, operator, dimension, dtype):
+    chain = qh.evolve(gate, operator, 3)._state.chain
+    assert len(chain.basis) == dimension
+    assert {tensor.values.dtype for tensor in chain.tensors} == {np.dtype(dtype)}
+
+
+def test_threads_do_not_change_a_digit():
+    one, two = (qh.evolve(qh.gates.hardcore(3), qh.ket_bra(1, 1, 3), 30, threads=n) for n in (1, 2))
+    assert one.data.identical(two.data)
+
+
+def test_thread_settings_are_left_as_found():
+    def counts():
+        return [pool["num_threads"] for pool in threadpool_info()]
+
+    with threadpool_limits(2):
+        before = counts()
+        for _ in qh.evolve_steps(haar(2, 0), Z, 3):
+            assert counts() == before
+        users = [threading.Thread(target=qh.evolve, args=(haar(2, 0), Z, t)) for t in (3, 4, 5)]
+        for user in users:
+            user.start()
+        for user in users:
+            user.join()
+        assert counts() == before
+
+
+def fail(*args, **kwargs):
+    raise np.linalg.LinAlgError("did not converge")
+
+
+@pytest.mark.filterwarnings("ignore:Got. did not converge")
+@pytest.mark.parametrize("cutoff", [0, 1e-12])
+def test_a_failing_svd_is_retried(monkeypatch, cutoff):
+    case = (haar(2, 0), random_matrix(2, 0), 4)
+    expected = qh.evolve(*case).operator.schmidt(0)
+    real_eigh = np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda a: fail() if len(a) > 4 else real_eigh(a))
+    monkeypatch.setattr(np.linalg, "svd", fail)
+    monkeypatch.setattr(quimb.tensor.decomp, "svd_truncated_numba", fail)
+    assert_same_spectrum(qh.evolve(*case, cutoff=cutoff).operator.schmidt(0), expected)
+    np.testing.assert_allclose(linalg.singular_values(np.diag([1.0, 2.0])), [2, 1])

@@ -1,0 +1,76 @@
+"""Brute force with dense matrices. It shares no code with the package."""
+
+import numpy as np
+import scipy.linalg
+import scipy.stats
+
+X = np.array([[0, 1], [1, 0]])
+Y = np.array([[0, -1j], [1j, 0]])
+Z = np.diag([1, -1])
+XXZ = scipy.linalg.expm(-0.25j * (np.kron(X, X) + np.kron(Y, Y) + 0.5 * np.kron(Z, Z)))
+
+
+def haar(q, seed):
+    return scipy.stats.unitary_group.rvs(q * q, random_state=seed)
+
+
+def permutation(q, seed):
+    return np.eye(q * q)[np.random.default_rng(seed).permutation(q * q)]
+
+
+def random_matrix(size, seed):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))
+
+
+def conserving_matrix(q, seed):
+    matrix = random_matrix(q, seed)
+    matrix[0, 1:] = matrix[1:, 0] = 0
+    return matrix
+
+
+class Dense:
+    """O(t) as one matrix on `sites`."""
+
+    def __init__(self, gate, operator, t):
+        gates = gate if callable(gate) else lambda layer, site: gate
+        self.q = q = round(len(gates(0, 0)) ** 0.5)
+        matrix = np.asarray(operator, complex)
+        first, last = 1, round(np.log(len(matrix)) / np.log(q))
+        for layer in range(t):
+            if (first - layer) % 2:
+                matrix, first = np.kron(np.eye(q), matrix), first - 1
+            if (last - layer) % 2 == 0:
+                matrix, last = np.kron(matrix, np.eye(q)), last + 1
+            for site in range(first, last, 2):
+                adjoint = gates(layer, site).conj().T
+                for _ in range(2):  # U† O, then the same from the other side
+                    rows = matrix.reshape(q ** (site - first), q * q, -1)
+                    matrix = (adjoint @ rows).reshape(matrix.shape).conj().T
+        self.matrix, self.sites = matrix, range(first, last + 1)
+
+    def schmidt(self, cut):
+        left = self.q ** (cut + 1 - self.sites.start)
+        right = len(self.matrix) // left
+        grouped = self.matrix.reshape(left, right, left, right).transpose(0, 2, 1, 3)
+        weights = np.linalg.svd(grouped.reshape(left**2, -1), compute_uv=False) ** 2
+        return weights / weights.sum()
+
+
+def entropy(weights, alpha=1):
+    weights = weights[weights > 1e-26]
+    if alpha == 1:
+        return -np.sum(weights * np.log(weights))
+    if alpha == np.inf:
+        return -np.log(weights.max())
+    return np.log(np.sum(weights**alpha)) / (1 - alpha)
+
+
+def assert_same_spectrum(first, second, atol=1e-10):
+    size = max(len(first), len(second))
+    first, second = (np.pad(weights, (0, size - len(weights))) for weights in (first, second))
+    np.testing.assert_allclose(first, second, rtol=0, atol=atol)
+
+
+def relative_distance(matrix, exact):
+    return np.linalg.norm(matrix - exact) / np.linalg.norm(exact)
