@@ -56,6 +56,33 @@ class Dense:
         weights = np.linalg.svd(grouped.reshape(left**2, -1), compute_uv=False) ** 2
         return weights / weights.sum()
 
+    def _with_probe(self, probe, site):
+        """(W O, O W), on as many sites as the probe needs."""
+        q, span = self.q, round(np.log(len(probe)) / np.log(self.q))
+        before, after = max(self.sites.start - site, 0), max(site + span - self.sites.stop, 0)
+        matrix = np.kron(np.kron(np.eye(q**before), self.matrix), np.eye(q**after))
+        shape = (q ** (site - self.sites.start + before), len(probe), -1)
+        first = (probe @ matrix.reshape(shape)).reshape(matrix.shape)
+        return first, (probe.T @ matrix.T.reshape(shape)).reshape(matrix.shape).T
+
+    def correlation(self, probe, site):
+        product = self._with_probe(probe, site)[0]
+        return np.trace(product) / len(product)
+
+    def otoc(self, probe, site):
+        """(total, two-point part)."""
+        first, second = self._with_probe(probe, site)
+        squares = np.array([np.linalg.norm(x) ** 2 for x in (first - second, first, second)])
+        return squares[0] / len(first), squares[1:].sum() / len(first)
+
+    def share_on_first(self, count, from_right=False):
+        """The share that is the identity on all but the first (or last) `count` sites."""
+        kept = self.q**count
+        rest = len(self.matrix) // kept
+        shape, path = ((rest, kept), "aiaj") if from_right else ((kept, rest), "iaja")
+        traced = np.einsum(path, self.matrix.reshape(shape * 2))
+        return np.linalg.norm(traced) ** 2 / rest / np.linalg.norm(self.matrix) ** 2
+
 
 def entropy(weights, alpha=1):
     weights = weights[weights > 1e-26]

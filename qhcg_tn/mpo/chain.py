@@ -35,7 +35,7 @@ class Scale:
 
     def apply(self, what: str, values: Array) -> Array:
         """Multiply values of order 1 by the scale, refusing a result that a float cannot hold."""
-        if abs(self.exponent) > 1015:
+        if self.factor and abs(self.exponent) > 1015:
             raise OverflowError(
                 f"{what} is of order 1e{self.exponent * math.log10(2):.0f}, outside the range of "
                 "a float; rescale the operator"

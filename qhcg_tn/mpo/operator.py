@@ -5,12 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..model import checks
 from ..model.checks import Array
 from ..model.entropy import entropy
 from ..model.geometry import check_cut
-from .chain import Chain
+from ..model.linalg import power_of_two
+from . import observables
+from .chain import Chain, Scale
+from .difference import difference
 from .export import to_mpo
 from .threads import serial_blas
 
@@ -56,6 +60,66 @@ class Operator:
         """The Hilbert-Schmidt norm sqrt(tr O†O / tr 1)."""
         return float(abs(self._chain.scale.apply("the norm", np.ones(1))[0]))
 
+    def correlation(self, probe: Any) -> xr.DataArray:
+        """tr(W_i O) / tr 1 over `site`: real if it is real to rounding, else complex.
+
+        The probe W is q x q, or q^n x q^n on the sites i..i + n - 1.
+        """
+        chain, matrix, span, exponent = self._with_probe(probe)
+        values: Array = observables.correlation(chain, matrix, span) * chain.scale.factor
+        if np.abs(values.imag).max() < 1e-14:
+            values = values.real
+        values = Scale(1.0, chain.scale.exponent + exponent).apply("the correlation", values)
+        return self._profile("correlation", values)
+
+    def otoc(self, probe: Any, part: str = "total") -> xr.DataArray:
+        """tr([W_i, O] [W_i, O]†) / tr 1 over `site`, for a probe as in `correlation`.
+
+        It is the sum of part="two_point", ‖WO‖² + ‖OW‖², and part="four_point",
+        -2 Re tr(W O W† O†) / tr 1.
+        """
+        checks.one_of("part", part, ["total", "two_point", "four_point"])
+        chain, matrix, span, exponent = self._with_probe(probe)
+        scale = Scale(abs(chain.scale.factor) ** 2, 2 * (chain.scale.exponent + exponent))
+        values = scale.apply("the OTOC", observables.otoc(chain, matrix, span, part))
+        return self._profile("otoc" if part == "total" else f"otoc_{part}", values)
+
+    def right_weight(self) -> xr.DataArray:
+        """The share of the squared norm whose last non-identity factor is on each `site`.
+
+        With the identity's share, `attrs["identity"]`, it sums to 1.
+        """
+        shares, identity = observables.right_weight(self._chain)
+        return self._profile("right_weight", shares).assign_attrs(identity=identity)
+
+    def left_weight(self) -> xr.DataArray:
+        """As `right_weight`, for the first non-identity factor."""
+        shares, identity = observables.left_weight(self._chain)
+        return self._profile("left_weight", shares).assign_attrs(identity=identity)
+
+    def distance(self, other: "Operator", *, relative: bool = False) -> float:
+        """‖self - other‖ in the norm of `norm`, divided by ‖other‖ if `relative`."""
+        if not isinstance(other, Operator):
+            raise TypeError(f"other must be an Operator, such as run.operator; got {type(other)}")
+        if other.q != self.q:
+            raise ValueError(f"other must have q = {self.q}, got q = {other.q}")
+        with serial_blas():
+            scale = difference(self._chain, other._chain).scale
+        if relative:
+            scale = scale.times(1 / other._chain.scale.factor, -other._chain.scale.exponent)
+        return float(abs(scale.apply("the distance", np.ones(1))[0]))
+
     def to_mpo(self) -> Any:
         """A quimb `MatrixProductOperator` whose tensor j is on site `sites[j]`."""
         return to_mpo(self._chain)
+
+    def _with_probe(self, probe: Any) -> tuple[Chain, Array, int, int]:
+        """The chain padded for every place where the probe overlaps it, and the probe scaled."""
+        matrix, exponent = power_of_two(checks.square_matrix("probe", probe))
+        span = checks.sites_covered("probe", matrix, self.q)
+        sites = range(self.sites.start - span + 1, self.sites.stop + span - 1)
+        return self._chain.padded(sites), matrix, span, exponent
+
+    def _profile(self, name: str, values: Array) -> xr.DataArray:
+        sites = np.arange(self.sites.stop - len(values), self.sites.stop)
+        return xr.DataArray(values, {"site": sites, "t": self.t}, "site", name)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-import scipy.sparse
 
 from ..model.checks import Array
 
@@ -33,12 +32,6 @@ class Tensor(NamedTuple):
         array = np.zeros(self.shape, self.values.dtype)
         _add_entries(array, self.index, self.values)
         return array
-
-    def matrix(self) -> Any:
-        """The sparse matrix with rows (a, s) and columns b."""
-        left, d, right = self.shape
-        rows = self.index[:, 0].astype(np.int64) * d + self.index[:, 1]
-        return scipy.sparse.csr_array((self.values, (rows, self.index[:, 2])), (left * d, right))
 
     def astype(self, dtype: Any) -> "Tensor":
         return self._replace(values=self.values.astype(dtype, copy=False))

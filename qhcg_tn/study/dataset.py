@@ -1,10 +1,12 @@
 """Lay a run's rows out as an xarray Dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..model.checks import Array
 from ..model.geometry import cuts_of, light_cone
 from .record import Record, Row
 
@@ -15,41 +17,58 @@ VARIABLES = {
     "discarded_weight": (("t",), "squared norm dropped so far"),
     "renyi": (("t", "alpha", "cut"), "Rényi OSEE"),
     "spectrum": (("t_sample", "spectrum_cut", "level"), "Schmidt weight"),
+    "correlation": (("t_sample", "site"), "correlation"),
+    "otoc": (("t_sample", "site"), "OTOC"),
+    "otoc_two_point": (("t_sample", "site"), "two-point part of the OTOC"),
+    "otoc_four_point": (("t_sample", "site"), "four-point part of the OTOC"),
+    "right_weight": (("t_sample", "site"), "right weight"),
+    "left_weight": (("t_sample", "site"), "left weight"),
+    "identity_weight": (("t_sample",), "share of the identity"),
 }
 
 
-def assemble(rows: Sequence[Row], record: Record, width: int) -> xr.Dataset:
-    """rows[t] belongs to time t. Outside the light cone the bond dimension is 1 and the OSEE 0."""
-    cone = light_cone(len(rows) - 1, width)
+def assemble(
+    rows: Sequence[Row], record: Record, width: int, outside: Mapping[str, complex]
+) -> xr.Dataset:
+    """rows[t] belongs to time t. Beyond the light cone a variable is `outside[name]`, or 0."""
+    last = len(rows) - 1
+    cone = light_cone(last, width)
     axes: dict[str, Sequence] = {
-        "cut": _all_cuts(cone),
+        "cut": range(cone.start - 1, cone.stop),
+        "site": range(cone.start - _overhang(rows, width), cone.stop),
         "alpha": record.renyi,
         "spectrum_cut": record.spectra,
         "level": range(max(row["spectrum"].shape[1] if "spectrum" in row else 0 for row in rows)),
     }
-    data = xr.Dataset()
+    variables = {}
     for name, (dims, meaning) in VARIABLES.items():
-        times = [t for t, row in enumerate(rows) if name in row]
-        if not times:
-            continue
-        coords = {dims[0]: times} | {dim: np.array(axes[dim]) for dim in dims[1:]}
-        dtype = np.result_type(*{np.asarray(rows[t][name]).dtype for t in times})
-        values = np.full([len(axis) for axis in coords.values()], name == "bond_dim", dtype)
-        for n, t in enumerate(times):
-            value = np.asarray(rows[t][name])
-            if value.ndim:
-                start = cone_offset(dims[-1], t, cone, width)
-                values[n, ..., start : start + value.shape[-1]] = value
-            else:
-                values[n] = value
-        data[name] = xr.DataArray(values, coords, dims, attrs={"long_name": meaning})
-    return data.sel(cut=slice(cuts_of(cone)[0], cuts_of(cone)[-1]))
+        if times := [t for t, row in enumerate(rows) if name in row]:
+            coords = {dims[0]: times} | {dim: np.array(axes[dim]) for dim in dims[1:]}
+            fill = np.asarray(outside.get(name, False))
+            dtype = np.result_type(fill, *{np.asarray(rows[t][name]).dtype for t in times})
+            values = np.full([len(axis) for axis in coords.values()], fill, dtype)
+            for n, t in enumerate(times):
+                value = np.asarray(rows[t][name])
+                values[n, *_window(dims[-1], value, cone.stop - light_cone(t, width).stop)] = value
+            variables[name] = xr.DataArray(values, coords, dims, attrs={"long_name": meaning})
+    return xr.Dataset(variables).sel(cut=slice(cuts_of(cone)[0], cuts_of(cone)[-1]))
 
 
-def cone_offset(dim: str, t: int, last_cone: range, width: int) -> int:
-    """Where time t's values begin along an axis that is laid out for `last_cone`."""
-    return 0 if dim == "level" else light_cone(t, width).start - last_cone.start
+def _window(dim: str, value: Array, margin: int) -> tuple[Any, ...]:
+    """Where one time's values go. Over sites and cuts they end `margin` short of the axis."""
+    if dim in ("cut", "site"):
+        return ..., slice(-margin - value.shape[-1], -margin or None)
+    return (..., slice(value.shape[-1])) if dim == "level" else ()
 
 
-def _all_cuts(cone: range) -> range:
-    return range(cone.start - 1, cone.stop)
+def _overhang(rows: Sequence[Row], width: int) -> int:
+    """How far left of the cone a wide probe can start and still touch it."""
+    return max(
+        (
+            len(row[name]) - len(light_cone(t, width))
+            for t, row in enumerate(rows)
+            for name in ("correlation", "otoc")
+            if name in row
+        ),
+        default=0,
+    )

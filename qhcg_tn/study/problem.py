@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from ..model.gates import is_hardcore
 from ..mpo.chain import Chain
 from ..mpo.evolution import State, Stepper
 from .dataset import assemble
-from .record import Record, Row, measure
+from .record import Record, Row, measure, profiles
 from .theory import with_theory
 
 
@@ -33,12 +34,20 @@ class Problem:
         circuit = self.stepper.circuit
         return circuit.function is None and is_hardcore(circuit.first_gate)
 
+    @cached_property
+    def outside(self) -> dict[str, Any]:
+        """Values beyond the light cone, where O and a probe commute and their traces factorise."""
+        beside = self.initial.padded(range(1, self.width + 2))
+        found = profiles(self.record, self.stepper.operator(State(beside)))
+        probed = {str(p.name): p.values[-1] for p in found if "identity" not in p.attrs}
+        return {"bond_dim": np.int32(1), **probed, "otoc": 0.0}
+
     def row(self, state: State) -> Row:
         return measure(self.record, state, self.stepper.operator(state))
 
     def dataset(self, rows: Sequence[Row], state: State) -> xr.Dataset:
         q, truncation = self.initial.q, self.stepper.truncation
-        data = assemble(rows, self.record, self.width)
+        data = assemble(rows, self.record, self.width, self.outside)
         data = with_theory(data, q, self.width, self.matrix if self.hardcore else None)
         data.attrs = {
             "circuit": self._circuit_name(),

@@ -1,9 +1,11 @@
 """What a run writes down after each layer."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..model import checks
 from ..model.checks import Array
@@ -22,11 +24,17 @@ class Record:
     Attributes:
         renyi: Rényi indices, recorded at every time and cut.
         spectra: Cuts at which to keep the whole Schmidt spectrum.
-        times: When to record the spectra. By default, at every time.
+        correlation: A probe W, for tr(W_i O(t)) / tr 1 on every site.
+        otoc: A probe W, for the OTOC and its two parts on every site.
+        weights: Whether to keep the right and left weight on every site.
+        times: When to record all of these but `renyi`. By default, at every time.
     """
 
     renyi: Any = ()
     spectra: Any = ()
+    correlation: Any = None
+    otoc: Any = None
+    weights: bool = False
     times: Any = None
 
 
@@ -42,8 +50,19 @@ def checked(record: Record | None, t: int, q: int, width: int) -> Record:
         record,
         renyi=tuple(sorted(renyi)),
         spectra=tuple(sorted(cuts)),
+        correlation=_checked_probe("correlation", record.correlation, q),
+        otoc=_checked_probe("otoc", record.otoc, q),
+        weights=bool(record.weights),
         times=None if record.times is None else checked_times(record.times, 0, t),
     )
+
+
+def _checked_probe(name: str, probe: Any, q: int) -> Array | None:
+    if probe is None:
+        return None
+    matrix = checks.square_matrix(f"the {name} probe", probe)
+    checks.sites_covered(f"the {name} probe", matrix, q)
+    return matrix
 
 
 def checked_times(times: Any, first: int, last: int) -> tuple[int, ...]:
@@ -64,9 +83,25 @@ def measure(record: Record, state: State, operator: Operator) -> Row:
     }
     if record.renyi:
         row["renyi"] = np.array([entropies(weights, starts, alpha) for alpha in record.renyi])
-    if record.spectra and (record.times is None or state.t in record.times):
-        row["spectrum"] = _spectra(operator, record.spectra)
+    if record.times is None or state.t in record.times:
+        if record.spectra:
+            row["spectrum"] = _spectra(operator, record.spectra)
+        for profile in profiles(record, operator):
+            row[str(profile.name)] = profile.values
+            if "identity" in profile.attrs:
+                row["identity_weight"] = profile.identity
     return row
+
+
+def profiles(record: Record, operator: Operator) -> Iterator[xr.DataArray]:
+    if record.correlation is not None:
+        yield operator.correlation(record.correlation)
+    if record.otoc is not None:
+        for part in ("total", "two_point", "four_point"):
+            yield operator.otoc(record.otoc, part)
+    if record.weights:
+        yield operator.right_weight()
+        yield operator.left_weight()
 
 
 def _spectra(operator: Operator, cuts: tuple[int, ...]) -> Array:

@@ -50,6 +50,7 @@ def evolve(
     q, width = start.chain.q, len(start.chain.sites)
     record = checked(record, t, q, width)
     problem = Problem(stepper, start.chain, single_site_matrix(operator, q), record)
+    _ = problem.outside  # tries the probes now, rather than when their time comes
     run = Run(problem, start, [problem.row(start)])
     run._advance(t, progress)
     return run

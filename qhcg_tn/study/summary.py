@@ -12,6 +12,7 @@ _COLUMNS = [
     ("rank bound", ["rank_bound"], "d"),
     ("tMPA dim", ["tmpa_dim"], "d"),
     ("OSEE", ["osee"], ".6f"),
+    ("exact OSEE", ["osee_exact"], ".6f"),
     ("OSEE bound", ["osee_bound_rank", "osee_bound_light_cone"], ".4f"),
     ("error <=", ["truncation_error"], ".1e"),
 ]
@@ -52,5 +53,10 @@ def _table(data: xr.Dataset) -> list[list[str]]:
     columns = []
     for heading, names, style in _COLUMNS:
         if present := [name for name in names if name in centre.variables]:
-            columns.append([heading, *(format(x, style) for x in centre[present[0]].values)])
+            columns.append(
+                [
+                    heading,
+                    *(format(x, style).replace("nan", "-") for x in centre[present[0]].values),
+                ]
+            )
     return [list(row) for row in zip(*columns, strict=True)]

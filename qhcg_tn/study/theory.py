@@ -1,10 +1,12 @@
-"""Set beside a run's measurements the bounds that cover it."""
+"""Set beside a run's measurements the bounds and exact values that cover it."""
 
 import numpy as np
 import xarray as xr
 
 from .. import exact
+from ..exact.parts import Parts
 from ..model.checks import Array
+from ..mpo.threads import serial_blas
 
 
 def with_theory(data: xr.Dataset, q: int, width: int, solvable: Array | None) -> xr.Dataset:
@@ -20,6 +22,7 @@ def with_theory(data: xr.Dataset, q: int, width: int, solvable: Array | None) ->
             "rank_bound": ("t cut", rank.astype(np.int32), "bound on the exact rank"),
             "osee_bound_tmpa": ("t", np.log(paper), "ln of the paper's tMPA dimension"),
             "osee_bound_rank": ("t cut", np.log(rank), "ln of the rank bound"),
+            "osee_exact": ("t", _exact_osee(solvable, t), "exact OSEE at cut 0"),
         }
     return data.assign(
         {
@@ -27,3 +30,14 @@ def with_theory(data: xr.Dataset, q: int, width: int, solvable: Array | None) ->
             for name, (dims, values, meaning) in added.items()
         }
     )
+
+
+def _exact_osee(operator: Array, t: Array) -> Array:
+    """At cut 0. Each time costs a dense SVD if O creates particles, so late ones are thinned."""
+    stride = (
+        1 if Parts.of(operator).conserves_particles else np.select([t > 500, t > 100], [50, 10], 1)
+    )
+    values = np.full(len(t), np.nan)
+    with serial_blas():
+        values[t % stride == 0] = exact.osee(operator, t[t % stride == 0])
+    return values

@@ -1,0 +1,40 @@
+"""The difference of two chains. Its norm loses no digits, as one built from overlaps would."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from ..model.checks import real_if_possible
+from ..model.linalg import snap
+from .chain import Chain, Scale
+from .closure import coefficients, widen
+from .tensor import Tensor, act, contract
+
+
+def difference(first: Chain, second: Chain) -> Chain:
+    """first - second, in canonical form on the sites of both."""
+    sites = range(
+        min(first.first_site, second.first_site), max(first.sites.stop, second.sites.stop)
+    )
+    if len(second.basis) > len(first.basis):  # the wider basis is the one to keep sparse
+        first, second = (replace(chain, scale=chain.scale.times(-1)) for chain in (second, first))
+    basis = widen(first.basis, second.basis)
+    change = scipy.sparse.csc_array(snap(coefficients(basis, second.basis).T, 1e-15))
+    upper = first.padded(sites).tensors
+    lower = [act(change, tensor) for tensor in second.padded(sites).tensors]
+
+    exponent = max(first.scale.exponent, second.scale.exponent)
+    a, b = (c.scale.factor * 2.0 ** (c.scale.exponent - exponent) for c in (first, second))
+    tensors = [_direct_sum(x, y, len(basis)) for x, y in zip(upper, lower, strict=True)]
+    start = Tensor.from_dense(real_if_possible(np.array([[[a, -b]]])))
+    tensors[0] = contract(start, tensors[0])
+    tensors[-1] = contract(tensors[-1], Tensor.from_dense(np.ones((2, 1, 1))))
+    return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent))
+
+
+def _direct_sum(upper: Tensor, lower: Tensor, d: int) -> Tensor:
+    left, _, right = upper.shape
+    index = np.concatenate([upper.index, lower.index + np.array([left, 0, right], np.int32)])
+    values = np.concatenate([upper.values, lower.values])
+    return Tensor(index, values, (left + lower.shape[0], d, right + lower.shape[2]))

@@ -1,0 +1,124 @@
+"""Profiles over all sites in one pass, on a canonical chain of norm 1.
+
+Left of any bond the chain reduces to S², and right of it to the identity, so each site's value
+needs only that site's tensor.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..model.checks import Array, fits_in_memory
+from .chain import Chain
+from .closure import coefficients
+from .tensor import Tensor, contract
+
+
+def correlation(chain: Chain, probe: Array, span: int) -> Array:
+    """tr(W O) / tr 1 with the probe on sites i..i + span - 1, for every i where it fits."""
+    traces = coefficients(_window_basis(chain, span), probe.conj().T).conj()
+    lefts, rights = _left_identities(chain), _right_identities(chain)
+    return np.array(
+        [
+            lefts[i] @ _close_right(window, rights[i + span]) @ traces
+            for i, window in enumerate(_windows(chain, span))
+        ]
+    )
+
+
+def otoc(chain: Chain, probe: Array, span: int, part: str) -> Array:
+    """‖WO - OW‖², or its part ‖WO‖² + ‖OW‖² ("two_point") or the rest ("four_point")."""
+    basis = _window_basis(chain, span)
+    before, after = probe @ basis, basis @ probe
+    if part == "total":
+        kernel = coefficients(before - after, before - after)
+    elif part == "two_point":
+        kernel = coefficients(before, before) + coefficients(after, after)
+    else:
+        kernel = -coefficients(before, after) - coefficients(after, before)
+    densities = map(_density, _windows(chain, span), chain.schmidt)
+    values = np.array([np.sum(kernel * density).real for density in densities])
+    return values if part == "four_point" else np.maximum(values, 0)
+
+
+def right_weight(chain: Chain) -> tuple[Array, float]:
+    """The share whose last non-identity factor is on each site, and the identity's share."""
+    rights = _right_identities(chain)
+    shares = [
+        _non_identity(chain, chain.schmidt[i][:, None] * _close_right(tensor, rights[i + 1]))
+        for i, tensor in enumerate(chain.tensors)
+    ]
+    return np.array(shares), abs(rights[0].item()) ** 2
+
+
+def left_weight(chain: Chain) -> tuple[Array, float]:
+    """The share whose first non-identity factor is on each site, and the identity's share."""
+    lefts = _left_identities(chain)
+    shares = [
+        _non_identity(chain, _close_left(left, tensor))
+        for left, tensor in zip(lefts, chain.tensors, strict=False)
+    ]
+    return np.array(shares), abs(lefts[-1].item()) ** 2
+
+
+def _non_identity(chain: Chain, components: Array) -> float:
+    """Projected directly: a difference of two norms would lose the small tails."""
+    rest = components - np.outer(components @ chain.identity.conj(), chain.identity)
+    return float(np.vdot(rest, rest).real)
+
+
+def _right_identities(chain: Chain) -> list[Array]:
+    """For each bond, the overlap of what lies right of it with the identity."""
+    vectors = [np.ones(1)]
+    for tensor in reversed(chain.tensors):
+        vectors.append(_close_right(tensor, vectors[-1]) @ chain.identity.conj())
+    return vectors[::-1]
+
+
+def _left_identities(chain: Chain) -> list[Array]:
+    vectors = [np.ones(1)]
+    for tensor in chain.tensors:
+        vectors.append(_close_left(vectors[-1], tensor) @ chain.identity.conj())
+    return vectors
+
+
+def _close_right(tensor: Tensor, vector: Array) -> Array:
+    """Sum the right bond against a vector: shape (left bond, d)."""
+    return _close(tensor, vector, summed=2, kept=0)
+
+
+def _close_left(vector: Array, tensor: Tensor) -> Array:
+    """Sum the left bond against a vector: shape (right bond, d)."""
+    return _close(tensor, vector, summed=0, kept=2)
+
+
+def _close(tensor: Tensor, vector: Array, summed: int, kept: int) -> Array:
+    d = tensor.shape[1]
+    terms = tensor.values * vector[tensor.index[:, summed]]
+    result = np.zeros(tensor.shape[kept] * d, terms.dtype)
+    np.add.at(result, tensor.index[:, kept] * d + tensor.index[:, 1], terms)
+    return result.reshape(-1, d)
+
+
+def _density(tensor: Tensor, schmidt: Array) -> Array:
+    """ρ[s, s'] = Σ_ab S_a² B[a, s, b] conj(B[a, s', b])."""
+    left, d, right = tensor.shape
+    a, s, b = tensor.index.T
+    values = tensor.values * schmidt[a]
+    index = np.column_stack([s, np.zeros_like(s), a * right + b])
+    ket = Tensor(index, values, (d, 1, left * right))
+    bra = Tensor(index[:, ::-1].copy(), values.conj(), (left * right, 1, d))
+    return contract(ket, bra).dense()[:, 0]
+
+
+def _windows(chain: Chain, span: int) -> Iterator[Tensor]:
+    for i in range(len(chain.tensors) - span + 1):
+        yield functools.reduce(contract, chain.tensors[i : i + span])
+
+
+def _window_basis(chain: Chain, span: int) -> Array:
+    bond = max(map(len, chain.schmidt))
+    size = 64 * len(chain.basis) ** span * max(chain.q ** (2 * span), bond**2 * (span > 1))
+    fits_in_memory(f"a probe on {span} sites", size, "use a narrower probe")
+    return functools.reduce(np.kron, [chain.basis] * span)
