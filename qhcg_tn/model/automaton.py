@@ -1,0 +1,69 @@
+"""The classical hardcore gas, on integer configurations of shape (..., sites).
+
+Entry j is site j. Layer n swaps the pairs (j, j + 1), with j of n's parity, that hold a vacancy.
+Each layer is its own inverse.
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import checks
+from .checks import Array
+
+
+def collide(left: Array, right: Array) -> tuple[Array, Array]:
+    """The two-site rule."""
+    blocked = (left != 0) & (right != 0)
+    return np.where(blocked, left, right), np.where(blocked, right, left)
+
+
+def evolve(configuration: Any, t: int, *, boundary: str = "ring", backward: bool = False) -> Array:
+    """Apply layers 0..t-1, or undo them if `backward`. `boundary` is "ring" or "open".
+
+    >>> evolve([1, 0, 2, 3], 1)
+    array([0, 1, 2, 3])
+    """
+    state, t = _checked(configuration, boundary), checks.whole_number("t", t, low=0)
+    for layer in reversed(range(t)) if backward else range(t):
+        _apply_layer(state, layer, boundary)
+    return state
+
+
+def history(configuration: Any, t: int, *, boundary: str = "ring") -> xr.DataArray:
+    """The space-time picture: the configuration at times 0..t, with dims (t, ..., site)."""
+    state, t = _checked(configuration, boundary), checks.whole_number("t", t, low=0)
+    checks.fits_in_memory("this history", 2 * state.nbytes * (t + 1), "choose a smaller t")
+    frames = [state.copy()]
+    for layer in range(t):
+        _apply_layer(state, layer, boundary)
+        frames.append(state.copy())
+    dims = ["t", *(f"batch_{n}" for n in range(state.ndim - 1)), "site"]
+    coords = {"t": np.arange(t + 1), "site": np.arange(state.shape[-1])}
+    return xr.DataArray(np.array(frames), coords, dims, "species")
+
+
+def random_configuration(q: int, sites: int, seed: int) -> Array:
+    """A configuration at infinite temperature."""
+    random = np.random.default_rng(checks.whole_number("seed", seed, low=0))
+    q, sites = checks.whole_number("q", q, low=2), checks.whole_number("sites", sites, low=2)
+    return random.integers(q, size=sites)
+
+
+def _apply_layer(state: Array, layer: int, boundary: str) -> None:
+    length = state.shape[-1]
+    left = np.arange(layer % 2, length if boundary == "ring" else length - 1, 2)
+    right = (left + 1) % length
+    state[..., left], state[..., right] = collide(state[..., left], state[..., right])
+
+
+def _checked(configuration: Any, boundary: str) -> Array:
+    checks.one_of("boundary", boundary, ["ring", "open"])
+    state = checks.whole_numbers("configuration", configuration, low=0)
+    if state.ndim == 0 or state.shape[-1] < 2 or (boundary == "ring" and state.shape[-1] % 2):
+        raise ValueError(
+            "configuration must have two or more sites, and an even number on a ring; "
+            f"got shape {state.shape}"
+        )
+    return state

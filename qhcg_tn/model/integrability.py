@@ -1,0 +1,100 @@
+"""The R-matrix of a gate, the relations that make it integrable, and transfer matrices.
+
+Residuals are spectral norms, so 0 means that the relation holds. Matrices on a ring of sites
+1..L are dense, in `np.kron` order.
+"""
+
+import cmath
+import functools
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .checks import Array
+from .circuit import as_gate, dense
+from .linalg import singular_values
+
+
+def r_matrix(gate: Any, spectral: complex) -> Array:
+    """R(λ) = P (1 - λU) / (1 + λ), where P swaps the two sites."""
+    gate, q = _checked(gate, sites=2)
+    return _braided(gate, spectral).reshape(q, q, -1).transpose(1, 0, 2).reshape(q * q, q * q)
+
+
+def braid_residual(gate: Any) -> float:
+    """‖U₁₂ U₂₃ U₁₂ - U₂₃ U₁₂ U₂₃‖.
+
+    >>> from qhcg_tn import gates
+    >>> braid_residual(gates.hardcore(3))
+    0.0
+    """
+    gate, q = _checked(gate, sites=3)
+    return _exchange_residual(gate, gate, gate, q)
+
+
+def yang_baxter_residual(gate: Any, first: complex, second: complex) -> float:
+    """‖R₁₂(λ) R₁₃(λ+μ) R₂₃(μ) - R₂₃(μ) R₁₃(λ+μ) R₁₂(λ)‖ at λ = first and μ = second."""
+    gate, q = _checked(gate, sites=3)
+    outer = _braided(gate, first), _braided(gate, second)
+    return _exchange_residual(outer[0], _braided(gate, first + second), outer[1], q)
+
+
+def transfer_matrix(gate: Any, spectral: complex, staggering: float, sites: int) -> Array:
+    """T(λ) = tr₀ R₀₁(λ + η/2) R₀₂(λ - η/2) R₀₃(λ + η/2) ... on a ring, with η = staggering."""
+    sites, staggering = _ring(sites), checks.real_number("staggering", staggering)
+    gate, q = _checked(gate, sites + 1)
+    product = np.eye(q).reshape(q, 1, q, 1)  # (auxiliary, chain) rows, then columns
+    for site in range(sites):
+        r = r_matrix(gate, spectral + (-1) ** site * staggering / 2).reshape(q, q, q, q)
+        product = np.einsum("aibj,bkcl->aikcjl", product, r, optimize=True)
+        product = product.reshape(q, q ** (site + 1), q, q ** (site + 1))
+    return np.einsum("aiaj->ij", product)
+
+
+def propagator(gate: Any, sites: int) -> Array:
+    """𝒰 = Π_even U_{i,i+1} Π_odd U_{i,i+1} on a ring."""
+    sites = _ring(sites)
+    gate, q = _checked(gate, sites)
+    odd = functools.reduce(np.kron, [gate] * (sites // 2))
+    shifted = odd.reshape(q ** (sites - 1), q, q ** (sites - 1), q).transpose(1, 0, 3, 2)
+    return shifted.reshape(odd.shape) @ odd
+
+
+def propagator_from_transfer(gate: Any, staggering: float, sites: int) -> Array:
+    """T(-η/2)† T(η/2). For the hardcore gas it tends to `propagator` as η grows."""
+    staggering = checks.real_number("staggering", staggering)
+    early, late = (transfer_matrix(gate, s * staggering / 2, staggering, sites) for s in (-1, 1))
+    return early.conj().T @ late
+
+
+def _braided(gate: Array, spectral: complex) -> Array:
+    """P R(λ)."""
+    if not isinstance(spectral, numbers.Complex) or not cmath.isfinite(spectral) or spectral == -1:
+        raise ValueError(
+            f"the spectral parameter of R must be a finite number other than -1, got {spectral!r}"
+        )
+    return checks.real_if_possible((np.eye(len(gate)) - spectral * gate) / (1 + spectral))
+
+
+def _exchange_residual(a: Array, b: Array, c: Array, q: int) -> float:
+    one = np.eye(q)
+    left = np.kron(one, a) @ np.kron(b, one) @ np.kron(one, c)
+    right = np.kron(c, one) @ np.kron(one, b) @ np.kron(a, one)
+    return float(singular_values(left - right)[0])
+
+
+def _ring(sites: Any) -> int:
+    count = checks.whole_number("sites", sites, 2, 64)
+    if count % 2:
+        raise ValueError(f"sites must be even on a brick-wall ring, got {count}")
+    return count
+
+
+def _checked(gate: Any, sites: int) -> tuple[Array, int]:
+    gate = as_gate("gate", gate)
+    q = math.isqrt(gate.shape[0])
+    checks.fits_in_memory(f"a matrix on {sites} sites", 64 * q ** (2 * sites), "lower q or sites")
+    return dense(gate), q

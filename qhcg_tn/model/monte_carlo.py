@@ -1,0 +1,93 @@
+"""Correlations and OTOCs of a diagonal operator in the hardcore gas, by sampling the automaton.
+
+A diagonal O(t) is a function f of the configuration: run the layers last to first, and read O at
+site 1. Results are Datasets over `site` with the `value` and its standard `error`. An error of zero
+means that every sample agreed: events rarer than 1 / samples go unseen.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import checks
+from .automaton import collide
+from .checks import Array
+from .geometry import light_cone
+
+_BATCH_ENTRIES = 2**20
+
+
+def correlation(
+    operator: Any, probe: Any, t: int, *, samples: int = 10_000, seed: int = 0
+) -> xr.Dataset:
+    """Estimate tr(W_i O(t)) / tr 1."""
+    diagonal, probe = _checked(operator, probe)
+
+    def estimates(states: Array) -> Array:
+        return np.diag(probe)[states] * diagonal[_origin(states)]
+
+    return _average(estimates, len(diagonal), t, samples, seed)
+
+
+def otoc(operator: Any, probe: Any, t: int, *, samples: int = 10_000, seed: int = 0) -> xr.Dataset:
+    """Estimate tr([W_i, O(t)] [W_i, O(t)]†) / tr 1, from how f answers a change on site i."""
+    diagonal, probe = _checked(operator, probe)
+    q = len(diagonal)
+    pairs = np.argwhere(probe - np.diag(np.diag(probe)))
+
+    def estimates(states: Array) -> Array:
+        result = np.zeros(states.shape)
+        for site in range(len(states)):
+            changed, f = states.copy(), {}
+            for state in np.unique(pairs):
+                changed[site] = state
+                f[state] = diagonal[_origin(changed)]
+            result[site] = sum(abs(probe[x, y] * (f[x] - f[y])) ** 2 for x, y in pairs) / q
+        return result
+
+    return _average(estimates, q, t, samples, seed)
+
+
+def _origin(states: Array) -> Array:
+    """The state of site 1 at time 0, for light cones (sites, samples) at time t."""
+    states = states.copy()
+    while len(states) > 2:
+        states[::2], states[1::2] = collide(states[::2], states[1::2])
+        states = states[1:-1]
+    return collide(states[0], states[1])[1] if len(states) == 2 else states[0]
+
+
+def _average(
+    estimates: Callable[[Array], Array], q: int, t: Any, samples: Any, seed: Any
+) -> xr.Dataset:
+    sites = light_cone(checks.whole_number("t", t, low=0))
+    samples = checks.whole_number("samples", samples, low=2)
+    random = np.random.default_rng(checks.whole_number("seed", seed, low=0))
+    batch = max(_BATCH_ENTRIES // len(sites), 1)
+    origin, total, squares = None, 0.0, 0.0
+    for done in range(0, samples, batch):
+        shape = (len(sites), min(batch, samples - done))
+        values = estimates(random.integers(q, size=shape, dtype=np.min_scalar_type(q)))
+        origin = values.mean(axis=1) if origin is None else origin  # keeps the variance's digits
+        values = values - origin[:, None]
+        total, squares = total + values.sum(axis=1), squares + (abs(values) ** 2).sum(axis=1)
+    variance = np.maximum(squares - abs(total) ** 2 / samples, 0) / (samples - 1)
+    mean, error = np.add(origin, total / samples), np.sqrt(variance / samples)  # type: ignore[arg-type]
+    coords = {"site": np.array(sites), "t": sites[-1] if len(sites) > 1 else 0}
+    return xr.Dataset({"value": ("site", mean), "error": ("site", error)}, coords)
+
+
+def _checked(operator: Any, probe: Any) -> tuple[Array, Array]:
+    operator, probe = (
+        checks.square_matrix("operator", operator),
+        checks.square_matrix("probe", probe),
+    )
+    if np.count_nonzero(operator) != np.count_nonzero(np.diag(operator)):
+        raise ValueError("operator must be diagonal for the automaton, got off-diagonal entries")
+    if probe.shape != operator.shape:
+        raise ValueError(
+            f"probe must have the operator's shape {operator.shape}, got {probe.shape}"
+        )
+    return np.diag(operator), probe
