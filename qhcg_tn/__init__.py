@@ -13,7 +13,7 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import exact, plots
-    from .model import gates, operators
+    from .model import automaton, gates, integrability, monte_carlo, operators
     from .model.operators import ket_bra
     from .mpo.operator import Operator
     from .study.record import Record
@@ -26,11 +26,14 @@ _HOMES = {
     "Record": ".study.record:Record",
     "Run": ".study.run:Run",
     "TruncationWarning": ".study.steps:TruncationWarning",
+    "automaton": ".model.automaton",
     "evolve": ".study.run:evolve",
     "evolve_steps": ".study.steps:evolve_steps",
     "exact": ".exact",
     "gates": ".model.gates",
+    "integrability": ".model.integrability",
     "ket_bra": ".model.operators:ket_bra",
+    "monte_carlo": ".model.monte_carlo",
     "operators": ".model.operators",
     "plots": ".plots",
 }

@@ -1,5 +1,37 @@
 """Exact results for the hardcore gas. Nothing here is evolved."""
 
+from .algebra import coefficient
+from .ansatz import Ansatz, check_ansatz
 from .bounds import light_cone_bound, rank_bound, tmpa_dim
+from .correlations import correlation, four_point, otoc, two_point
+from .evolved import operator
+from .limits import osee_long_time, osee_slope, otoc_gaussian, otoc_large_q
+from .solutions import paper_tmpa, tmpa
+from .spectrum import osee, rank, schmidt
+from .weights import cumulative_weight, frozen_front, right_weight
 
-__all__ = ["light_cone_bound", "rank_bound", "tmpa_dim"]
+__all__ = [
+    "Ansatz",
+    "check_ansatz",
+    "coefficient",
+    "correlation",
+    "cumulative_weight",
+    "four_point",
+    "frozen_front",
+    "light_cone_bound",
+    "operator",
+    "osee",
+    "osee_long_time",
+    "osee_slope",
+    "otoc",
+    "otoc_gaussian",
+    "otoc_large_q",
+    "paper_tmpa",
+    "rank",
+    "rank_bound",
+    "right_weight",
+    "schmidt",
+    "tmpa",
+    "tmpa_dim",
+    "two_point",
+]

@@ -28,12 +28,11 @@ def rank_bound(operator: Any, t: Any, cut: Any = 0) -> Any:
     parts = Parts.of(operator)
     t, cut = whole_numbers("t", t, low=0), whole_numbers("cut", cut)
     n_a, n_b = sublattice_counts(t, cut)
-    ladders = parts.label.any() + (parts.q - 1) * (int(parts.ket.any()) + int(parts.bra.any()))
-    if not ladders:  # the operator rides on the cone's left edge
+    if not parts.ladders:  # the operator rides on the cone's left edge
         return np.ones_like(n_a)[()]
     # Without a label, the particle projector is a product operator, like the vacancy projector.
     product = parts.vacancy != 0 or (parts.particle != 0 and not parts.label.any())
-    count = ladders * np.minimum(n_b + 1, n_a) + np.minimum(n_a, n_b) + 1 + product
+    count = parts.ladders * np.minimum(n_b + 1, n_a) + np.minimum(n_a, n_b) + 1 + product
     return np.where(np.abs(cut) < t, count, 1)[()]
 
 

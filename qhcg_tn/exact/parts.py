@@ -1,6 +1,7 @@
 """A one-site operator, taken apart into the pieces that the gas treats differently."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,25 @@ class Parts:
         # Measured from one entry, so that a constant diagonal leaves no rounding in `label`.
         particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])
         label = block - particle * np.eye(q - 1)
+        label -= np.trace(label) / (q - 1) * np.eye(q - 1)  # a faint label must be traceless too
         return cls(q, matrix[0, 0], particle, label, matrix[1:, 0], matrix[0, 1:].conj())
+
+    @cached_property
+    def shares(self) -> tuple[float, float, float, float]:
+        """Of the squared norm: (vacancy and particle together, label, ket, bra)."""
+        product = abs(self.vacancy) ** 2 + abs(self.particle) ** 2 * (self.q - 1)
+        label, ket, bra = (float(np.vdot(x, x).real) for x in (self.label, self.ket, self.bra))
+        return product / self.q, label / self.q, ket / self.q, bra / self.q
+
+    @property
+    def ladders(self) -> int:
+        """How many ladders of tMPA states carry something towards the marked particle."""
+        return int(self.label.any()) + (self.q - 1) * (int(self.ket.any()) + int(self.bra.any()))
+
+    @property
+    def label_only(self) -> bool:
+        """Whether O is traceless among the particles, so that its Schmidt matrix is diagonal."""
+        return self.conserves_particles and self.shares[0] < 1e-30
 
     @property
     def conserves_particles(self) -> bool:

@@ -1,0 +1,145 @@
+"""A matrix product ansatz <L| A B A ... A |R>, and the conditions that make it a solution."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..model import checks
+from ..model.circuit import as_gate
+from ..mpo.export import mpo_from_arrays
+
+
+@dataclass(frozen=True, eq=False)
+class Ansatz:
+    """Matrices on an auxiliary space of dimension D, one for each E^rs.
+
+    Attributes:
+        left: <L_rs|, of shape (q, q, D).
+        a: A_rs, of shape (q, q, D, D), dense or a SciPy `coo_array`.
+        b: B_rs, likewise.
+        right: |R>, of shape (D,).
+        interior: For a truncated infinite ansatz, a mask of the states below the top level.
+        latest: For such an ansatz, the last time at which the truncation does not show.
+    """
+
+    left: Any
+    a: Any
+    b: Any
+    right: Any
+    interior: Any = None
+    latest: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("left", "a", "b", "right"):
+            value = getattr(self, name)
+            if name in "ab" and scipy.sparse.issparse(value):
+                checks.finite(name, value.data)
+            else:
+                object.__setattr__(
+                    self, name, checks.finite(name, checks.numeric_array(name, value))
+                )
+        q, size = len(np.atleast_1d(self.left)), self.right.size
+        wanted = {"left": (q, q, size), "a": (q, q, size, size), "b": (q, q, size, size)}
+        wanted |= {"right": (size,), "interior": (size,)}
+        interior = np.ones(size, bool) if self.interior is None else np.asarray(self.interior, bool)
+        object.__setattr__(self, "interior", interior)
+        for name, shape in wanted.items():
+            if getattr(self, name).shape != shape:
+                raise ValueError(f"{name} must have shape {shape}, got {getattr(self, name).shape}")
+
+    @property
+    def dim(self) -> int:
+        """The bond dimension D."""
+        return len(self.right)
+
+    def __repr__(self) -> str:
+        return f"Ansatz(q={len(self.left)}, dim={self.dim}, latest={self.latest})"
+
+    def to_mpo(self, t: int | None = None) -> Any:
+        """O(t) as a quimb MPO on sites -t+1..t, by default at the `latest` time."""
+        t = checks.whole_number("t", self.latest if t is None else t, 0, self.latest)
+        if t == 0:
+            return mpo_from_arrays([(self.left @ self.right)[None, None]])
+        size = 32 * self.left.size * self.dim
+        checks.fits_in_memory("this ansatz as dense tensors", size, "use exact.operator")
+        a, b = (checks.numeric_array("a", x).transpose(2, 3, 0, 1) for x in (self.a, self.b))
+        last = np.tensordot(self.right, a, (0, 1))[:, None]
+        return mpo_from_arrays([self.left.transpose(2, 0, 1)[None], *[a, b] * (t - 1), last])
+
+
+class Residuals(NamedTuple):
+    """The largest entry by which each condition fails."""
+
+    bulk: float
+    left: float
+    right: float
+    initial: float
+
+    def hold(self, tolerance: float = 1e-10) -> bool:
+        return all(residual <= tolerance for residual in self)
+
+
+def check_ansatz(
+    gate: Any, ansatz: Ansatz, operator: Any, later: Ansatz | None = None
+) -> Residuals:
+    """Test an ansatz for O(t) under any gate, on its `interior` states.
+
+        bulk     U†(A ⊗ B)U = B' ⊗ A'          right     B |R'> = 1 |R>
+        left     U†(1 ⊗ <L|)U = <L'| ⊗ A'      initial   <L|R> = O
+
+    Primes mark `later`, the ansatz one layer on; by default it is the same one. With matrices
+    that depend on time, the initial condition means something at t = 0 only.
+
+    >>> import qhcg_tn as qh
+    >>> O = qh.ket_bra(1, 0, q=3)
+    >>> check_ansatz(qh.gates.hardcore(3), qh.exact.paper_tmpa(O, t=3), O).hold()
+    True
+    """
+    later = ansatz if later is None else later
+    if not isinstance(ansatz, Ansatz) or not isinstance(later, Ansatz):
+        raise TypeError(f"ansatz and later must each be an exact.Ansatz, got {type(later)}")
+    gate, operator = as_gate("gate", gate), checks.square_matrix("operator", operator)
+    q, size = len(ansatz.left), ansatz.dim
+    if (gate.shape[0], len(operator), later.left.shape) != (q * q, q, ansatz.left.shape):
+        raise ValueError(
+            f"gate, operator and later must match the ansatz's q = {q} and D = {size}, got shapes "
+            f"{gate.shape}, {operator.shape} and {later.left.shape}"
+        )
+    interior = scipy.sparse.eye_array(size, format="csr")[np.flatnonzero(ansatz.interior)]
+
+    def residual(old: tuple[Any, Any], new: tuple[Any, Any], outer: Any) -> float:
+        before, after = (_product(*pair, outer, interior) for pair in (old, new))
+        rows, columns = (scipy.sparse.eye_array(x.shape[0]) for x in (outer, interior))
+        evolved = scipy.sparse.kron(gate.conj().T, rows) @ before @ scipy.sparse.kron(gate, columns)
+        return float(abs(evolved - after).max())
+
+    one = np.eye(q)[:, :, None, None]
+    grown = _flat(ansatz.b, q**2 * size) @ later.right
+    return Residuals(
+        bulk=residual((ansatz.a, ansatz.b), (later.b, later.a), interior),
+        left=residual((one, ansatz.left[:, :, None]), (later.left[:, :, None], later.a), np.eye(1)),
+        right=float(
+            abs(grown.reshape(q, q, size) - one[..., 0] * ansatz.right)[..., ansatz.interior].max()
+        ),
+        initial=float(abs(ansatz.left @ ansatz.right - operator).max()),
+    )
+
+
+def _flat(array: Any, rows: int) -> Any:
+    return scipy.sparse.coo_array(array).reshape((rows, -1)).tocsr()
+
+
+def _product(first: Any, second: Any, keep_rows: Any, keep_columns: Any) -> Any:
+    """Two sites as one sparse matrix, with rows (r1, r2, i) and columns (s1, s2, k)."""
+    q, _, rows, shared = first.shape
+    columns = second.shape[3]
+    second = scipy.sparse.coo_array(second).transpose((2, 0, 1, 3))
+    product = (_flat(first, q * q * rows) @ _flat(second, shared)).tocoo()
+    r1, s1, i = np.unravel_index(product.row, (q, q, rows))
+    r2, s2, k = np.unravel_index(product.col, (q, q, columns))
+    places = ((r1 * q + r2) * rows + i, (s1 * q + s2) * columns + k)
+    matrix = scipy.sparse.csr_array((product.data, places), (q * q * rows, q * q * columns))
+    left, right = (scipy.sparse.kron(np.eye(q * q), keep) for keep in (keep_rows, keep_columns))
+    return left @ matrix @ right.T

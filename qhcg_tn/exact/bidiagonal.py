@@ -1,0 +1,54 @@
+"""Singular values of diag(σ) ⊕ diag(τ) + x yᵀ, with x in σ's rows and y in τ's columns.
+
+Rotations turn each half into a chain that starts at x or at y. Joined, the chains are a bidiagonal
+matrix, so n values cost O(n²) time and O(n) memory.
+"""
+
+import ctypes
+import math
+
+import numba
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from ..model.checks import Array
+
+
+def linked_singular_values(sigma: Array, x: Array, tau: Array, y: Array) -> Array:
+    """Descending. All four arguments are real."""
+    left, right = _chain(sigma, x), _chain(tau, y)
+    links = np.concatenate([left[:0:-1], [left[0] * right[0]], right[1:], [0.0]])
+    diagonal, above = links[::2].copy(), links[1::2].copy()
+    size, info, work = (
+        np.array([len(diagonal)], np.intc),
+        np.zeros(1, np.intc),
+        np.empty(2 * len(links)),
+    )
+    # SciPy ships LAPACK's dqds, which keeps small values accurate, but only for Cython.
+    address = get_cython_function_address("scipy.linalg.cython_lapack", "dlasq1")
+    dqds = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)
+    dqds(*(array.ctypes.data for array in (size, diagonal, above, work, info)))
+    if info[0]:
+        raise np.linalg.LinAlgError(f"LAPACK's dlasq1 did not converge (info = {info[0]})")
+    return diagonal
+
+
+@numba.njit(cache=True)
+def _chain(values: Array, vector: Array) -> Array:
+    """Links of the chain source - row - column - row - ..., the first being ‖vector‖.
+
+    Each value starts as a side branch source - row - column, which rotations slide to the far end:
+
+        node --onward-- next --links[i + 1]-- ...
+           \\--aside-- extra             (the leftover node: `cross` to next, `rest` to extra)
+    """
+    links = np.zeros(2 * len(values) + 1)
+    for k in range(len(values)):
+        onward, aside, cross, rest = links[0], vector[k], 0.0, values[k]
+        for i in range(2 * k + 2):
+            length = math.sqrt(onward * onward + aside * aside)
+            cosine, sine = (onward / length, aside / length) if length > 1e-140 else (0.0, 1.0)
+            links[i] = length
+            onward, aside = cosine * links[i + 1], cosine * cross + sine * rest
+            cross, rest = -sine * links[i + 1], cosine * rest - sine * cross
+    return links[:-1]

@@ -1,0 +1,45 @@
+"""The arguments that the closed forms share."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..model import checks
+from ..model.checks import Array
+from .binomials import LATEST_FRACTION_TIME, LATEST_TIME
+
+_MOST_TERMS = 2e11  # about ten minutes
+
+
+class Grid:
+    """Places and times broadcast together, with q as a float or as an exact fraction."""
+
+    def __init__(self, name: str, place: Any, t: Any, q: Any, fractions: bool = False) -> None:
+        self.q, self.fractions = checks.whole_number("q", q, 2, 2**53), bool(fractions)
+        self.number: Any = Fraction(self.q) if fractions else float(self.q)
+        place, t = checks.whole_numbers(name, place), checks.whole_numbers("t", t, low=0)
+        try:
+            self.place, self.t = np.broadcast_arrays(place, t)
+        except ValueError:
+            raise ValueError(
+                f"{name} and t must broadcast together, got shapes {place.shape} and {t.shape}"
+            ) from None
+        latest = LATEST_FRACTION_TIME if fractions else LATEST_TIME
+        if t.max(initial=0) > latest:
+            kind = "exact fractions" if fractions else "the closed forms"
+            raise ValueError(f"t must be at most {latest:g} for {kind}, got {t.max()}")
+
+    def refuse_endless_sums(self) -> None:
+        terms = 30 * np.sqrt(self.t / self.q).sum()
+        if terms > _MOST_TERMS:
+            raise ValueError(
+                f"{self.t.size} points at these times need about {terms:.0e} terms, more than "
+                f"the {_MOST_TERMS:.0e} allowed; ask for fewer points"
+            )
+
+    def result(self, values: Array, normalisation: str, paper_factor: Any) -> Any:
+        """A scalar for scalar arguments, in the normalisation asked for."""
+        checks.one_of("normalisation", normalisation, ["project", "paper"])
+        factor = paper_factor if normalisation == "paper" else self.number / self.number
+        return np.asarray(values * factor)[()]

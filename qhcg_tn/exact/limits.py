@@ -1,0 +1,64 @@
+"""Limits of the closed forms, for large q and for long times."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import entr
+
+from ..model import checks
+from .grid import Grid
+from .parts import Parts
+
+
+def otoc_large_q(site: Any, t: Any) -> Any:
+    """The limit as q -> ∞ of q² times `otoc`, which is q times the paper's OTOC, for z = x ≠ y.
+
+    At even t it is t/2 on sites 0 and 2. On site 1 the OTOC falls only as 1/q, so the limit is
+    infinite.
+
+    >>> otoc_large_q([-1, 0, 1, 2], t=10)
+    array([ 0.,  5., inf,  5.])
+    """
+    grid = Grid("site", site, t, 2)
+    site, t = grid.place, grid.t
+    cases = [site == 1, site == 0, site == 2]
+    return np.select(cases, [np.inf, (t + 1) // 2, t // 2], 0.0)[()]
+
+
+def otoc_gaussian(site: Any, t: Any, q: int, *, normalisation: str = "project") -> Any:
+    """The diffusive profile that `otoc` approaches, for z = x ≠ y. `site` need not be whole."""
+    grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q)
+    q, t = grid.q, grid.t
+    site = checks.finite("site", checks.numeric_array("site", site))
+    height = np.sqrt((q - 1) / (2 * np.pi * t)) / q
+    return grid.result(height * np.exp(-(q - 1) * site**2 / (2 * t)), normalisation, q)
+
+
+def osee_slope(operator: Any) -> float:
+    """The limit of dS / d ln t at cut 0: half of the share that follows a particle's label.
+
+    >>> from qhcg_tn import ket_bra
+    >>> round(osee_slope(ket_bra(1, 2, q=3)), 9), round(osee_slope(ket_bra(1, 1, q=3)), 9)
+    (0.5, 0.25)
+    """
+    parts = Parts.of(operator)
+    return 0.0 if parts.q == 2 else float(sum(parts.shares[1:]) / 2)
+
+
+def osee_long_time(operator: Any, t: Any) -> Any:
+    """The law that the von Neumann OSEE at cut 0 approaches, with an error of order ln t / √t.
+
+    For a traceless operator among particles it is ½ ln(π t (q-1) / q²) + 1. docs/theory.md
+    derives the other terms.
+    """
+    parts, t = Parts.of(operator), checks.whole_numbers("t", t, low=1)
+    q, n = parts.q, parts.q - 1
+    if q == 2:  # the gate is SWAP
+        return np.zeros(t.shape)[()]
+    product, label, ket, bra = parts.shares
+    spread = np.log(np.pi * n / q**2 * t) / 2 + 1
+    kernel = (1 - n**-2) / np.abs(1 - np.exp(2j * np.pi * np.arange(256) / 256) / n) ** 2
+    marked_left = entr(label + (ket + bra) * kernel).mean()
+    marked_right = entr([label, ket, bra]).sum() + (ket + bra) * math.log(n - 1 / n)
+    return (label + ket + bra) * spread + entr(product) + (marked_left + marked_right) / 2

@@ -1,0 +1,168 @@
+"""The exact Schmidt spectrum of any one-site operator, at any time and cut."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from ..model import checks
+from ..model.checks import Array
+from ..model.entropy import entropy
+from ..model.geometry import check_cut, light_cone, sublattice_counts
+from .bidiagonal import linked_singular_values
+from .binomials import LATEST_TIME, Binomial
+from .grid import Grid
+from .parts import Parts
+from .schmidt_matrix import SchmidtMatrix
+
+_ROUNDING = 1e-30  # weights below this are lost by any route but the diagonal one
+_NEGLIGIBLE = 1e-18  # for an entropy with alpha >= 1
+_LONGEST_CHAIN = 40_000  # counts; about two minutes
+_LARGEST_MATRIX = 2.6e8  # bytes; a handful are held at once
+
+
+def schmidt(operator: Any, t: int, cut: int = 0) -> Array:
+    """The Schmidt weights of O(t): descending, summing to 1.
+
+    Weights under 1e-30 are left out, or under 1e-300 for a traceless operator among particles, so
+    at long times there are fewer than `rank`.
+
+    >>> from qhcg_tn import ket_bra
+    >>> schmidt(ket_bra(1, 2, q=3), t=1).round(4)
+    array([0.6667, 0.3333])
+    """
+    parts, t = Parts.of(operator), checks.whole_number("t", t, 0, LATEST_TIME)
+    cut = check_cut(cut, light_cone(t))
+    return _weights(parts, t, cut, _floor(parts))[: _rank(parts, t, cut)]
+
+
+def rank(operator: Any, t: Any, cut: Any = 0) -> Any:
+    """The exact Schmidt rank, which grows linearly in t. `t` and `cut` broadcast."""
+    parts = Parts.of(operator)
+    return _over_grid(lambda t, cut: _rank(parts, t, cut), t, cut, int)
+
+
+def osee(operator: Any, t: Any, cut: Any = 0, alpha: float = 1) -> Any:
+    """The exact OSEE, or Rényi entropy, in natural logarithms. `t` and `cut` broadcast.
+
+    >>> from qhcg_tn import ket_bra
+    >>> osee(ket_bra(1, 2, q=3), t=[100, 10**6]).round(6)
+    array([3.134832, 7.728269])
+    """
+    parts, alpha = Parts.of(operator), checks.renyi_index(alpha)
+    return _over_grid(lambda t, cut: _osee(parts, t, cut, alpha), t, cut, float)
+
+
+def _over_grid(function: Any, t: Any, cut: Any, dtype: type) -> Any:
+    grid = Grid("cut", cut, t, 2)
+    result: Array = np.empty(grid.t.shape, dtype)
+    known = {}
+    # Latest first, so that a request too large to finish is refused before any work.
+    for n in np.argsort(-grid.t, axis=None):
+        time = int(grid.t.flat[n])
+        place = check_cut(grid.place.flat[n], light_cone(time))
+        key = tuple(map(int, sublattice_counts(time, place)))
+        if key not in known:
+            known[key] = function(time, place)
+        result.flat[n] = known[key]
+    return result[()]
+
+
+def _osee(parts: Parts, t: int, cut: int, alpha: float) -> float:
+    if alpha >= 1:
+        return entropy(_weights(parts, t, cut, _NEGLIGIBLE), alpha)
+    count = _rank(parts, t, cut)
+    if alpha == 0:
+        return math.log(count)
+    weights = _weights(parts, t, cut, _floor(parts))[:count]
+    # The missing weights fall off fast, so no more of them matter than are known.
+    doubt = (
+        min(count - len(weights), len(weights)) * _floor(parts) ** alpha / np.sum(weights**alpha)
+    )
+    if doubt > 1e-6:
+        raise ValueError(
+            f"alpha = {alpha:g} at t = {t} depends on weights below {_floor(parts):g}, which are "
+            "not resolved; use a larger alpha, or alpha = 0"
+        )
+    return entropy(weights, alpha)
+
+
+def _floor(parts: Parts) -> float:
+    return 1e-300 if parts.label_only else _ROUNDING
+
+
+def _is_product(parts: Parts, t: int, cut: int) -> bool:
+    return abs(cut) >= t or parts.q == 2 or not any(parts.shares[1:])
+
+
+def _weights(parts: Parts, t: int, cut: int, floor: float) -> Array:
+    if _is_product(parts, t, cut):
+        return np.ones(1)
+    a, b = (Binomial(int(n), parts.q) for n in sublattice_counts(t, cut))
+    m = np.arange(min(a.first, b.first), min(a.last, b.last) + 1)
+    marked_left, marked_right = a.at(m) * b.at_least(m), b.at(m) * a.at_least(m + 1)
+    if parts.label_only:
+        weights = np.concatenate([marked_left, marked_right])
+    else:
+        matter = np.flatnonzero(marked_left + marked_right > floor / 100)
+        route = _conserving_values if parts.conserves_particles else _creating_values
+        weights = route(parts, a, b, m[matter[0] : matter[-1] + 1], t) ** 2
+    weights = np.sort(weights[weights > floor])[::-1]
+    return weights / weights.sum()
+
+
+def _conserving_values(parts: Parts, a: Binomial, b: Binomial, m: Array, t: int) -> Array:
+    """The label's diagonal matrix plus the product part, which has rank one."""
+    if len(m) > _LONGEST_CHAIN:
+        _refuse(t, len(m) / _LONGEST_CHAIN, "too long")
+    label, q = parts.shares[1], parts.q
+    on_particle = abs(parts.particle) ** 2 * (q - 1) / q
+    sigma = np.append(label * b.at(m) * a.at_least(m + 1), 0)
+    x = np.append(on_particle * b.at(m), on_particle * b.outside(m) + abs(parts.vacancy) ** 2 / q)
+    tau, y = np.append(label * a.at(m) * b.at_least(m), 0), np.append(a.at(m), a.outside(m))
+    return linked_singular_values(*np.sqrt([sigma, x, tau, y]))
+
+
+def _creating_values(parts: Parts, a: Binomial, b: Binomial, m: Array, t: int) -> Array:
+    matrix = SchmidtMatrix(parts, a, b, m)
+    excess = matrix.size * math.sqrt(parts.ket.itemsize / _LARGEST_MATRIX)
+    if excess > 1:
+        _refuse(t, excess, f"a dense matrix of side {matrix.size}, too much memory and time")
+    return matrix.singular_values()
+
+
+def _refuse(t: int, excess: float, cost: str) -> None:
+    raise ValueError(
+        f"the exact spectrum of this operator at t = {t} would take {cost}; it reaches about "
+        f"t = {t / excess**2:.1g}, and exact.osee_long_time gives the law beyond"
+    )
+
+
+def _rank(parts: Parts, t: int, cut: int) -> int:
+    """Each further pair of sites adds the same number of states, so two small cones decide."""
+    if _is_product(parts, t, cut):
+        return 1
+    n_a, n_b = map(int, sublattice_counts(t, cut))
+    shorter, lead = min(n_a, n_b), int(np.clip(n_a - n_b, -2, 3))
+    if shorter <= 3:
+        return _small_rank(_evened(parts), shorter, lead)
+    small, large = (_small_rank(_evened(parts), size, lead) for size in (2, 3))
+    return large + (large - small) * (shorter - 3)
+
+
+def _small_rank(parts: Parts, shorter: int, lead: int) -> int:
+    # The rank is the same at any density of particles, and half filling conditions it best.
+    a, b = Binomial(shorter + max(lead, 0), 2), Binomial(shorter - min(lead, 0), 2)
+    values = SchmidtMatrix(parts, a, b, np.arange(shorter + 1)).singular_values()
+    return int(np.count_nonzero(values > 1e-11 * values.max()))
+
+
+def _evened(parts: Parts) -> Parts:
+    """Raise faint pieces of O to where they can be counted, which leaves the rank as it is."""
+    pieces = {}
+    for name in ("vacancy", "particle", "label", "ket", "bra"):
+        piece = getattr(parts, name)
+        size = np.linalg.norm(piece)
+        pieces[name] = piece * (max(1, 0.03 / size) if size > 1e-15 else 0)
+    return dataclasses.replace(parts, **pieces)
