@@ -3,6 +3,7 @@
 Numerical libraries are imported inside the commands, so that `--help` is instant.
 """
 
+import functools
 import sys
 import warnings
 from pathlib import Path
@@ -25,26 +26,62 @@ def qhcg() -> None:
 @click.option("--t", type=int, required=True, help="Layers to apply.")
 @click.option("--cutoff", type=float, default=1e-12, help="Share of weight one split may drop.")
 @click.option("--max-bond", type=int, help="Largest bond dimension.  [default: no limit]")
+@click.option("--correlation", metavar="PROBE", help="Record the correlation with this probe.")
+@click.option("--otoc", metavar="PROBE", help="Record the OTOC with this probe.")
+@click.option("--weights", is_flag=True, help="Record the right and left weight.")
+@click.option("--times", metavar="T,T,...", help="When to record those.  [default: always]")
 @click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True)
-def run(q: int, operator: str, t: int, cutoff: float, max_bond: int | None, out: Path) -> None:
-    """Evolve one operator; print a table and write a figure and the data."""
-    from matplotlib.figure import Figure
-
+def run(
+    q: int, operator: str, t: int, cutoff: float, max_bond: int | None, out: Path, **asked: Any
+) -> None:
+    """Evolve one operator; print a table and write figures and the data."""
     import qhcg_tn as qh
 
-    states = operator.split(",")
-    if len(states) != 2 or not all(state.strip().isdecimal() for state in states):
-        raise ValueError(f"--operator must be two species such as 1,2; got {operator!r}")
-    matrix = qh.ket_bra(int(states[0]), int(states[1]), q)
+    def matrix(name: str, text: str | None) -> Any:
+        if text is None:
+            return None
+        states = text.split(",")
+        if len(states) != 2 or not all(state.strip().isdecimal() for state in states):
+            raise ValueError(f"--{name} must be two species such as 1,2; got {text!r}")
+        return qh.ket_bra(int(states[0]), int(states[1]), q)
+
+    record = qh.Record(
+        correlation=matrix("correlation", asked["correlation"]),
+        otoc=matrix("otoc", asked["otoc"]),
+        weights=asked["weights"],
+        times=asked["times"] and [int(time) for time in asked["times"].split(",")],
+    )
     out.mkdir(parents=True, exist_ok=True)
-    result = qh.evolve(qh.gates.hardcore(q, sparse=True), matrix, t, cutoff, max_bond)
+    gate = qh.gates.hardcore(q, sparse=True)
+    result = qh.evolve(gate, matrix("operator", operator), t, cutoff, max_bond, record=record)
     click.echo(repr(result))
     result.data.to_netcdf(out / "run.nc", engine="h5netcdf")
-    result.data.sel(cut=0).to_dataframe().to_csv(out / "run.csv")
-    figure = Figure(figsize=(13.6, 3.6), layout="constrained")
-    result.plot(figure.subplots(1, 3))
-    figure.savefig(out / "run.png", dpi=130)
-    click.echo(f"Wrote run.nc, run.csv and run.png to {out}")
+    result.data[["osee", "bond_dim"]].sel(cut=0).to_dataframe().to_csv(out / "run.csv")
+    _draw(out / "run.png", result.plot, 3)
+    for name in ("correlation", "otoc", "right_weight", "left_weight"):
+        if name in result.data:
+            _draw(out / f"{name}.png", functools.partial(qh.plots.profile, result, name))
+    click.echo(f"Wrote the data and figures to {out}")
+
+
+@qhcg.command()
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True)
+def figures(out: Path) -> None:
+    """Redraw the data figures of arXiv:2201.00395."""
+    from .plots.paper import FIGURES
+
+    out.mkdir(parents=True, exist_ok=True)
+    for name, draw in FIGURES.items():
+        _draw(out / f"{name}.png", draw)
+        click.echo(f"Wrote {out / name}.png")
+
+
+def _draw(path: Path, draw: Any, panels: int = 1) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(4.4 * panels + 0.6, 3.6), layout="constrained")
+    draw(figure.subplots(1, panels))
+    figure.savefig(path, dpi=130)
 
 
 def main(arguments: list[str] | None = None) -> None:

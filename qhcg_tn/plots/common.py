@@ -32,11 +32,12 @@ def row_of_axes(axes: Any, count: int) -> Any:
     return np.ravel(axes)
 
 
-def style(ax: Axes) -> dict[str, Any]:
+def style(ax: Axes, **changes: Any) -> dict[str, Any]:
     """The look of the next curve of measured data on these axes."""
     n = sum(line.get_gid() == "measured" for line in ax.lines)
     colour, marker = _COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]
-    return {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1, "gid": "measured"}
+    look = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1, "gid": "measured"}
+    return {**look, **changes}
 
 
 def labelled(runs: Any) -> dict[str, xr.Dataset]:

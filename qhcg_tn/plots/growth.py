@@ -70,16 +70,23 @@ def _against_time(
     for label, data in cases.items():
         spacing = 0.04 if data.sizes["t"] > 30 else None
         ax.plot(data.t, data[name], label=label, markevery=spacing, **style(ax))
+        if name == "osee" and cut == 0 and "osee_exact" in data:
+            _reference(ax, data.osee_exact.dropna("t"), "exact", "-")
     if len(cases) == 1 if bounds is None else bounds:
         for variable, label, dashes in references:
             for data in cases.values():
-                if variable in data and data[variable].notnull().any():
-                    drawn = any(line.get_gid() == variable for line in ax.lines)
-                    name = "_again" if drawn else label  # a legend skips an underscore
-                    ax.plot(data.t, data[variable], dashes, c="0.3", lw=1, gid=variable, label=name)
+                if variable in data:
+                    _reference(ax, data[variable].dropna("t"), label, dashes)
     ax.set_xlabel("time $t$")
     ax.legend(fontsize="small", frameon=False)
     return ax
+
+
+def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: str) -> None:
+    """An analytic curve, named in the legend once however many runs bring one."""
+    if values.size:
+        label = "_again" if any(line.get_gid() == values.name for line in ax.lines) else label
+        ax.plot(values.t, values, dashes, color="0.2", linewidth=0.9, gid=values.name, label=label)
 
 
 def _after_start(data: xr.Dataset) -> xr.Dataset:

@@ -1,0 +1,90 @@
+"""Quantities over sites: correlations, OTOCs, weights, and the automaton."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.ticker import MaxNLocator
+
+from ..model.checks import as_list, one_of
+from .common import draw_map, labelled, new_axes, only_dataset, style
+
+
+def profile(
+    source: Any, name: str | None = None, ax: Axes | None = None, *, times: Any = None
+) -> Axes:
+    """A profile over sites. A complex one shows its real and imaginary parts.
+
+    Args:
+        source: What a measuring method returned, or runs as in `osee`.
+        name: For runs, the recorded variable: "correlation", "otoc", "right_weight", ...
+        times: For runs, the recorded times to show. By default, the last.
+    """
+    curves = {}
+    if isinstance(source, xr.DataArray):
+        curves[f"t = {int(source.t)}" if "t" in source.coords else ""] = source
+    else:
+        cases = labelled(source)
+        for label, data in cases.items():
+            values = _recorded(data, name)
+            known = values.t_sample.values.tolist()
+            for t in known[-1:] if times is None else as_list(times):
+                if t not in known:
+                    raise ValueError(f"times must be among the recorded {known}, got {t!r}")
+                curves[f"{label}, " * (len(cases) > 1) + f"t = {t}"] = values.sel(t_sample=t)
+    ax = new_axes(ax)
+    for label, values in curves.items():
+        look = style(ax, markevery=0.04 if values.size > 80 else None)
+        if np.iscomplexobj(values):
+            ax.plot(values.site, values.real, label=f"{label}, real", **look)
+            look |= {"linestyle": "--", "fillstyle": "none", "gid": None}
+            ax.plot(values.site, values.imag, label=f"{label}, imaginary", **look)
+        else:
+            ax.plot(values.site, values, label=label, **look)
+        ax.set(xlabel="site", ylabel=_title(values))
+    if any(curves):
+        ax.legend(fontsize="small", frameon=False)
+    return ax
+
+
+def profile_map(
+    source: Any, name: str | None = None, ax: Axes | None = None, *, log: bool = False
+) -> Axes:
+    """A recorded profile, or any array (time, site), as a space-time map.
+
+    Complex values, and all values on a `log` scale, are shown by their modulus.
+    """
+    values = source if isinstance(source, xr.DataArray) else _recorded(only_dataset(source), name)
+    title = _title(values)
+    if np.iscomplexobj(values) or (log and (values < 0).any()):
+        values, title = abs(values), f"|{title}|"
+    top = float(values.max())
+    if not log or top <= 0:
+        return draw_map(new_axes(ax), values, title)
+    return draw_map(new_axes(ax), values.clip(min=top / 1e4), title, norm=LogNorm(top / 1e4, top))
+
+
+def automaton(history: xr.DataArray, ax: Axes | None = None) -> Axes:
+    """The space-time picture of `automaton.history`. Vacancies are white."""
+    if getattr(history, "dims", None) != ("t", "site"):
+        raise ValueError("history must be automaton.history of one configuration, dims (t, site)")
+    species = max(int(history.max()), 1)
+    colours = ListedColormap(["white", *colormaps["viridis"](np.linspace(0.9, 0, species))])
+    ax = draw_map(new_axes(ax), history, "species", cmap=colours, vmin=-0.5, vmax=species + 0.5)
+    ax.collections[-1].colorbar.locator = MaxNLocator(integer=True)  # type: ignore[union-attr]
+    return ax
+
+
+def _recorded(data: xr.Dataset, name: str | None) -> xr.DataArray:
+    profiles = [str(key) for key in data if "site" in data[key].dims]
+    if not profiles:
+        raise ValueError("this run recorded no profile; pass record=qh.Record(...) to evolve")
+    return data[one_of("name", name, profiles)].dropna("t_sample", how="all")
+
+
+def _title(values: xr.DataArray) -> str:
+    plain = str(values.name or "value").replace("_", " ").replace("otoc", "OTOC")
+    return values.attrs.get("long_name", plain)
