@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint bench
 
-demo: .venv/installed
+demo: .venv/installed .venv/compiled
 	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --out results/demo
 
-test: .venv/installed-dev
+test: .venv/installed-dev .venv/compiled
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev
@@ -14,8 +14,15 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed
+bench: .venv/installed-bench .venv/compiled
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/exact_osee.py
+
+# numba notices a change in a function's own file, but not in a file that it calls into.
+.venv/compiled: $(wildcard qhcg_tn/mpo/*.py) | $(BIN)/pip
+	rm -f qhcg_tn/mpo/__pycache__/*.nb[ic]
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -24,6 +24,44 @@ def quimb(gate, operator, t, cutoff, max_bond, charges):
     return _entropy(np.asarray(mpo.singular_values(t)))
 
 
+def tenpy(gate, operator, t, cutoff, max_bond, charges):
+    """TEBD on the vectorised operator. charges[s] lists the U(1) charges of state s."""
+    from tenpy.algorithms.tebd import TEBDEngine
+    from tenpy.linalg import np_conserved as npc
+    from tenpy.models.lattice import Chain
+    from tenpy.models.model import NearestNeighborModel
+    from tenpy.networks.mps import MPS
+    from tenpy.networks.site import Site
+
+    q = len(operator)
+    # |a><b| carries the difference of the two charges, under which the identity is neutral.
+    carried = (charges[:, None] - charges[None]).reshape(q * q, -1)
+    order = np.lexsort(carried.T) if carried.size else np.arange(q * q)
+    info = npc.ChargeInfo([1] * carried.shape[1])
+    leg = npc.LegCharge.from_qflat(info, carried[order]).bunch()[1]
+    site = Site(leg, sort_charge=False)
+
+    u = gate.reshape(q, q, q, q)
+    action = np.einsum("efab,ghcd->acbdegfh", u.conj(), u).reshape((q * q,) * 4)
+    legs, labels = [leg, leg, leg.conj(), leg.conj()], ["p0", "p1", "p0*", "p1*"]
+    action = npc.Array.from_ndarray(action[np.ix_(*[order] * 4)], legs, labels=labels)
+
+    factors = [np.eye(q)] * 2 * t
+    factors[t] = operator
+    vectors = [factor.ravel()[order] / np.linalg.norm(factor) for factor in factors]
+    psi = MPS.from_product_state(
+        [site] * 2 * t, vectors, dtype=action.dtype, permute=False, unit_cell_width=2 * t
+    )
+    unused = [None] + [action.zeros_like()] * (2 * t - 1)  # the engine insists on a Hamiltonian
+    model = NearestNeighborModel(Chain(2 * t, site), unused)
+    truncation = {"chi_max": max_bond, "trunc_cut": cutoff**0.5, "svd_min": 1e-16}
+    engine = TEBDEngine(psi, model, {"trunc_params": truncation})
+    for layer in range(t):
+        for left in _gates_of(layer, t):
+            engine.update_bond(left + 1, action)
+    return _entropy(psi.get_SL(t))
+
+
 def _gates_of(layer, t):
     """Left sites of a layer's gates, on a chain of 2t sites numbered from 0."""
     return range(t - 1 - layer, t + layer, 2)

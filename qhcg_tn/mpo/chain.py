@@ -7,18 +7,18 @@
 The S are not part of the product. S[0] and S[n] have one entry.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..model.checks import Array
 from ..model.linalg import snap, times_power_of_two
 from .closure import coefficients
-from .split import Truncation, split
-from .tensor import Tensor, contract
+from .sweeps import restore
+from .tensor import Tensor
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Chain:
     def q(self) -> int:
         return self.basis.shape[-1]
 
-    @cached_property
+    @functools.cached_property
     def identity(self) -> Array:
         """The components of the one-site identity."""
         return snap(coefficients(self.basis, np.eye(self.q)), 1e-15)
@@ -88,37 +88,18 @@ class Chain:
         wider = (t._replace(shape=(t.shape[0], len(basis), t.shape[2])) for t in self.tensors)
         return replace(self, basis=basis, tensors=tuple(wider))
 
-    def canonical(self, resolution: float = 0.0) -> tuple["Chain", float]:
-        """Restore exact isometries and Schmidt values by a sweep each way.
+    def canonical(self, resolution: float = 0.0, threads: int = 1) -> tuple["Chain", float]:
+        """Restore exact isometries and Schmidt values.
 
         Returns the chain, with its norm moved into the scale, and a bound on the relative
         distance lost by not resolving weights below `resolution`.
         """
-        truncation = Truncation(resolution=resolution)
-        d, scale = len(self.basis), self.scale
-        tensors, schmidt = list(self.tensors), [np.ones(1)]
-        lost = [0.0, 0.0]
-
-        carry = Tensor.from_dense(np.ones((1, 1, 1)))
-        for i in reversed(range(len(tensors))):
-            parts = split(contract(tensors[i], carry), 1, self.schmidt[i], truncation)
-            if not len(parts.values):
-                return replace(self, scale=Scale(0.0)), 0.0
-            size = math.hypot(*parts.values)
-            carry = parts.left._replace(values=parts.left.values / size)
-            tensors[i], scale = parts.right, scale.times(size)
-            lost[0] += parts.discarded / size**2 if parts.discarded else 0.0
-        scale = scale.times(carry.values[0].item())
-
-        carry = Tensor.from_dense(np.ones((1, 1, 1)))
-        for i, tensor in enumerate(tensors):
-            parts = split(contract(carry, tensor), d, schmidt[i], truncation)
-            tensors[i], carry = parts.left, parts.right
-            schmidt.append(parts.values)
-            lost[1] += parts.discarded
-        scale = scale.times(carry.values[0].item())
-        chain = replace(self, tensors=tuple(tensors), schmidt=tuple(schmidt), scale=scale)
-        return chain, math.sqrt(lost[0]) + math.sqrt(lost[1])
+        restored = restore(self.tensors, self.schmidt, resolution, threads)
+        if restored is None:
+            return replace(self, scale=Scale(0.0)), 0.0
+        scale = functools.reduce(Scale.times, restored.factors, self.scale)
+        chain = replace(self, tensors=restored.tensors, schmidt=restored.schmidt, scale=scale)
+        return chain, restored.lost
 
     def with_norm_of(self, other: "Chain") -> "Chain":
         """Give a canonical chain back the norm that truncation took from it."""

@@ -5,10 +5,8 @@ layer that drops weights w_k moves the operator by at most sqrt(Σ w_k), whateve
 the layers add by the triangle inequality.
 """
 
-import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..model.circuit import Circuit, Gate, dense
 from .basis import completed
@@ -16,12 +14,12 @@ from .chain import Chain
 from .closure import close
 from .operator import Operator
 from .split import Split, Truncation, split
-from .superoperator import superoperator
-from .tensor import act, contract
+from .superoperator import Action, superoperator
 from .threads import map_in_threads, serial_blas
 
 # Once this much weight is dropped, the Schmidt values are recomputed before anyone reads them.
 _MOST_EROSION = 1e-8
+_MEASURING_RESERVE = 1e-4  # share of the error bound that restoring a copy to measure may use
 _THREADED_FROM = 600  # mean entries of a tensor; below it threads only queue for the interpreter
 
 
@@ -40,7 +38,8 @@ class State:
     @property
     def truncation_error(self) -> float:
         """An upper bound on ‖O_mpo - O_exact‖ / ‖O‖."""
-        return 2 * math.sin(min(self.angle + _angle(self.drift), math.pi) / 2)
+        angle = (self.angle + _angle(self.drift)) * (1 + 2 * _MEASURING_RESERVE)
+        return 2 * math.sin(min(angle, math.pi) / 2)
 
 
 class Stepper:
@@ -49,7 +48,7 @@ class Stepper:
     def __init__(self, circuit: Circuit, truncation: Truncation, threads: int) -> None:
         self.circuit, self.truncation, self.threads = circuit, truncation, threads
         self._resolution = min(truncation.resolution, 1e-14)  # of a restoration
-        self._actions: dict[bytes, Any] = {}  # the last layer's superoperators, by gate
+        self._actions: dict[bytes, Action] = {}  # the last layer's superoperators, by gate
 
     def advance(self, state: State) -> State:
         """The state one layer later. The light cone grows to take in every gate that acts."""
@@ -75,10 +74,16 @@ class Stepper:
     def operator(self, state: State) -> Operator:
         """A view to measure on. It restores its own copy, so measuring never alters a run."""
         chain = state.chain
-        make = functools.partial(_canonical_copy, chain, self._resolution)
-        return Operator(make, state.t, chain.q, chain.sites, state.truncation_error)
 
-    def _prepare(self, chain: Chain, gates: list[Gate]) -> tuple[Chain, list[Any]]:
+        def canonical() -> Chain:
+            copy, lost = chain.canonical(self._resolution, self._threads_for(chain))
+            if lost > _MEASURING_RESERVE * state.truncation_error + 1e-14:
+                copy, _ = chain.canonical(0.0, self._threads_for(chain))
+            return copy.with_norm_of(chain)
+
+        return Operator(canonical, state.t, chain.q, chain.sites, state.truncation_error)
+
+    def _prepare(self, chain: Chain, gates: list[Gate]) -> tuple[Chain, list[Action]]:
         """Superoperators for the gates, after widening the basis if a new gate leaves it."""
         fixed = self.circuit.function is None
         keys = [b"" if fixed else dense(gate).tobytes() for gate in gates]
@@ -88,26 +93,32 @@ class Stepper:
             if len(space) > len(chain.basis):
                 chain, self._actions = chain.in_wider_basis(completed(chain.basis, space)), {}
         self._actions = {
-            key: self._actions[key] if key in self._actions else superoperator(gate, chain.basis)
+            key: self._actions[key]
+            if key in self._actions
+            else Action.of(superoperator(gate, chain.basis))
             for key, gate in distinct.items()
         }
         return chain, [self._actions[key] for key in keys]
 
-    def _apply(self, chain: Chain, actions: list[Any]) -> tuple[Chain, list[Split]]:
+    def _apply(self, chain: Chain, actions: list[Action]) -> tuple[Chain, list[Split]]:
         def update(n: int) -> Split:
-            pair = act(actions[n], contract(chain.tensors[2 * n], chain.tensors[2 * n + 1]))
-            return split(pair, len(chain.basis), chain.schmidt[2 * n], self.truncation)
+            left, right = chain.tensors[2 * n : 2 * n + 2]
+            return split(
+                left, right, actions[n], len(chain.basis), chain.schmidt[2 * n], self.truncation
+            )
 
-        entries = sum(len(tensor.values) for tensor in chain.tensors)
-        threads = self.threads if entries > _THREADED_FROM * len(chain.tensors) else 1
-        splits = map_in_threads(update, range(len(actions)), threads)
+        splits = map_in_threads(update, range(len(actions)), self._threads_for(chain))
         tensors = tuple(tensor for parts in splits for tensor in (parts.left, parts.right))
         schmidt = list(chain.schmidt)
         schmidt[1::2] = [parts.values for parts in splits]
         return replace(chain, tensors=tensors, schmidt=tuple(schmidt)), splits
 
+    def _threads_for(self, chain: Chain) -> int:
+        entries = sum(len(tensor.values) for tensor in chain.tensors)
+        return self.threads if entries > _THREADED_FROM * len(chain.tensors) else 1
+
     def _restore(self, state: State) -> State:
-        chain, lost = state.chain.canonical(self._resolution)
+        chain, lost = state.chain.canonical(self._resolution, self._threads_for(state.chain))
         if chain.scale.factor == 0:
             raise ValueError(
                 f"truncation left nothing of the operator at t = {state.t}; "
@@ -117,10 +128,6 @@ class Stepper:
         return replace(
             state, chain=chain.with_norm_of(state.chain), angle=angle, drift=0, erosion=0
         )
-
-
-def _canonical_copy(chain: Chain, resolution: float) -> Chain:
-    return chain.canonical(resolution)[0].with_norm_of(chain)
 
 
 def _angle(distance: float) -> float:

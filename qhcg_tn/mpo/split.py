@@ -1,4 +1,4 @@
-"""Split a tensor in two, block by block, and truncate the new bond."""
+"""Join two tensors, apply a gate, and split them again block by block."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -6,8 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.checks import Array, real_number, whole_number
-from .blocks import COLUMN, DATA, ROW, assemble, factor_small_blocks, find_blocks
-from .tensor import Tensor, compiled
+from .blocks import Blocks, Shape
+from .compiled import compiled
+from .factors import Factors, factor_blocks, store, truncate
+from .gate_loops import Sparse, apply_dense, apply_sparse
+from .gram import GRAM_FLOOR
+from .jacobi import NOISE
+from .product import product
+from .superoperator import Action
+from .tensor import Tensor
+
+_NO_LIMIT = 2**31 - 1
+_CROWDED = 6  # entries for each bond state from which large blocks are likely
 
 
 @dataclass(frozen=True)
@@ -39,63 +49,88 @@ class Split(NamedTuple):
     limited: bool  # whether max_bond dropped more than the cutoff would have
 
 
-def split(tensor: Tensor, d_left: int, weights: Array, truncation: Truncation) -> Split:
-    """Write M ≈ (M V) V†, where diag(weights) M = U S V† is the truncated SVD.
+def split(
+    left: Tensor,
+    right: Tensor,
+    action: Action | None,
+    d_left: int,
+    weights: Array,
+    truncation: Truncation,
+) -> Split:
+    """Write M = action (left right) as (M V) V†, where diag(weights) M ≈ U S V†.
 
-              s1 s2                  s1         s2
-               ||                    |          |
-    weights ---M---   ≈   weights --M V-- S' --V†---      (S' = S is not in the product)
+                |      |
+                [action]                       |        |
+    weights --left---right--   ≈   weights ---M V------V†---
 
-    This is Hastings' form (arXiv:0903.3253): nothing is divided by a small Schmidt value.
+    This is Hastings' form (arXiv:0903.3253): nothing is divided by a small Schmidt value. The new
+    left tensor has a physical index of size `d_left`.
     """
-    outer_left, d, outer_right = tensor.shape
-    d_right = d // d_left
-    start, row_keys, column_keys, data = find_blocks(
-        tensor.index, tensor.values, outer_left, d_left, d_right, outer_right
-    )
-    lefts, values, rights, large = factor_small_blocks(start, row_keys, data, weights)
-    lost = 0.0
-    for k in large:
-        from .factor import factor  # brings in quimb, which sparse runs need not wait for
+    (outer_left, d1, shared), (_, d2, outer_right) = left.shape, right.shape
+    action = action or Action.identity(d1 * d2, left.values.dtype)
+    if not left.values.dtype == right.values.dtype == action.dense.dtype:
+        left, right, action = left.astype(complex), right.astype(complex), action.as_complex()
+    limit = min(truncation.max_bond or _NO_LIMIT, _NO_LIMIT)
+    arguments = (*left, *right, *action, d_left, weights, limit)
 
-        (top, side, base), (bottom, other_side, end) = start[k : k + 2][:, [ROW, COLUMN, DATA]]
-        block = data[base:end].reshape(bottom - top, other_side - side)
-        left, found, right, residual = factor(block, weights[row_keys[top:bottom, 0]], truncation)
-        lefts[base : base + left.size] = left.ravel()
-        rights[base : base + right.size] = right.ravel()
-        values[top : top + len(found)] = found
-        lost += residual
+    # Passing None where no large block is likely also spares sparse runs most of the compiling.
+    crowded = len(left.values) + len(right.values) > _CROWDED * (shared + 1) or action.dense.size
+    by_gram = crowded and truncation.resolution >= GRAM_FLOOR
+    try:
+        blocks, factors, undone, lost = _decompose(
+            *arguments, truncation.resolution if by_gram else None
+        )
+    except np.linalg.LinAlgError:
+        blocks, factors, undone, lost = _decompose(*arguments, None)
+    for k in undone.tolist():
+        _factor_by_svd(blocks, k, weights, factors)
 
-    limit = min(truncation.max_bond or len(values), len(values))
-    kept, discarded, limited = _choose(values, np.argsort(values), lost, truncation.cutoff, limit)
-    left_index, left_values, right_index, right_values = assemble(
-        start, row_keys, column_keys, lefts, rights, kept
+    first, values, second, discarded, limited = truncate(
+        blocks, factors, factors[1].argsort(), lost, truncation.cutoff, limit
     )
     return Split(
-        Tensor(left_index, left_values, (outer_left, d_left, len(kept))),
-        values[kept],
-        Tensor(right_index, right_values, (len(kept), d_right, outer_right)),
+        Tensor(*first, (outer_left, d_left, len(values))),
+        values,
+        Tensor(*second, (len(values), d1 * d2 // d_left, outer_right)),
         discarded,
         limited,
     )
 
 
 @compiled
-def _choose(
-    values: Array, ascending: Array, lost: float, cutoff: float, limit: int
-) -> tuple[Array, float, bool]:
-    """The values to keep, largest first; the weight dropped; and whether `limit` decided."""
-    total = lost
-    for value in values:
-        total += value**2
-    discarded, count = lost, len(values)
-    for i in ascending:
-        over_budget = discarded + values[i] ** 2 > cutoff * total
-        if count <= limit and (over_budget or count == 1) and values[i] > 0:
-            break
-        discarded += values[i] ** 2
-        count -= 1
-    kept = np.empty(count, np.int64)
-    for c in range(count):
-        kept[c] = ascending[len(values) - 1 - c]
-    return kept, discarded, count == limit and discarded > cutoff * total
+def _decompose(
+    left_index: Array,
+    left_values: Array,
+    left_shape: Shape,
+    right_index: Array,
+    right_values: Array,
+    right_shape: Shape,
+    sparse: Sparse,
+    dense: Array,
+    d_left: int,
+    weights: Array,
+    limit: int,
+    resolution: float | None,
+) -> tuple[Blocks, Factors, Array, float]:
+    """One call for all of it: threads that often return to the interpreter only queue there."""
+    outer_left, outer_right = left_shape[0], right_shape[2]
+    d_right = left_shape[1] * right_shape[1] // d_left
+    blocks = product(left_index, left_values, left_shape, right_index, right_values, right_shape)
+    if dense.size:
+        blocks = apply_dense(blocks, dense, outer_left, outer_right)
+    blocks = apply_sparse(blocks, sparse, outer_left, d_left, d_right, outer_right)
+    factors, undone, lost = factor_blocks(blocks, weights, resolution, limit)
+    return blocks, factors, undone, lost
+
+
+def _factor_by_svd(blocks: Blocks, k: int, weights: Array, factors: Factors) -> None:
+    """quimb's SVD, which retries with gesvd if gesdd fails to converge."""
+    from quimb.tensor.decomp import array_split  # slow to import, and often not needed
+
+    start, row_keys, _, data = blocks
+    (top, _, base, _), (bottom, _, end, _) = start[k : k + 2].tolist()
+    block = data[base:end].reshape(bottom - top, -1)
+    weighted = weights[row_keys[top:bottom, 0], None] * block
+    _, values, right = array_split(weighted, "svd", absorb=None, cutoff=0.0, cutoff_mode="rsum2")
+    right = np.ascontiguousarray(right[values > NOISE * values[0]])
+    store(factors, base, top, right.conj() @ block.T, values[: len(right)], right)

@@ -1,6 +1,7 @@
 """The matrix of O -> U† O U on V ⊗ V."""
 
-from typing import Any
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -9,20 +10,42 @@ import scipy.sparse
 from ..model.checks import Array, fits_in_memory
 from ..model.circuit import Gate, dense
 from ..model.linalg import snap
+from .gate_loops import Sparse
 
 _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
 
 
+class Action(NamedTuple):
+    """A superoperator for the compiled loops: `dense`, unless it is empty, and then `sparse`."""
+
+    sparse: Sparse
+    dense: Array
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Action":
+        size = matrix.shape[0]
+        if count_nonzero(matrix) > max(_MOST_PER_COLUMN, size // 16) * size:
+            return cls(cls.identity(size, matrix.dtype).sparse, np.ascontiguousarray(dense(matrix)))
+        listed = scipy.sparse.csc_array(matrix)
+        arrays = listed.indptr.astype(np.int32), listed.indices.astype(np.int32), listed.data
+        return cls(arrays, np.empty((0, 0), matrix.dtype))
+
+    @staticmethod
+    @functools.cache
+    def identity(size: int, dtype: Any) -> "Action":
+        return Action.of(scipy.sparse.eye_array(size, dtype=dtype))
+
+    def as_complex(self) -> "Action":
+        entries, matrix = (x.astype(complex, copy=False) for x in (self.sparse[2], self.dense))
+        return Action((*self.sparse[:2], entries), matrix)
+
+
 def superoperator(gate: Gate, basis: Array) -> Any:
-    """The d² x d² matrix, dense or CSC, whose column c is the image of basis element c."""
+    """The d² x d² matrix, dense or sparse, whose column c is the image of basis element c."""
     d, q, _ = basis.shape
     if scipy.sparse.issparse(gate) and d > q and np.count_nonzero(basis) <= 2 * q * q:
-        matrix = _from_sparse_products(gate, basis)
-    else:
-        matrix = _from_samples(gate, basis)
-    if count_nonzero(matrix) <= max(_MOST_PER_COLUMN, d * d // 16) * d * d:
-        return scipy.sparse.csc_array(matrix)
-    return dense(matrix)
+        return _from_sparse_products(gate, basis)
+    return _from_samples(gate, basis)
 
 
 def count_nonzero(matrix: Any) -> int:

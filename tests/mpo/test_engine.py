@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import qhcg_tn as qh
 from qhcg_tn.model import linalg
+from qhcg_tn.mpo import split
 
 
 @pytest.mark.parametrize(
@@ -59,8 +60,8 @@ def fail(*args, **kwargs):
 def test_a_failing_svd_is_retried(monkeypatch, cutoff):
     case = (haar(2, 0), random_matrix(2, 0), 4)
     expected = qh.evolve(*case).operator.schmidt(0)
-    real_eigh = np.linalg.eigh
-    monkeypatch.setattr(np.linalg, "eigh", lambda a: fail() if len(a) > 4 else real_eigh(a))
+    decompose = split._decompose
+    monkeypatch.setattr(split, "_decompose", lambda *a: fail() if a[-1] else decompose(*a))
     monkeypatch.setattr(np.linalg, "svd", fail)
     monkeypatch.setattr(quimb.tensor.decomp, "svd_truncated_numba", fail)
     assert_same_spectrum(qh.evolve(*case, cutoff=cutoff).operator.schmidt(0), expected)

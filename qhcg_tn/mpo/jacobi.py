@@ -1,0 +1,71 @@
+"""The SVD of a tiny block by one-sided Jacobi rotations, in place and with no allocation."""
+
+import math
+
+from ..model.checks import Array
+from .compiled import compiled
+
+NOISE = 1e-14  # a singular value this far below its block's largest entry is rounding
+
+
+@compiled
+def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, top: int) -> int:
+    """Turn the m x n matrix at work[base:] into V†, with its singular values from values[top].
+
+    Returns the rank, or -1 if the rotations stall.
+    """
+    end, scale = base + m * n, 0.0
+    for j in range(base, end):
+        scale = max(scale, abs(work[j].real), abs(work[j].imag))
+    if scale < 1e-300:
+        return 0
+    inverse = 1 / scale  # so that squares cannot underflow
+    for j in range(base, end):
+        work[j] *= inverse
+
+    for _ in range(30):
+        rotated = False
+        for first in range(m):
+            for second in range(first + 1, m):
+                rotated |= _rotate(work, base + first * n, base + second * n, n)
+        if not rotated:
+            break
+    else:
+        return -1
+
+    rank = 0
+    for i in range(m):
+        square = 0.0
+        for j in range(n):
+            square += _square(work[base + i * n + j])
+        if square > NOISE**2:
+            values[top + rank], inverse = math.sqrt(square) * scale, 1 / math.sqrt(square)
+            for j in range(n):
+                work[base + rank * n + j] = work[base + i * n + j] * inverse
+            rank += 1
+    return rank
+
+
+@compiled
+def _rotate(work: Array, x: int, y: int, n: int) -> bool:
+    """Make the rows at x and y orthogonal. False if they already were."""
+    xx, yy, xy = 0.0, 0.0, 0 * work[x]
+    for j in range(n):
+        xx += _square(work[x + j])
+        yy += _square(work[y + j])
+        xy += work[x + j] * work[y + j].conjugate()
+    needed = min(xx, yy) > NOISE**2 and _square(xy) > 4e-31 * xx * yy
+    if needed:
+        gap = (yy - xx) / 2
+        tangent = xy * (1 / (gap + math.copysign(math.sqrt(gap**2 + _square(xy)), gap)))
+        cosine = 1 / math.sqrt(1 + _square(tangent))
+        sine = cosine * tangent
+        for j in range(n):
+            u, v = work[x + j], work[y + j]
+            work[x + j], work[y + j] = cosine * u - sine * v, sine.conjugate() * u + cosine * v
+    return needed
+
+
+@compiled
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2

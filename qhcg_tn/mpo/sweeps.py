@@ -1,0 +1,104 @@
+"""Restore the canonical form: sweep in from both ends, then out from the middle.
+
+The two halves never wait for each other, so they can share two threads.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.checks import Array
+from .split import Truncation, split
+from .tensor import Tensor
+from .threads import map_in_threads
+
+
+class Restored(NamedTuple):
+    tensors: tuple[Tensor, ...]  # of norm 1
+    schmidt: tuple[Array, ...]
+    factors: list[complex]  # their product is the scale taken out
+    lost: float  # bounds the relative distance moved
+
+
+@dataclass
+class _Sweep:
+    """What one pass over half of the chain leaves, in the order of the sites."""
+
+    carry: Tensor  # the matrix that it pushes along the bonds
+    tensors: list[Tensor] = field(default_factory=list)
+    schmidt: list[Array] = field(default_factory=list)
+    norms: list[float] = field(default_factory=list)
+    discarded: float = 0.0
+
+
+def restore(
+    tensors: Sequence[Tensor], weights: Sequence[Array], resolution: float, threads: int
+) -> Restored | None:
+    """weights[i] bounds the norms of the states left of tensors[i]. None for a zero operator."""
+    truncation, middle = Truncation(resolution=resolution), len(tensors) // 2
+    one = Tensor.from_dense(np.ones((1, 1, 1)))
+    mirrored = [_mirror(tensor) for tensor in reversed(tensors[:middle])]
+    halves = [(mirrored, None), (tensors[middle:], weights[middle:])]
+    left, right = map_in_threads(lambda half: _leftward(one, truncation, *half), halves, threads)
+    centre = _leftward(right.carry, truncation, [_mirror(left.carry)], None)
+    if not all(left.norms + right.norms + centre.norms):
+        return None
+
+    isometries = [_mirror(tensor) for tensor in reversed(left.tensors)]
+    outward = [
+        lambda: _leftward(centre.carry, truncation, isometries, None),
+        lambda: _rightward(centre.tensors[0], truncation, right.tensors, centre.schmidt[0]),
+    ]
+    first, last = map_in_threads(lambda sweep: sweep(), outward, threads)
+    phases = [first.carry.values.item(), last.carry.values.item()]
+    return Restored(
+        (*first.tensors, *last.tensors),
+        (*first.schmidt, *centre.schmidt, *last.schmidt),
+        [*left.norms, *right.norms, *centre.norms, *first.norms, *phases],
+        sum(math.sqrt(sweep.discarded) for sweep in (left, right, centre, first, last)),
+    )
+
+
+def _leftward(
+    carry: Tensor,
+    truncation: Truncation,
+    tensors: Sequence[Tensor],
+    weights: Sequence[Array] | None,
+) -> _Sweep:
+    """Make tensors right isometries. With left isometries going in, Schmidt values come out."""
+    sweep = _Sweep(carry)
+    for i in reversed(range(len(tensors))):
+        rows = np.ones(tensors[i].shape[0]) if weights is None else weights[i]
+        parts = split(tensors[i], sweep.carry, None, 1, rows, truncation)
+        norm = math.hypot(*parts.values)
+        sweep.norms.append(norm)
+        if not norm:
+            break
+        sweep.carry = parts.left._replace(values=parts.left.values / norm)
+        sweep.tensors.insert(0, parts.right)
+        sweep.schmidt.insert(0, parts.values / norm)
+        sweep.discarded += parts.discarded / norm / norm
+    return sweep
+
+
+def _rightward(
+    carry: Tensor, truncation: Truncation, tensors: Sequence[Tensor], schmidt: Array
+) -> _Sweep:
+    """Turn the bonds between right isometries to their Schmidt bases."""
+    sweep = _Sweep(carry)
+    for tensor in tensors:
+        parts = split(sweep.carry, tensor, None, tensor.shape[1], schmidt, truncation)
+        sweep.carry, schmidt = parts.right, parts.values
+        sweep.tensors.append(parts.left)
+        sweep.schmidt.append(schmidt)
+        sweep.discarded += parts.discarded
+    return sweep
+
+
+def _mirror(tensor: Tensor) -> Tensor:
+    index = np.empty_like(tensor.index)
+    index[:, 0], index[:, 1], index[:, 2] = tensor.index.T[::-1]
+    return Tensor(index, tensor.values, tensor.shape[::-1])
