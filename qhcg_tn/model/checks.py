@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
+
+from .machine import total_memory
 
 Array = NDArray[Any]
 
@@ -124,7 +125,7 @@ def real_if_possible(array: Array) -> Array:
 
 def fits_in_memory(what: str, size: float, advice: str) -> None:
     """Refuse at once a request whose `size` in bytes is over half of the machine's memory."""
-    allowed = psutil.virtual_memory().total / 2
+    allowed = total_memory() / 2
     if size > allowed:
         raise ValueError(
             f"{what} would need {in_gib(size)} of memory, over the {in_gib(allowed)} allowed "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .checks import finite, numeric_array, real_if_possible
+from .checks import finite, fits_in_memory, numeric_array, real_if_possible, whole_number
 
 Gate = Any  # a dense array, or a SciPy sparse array where the gate is large and mostly zero
 UNITARITY_TOLERANCE = 1e-10
@@ -23,7 +23,7 @@ class Circuit:
             self.first_gate = as_gate("gate", source)
         else:
             self.first_gate = as_gate("gate(layer=0, site=0)", self.function(0, 0))
-        self.q = math.isqrt(self.first_gate.shape[0])
+        self.q = check_local_dimension(math.isqrt(self.first_gate.shape[0]))
 
     def gate(self, layer: int, site: int) -> Gate:
         """The gate of `layer` on sites (site, site + 1)."""
@@ -37,6 +37,20 @@ class Circuit:
             )
         return gate
 
+    def resembles(self, other: "Circuit") -> bool:
+        """Whether both are fixed or both vary, and they begin with the same gate."""
+        if (self.function is None, self.q) != (other.function is None, other.q):
+            return False
+        first, second = map(scipy.sparse.csc_array, (self.first_gate, other.first_gate))
+        return bool(abs(first - second).max() < 1e-12)
+
+
+def check_local_dimension(q: Any) -> int:
+    """Finding the local basis takes arrays of q³ entries, even for a sparse gate."""
+    q = whole_number("q", q, low=2)
+    fits_in_memory(f"a circuit with q = {q}", 100 * q**3, "choose a smaller q")
+    return q
+
 
 def as_gate(name: str, value: Any) -> Gate:
     """Return a private copy of a q² x q² unitary, or say why `value` is not one."""
@@ -46,9 +60,13 @@ def as_gate(name: str, value: Any) -> Gate:
     with np.errstate(over="ignore", invalid="ignore"):
         defect = abs(gate.conj().T @ gate - identity).max()
     if not defect <= UNITARITY_TOLERANCE:
+        remedy = (
+            ". If it has only lost digits, project it with qh.gates.nearest_unitary(gate), "
+            "the option --nearest-unitary, or nearest_unitary = true in a study file"
+        )
         raise ValueError(
             f"{name} must be unitary to {UNITARITY_TOLERANCE:g}, "
-            f"but the largest entry of U†U - 1 is {defect:.2g}"
+            f"but the largest entry of U†U - 1 is {defect:.2g}{remedy if defect < 0.01 else ''}"
         )
     return gate
 

@@ -1,11 +1,33 @@
-"""Two-site gates, as q² x q² matrices in `np.kron(left, right)` order."""
+"""Two-site gates, as q² x q² matrices in `np.kron(left, right)` order, and random circuits."""
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .checks import Array, fits_in_memory, whole_number
+from . import checks
+from .checks import Array
+from .circuit import check_local_dimension, dense, two_site_matrix
+from .linalg import snap, svd
+from .operators import pauli
+
+__all__ = [
+    "RandomCircuit",
+    "dual_unitary",
+    "from_hamiltonian",
+    "haar",
+    "haar_circuit",
+    "hardcore",
+    "nearest_unitary",
+    "permutation",
+    "permutation_circuit",
+    "perturbed_hardcore",
+    "swap",
+    "xx",
+    "xxz",
+]
 
 
 def hardcore(q: int, *, sparse: bool = False) -> Any:
@@ -16,26 +38,155 @@ def hardcore(q: int, *, sparse: bool = False) -> Any:
     >>> hardcore(3).argmax(axis=0)     # where |00>, |01>, ..., |22> go
     array([0, 3, 6, 1, 4, 5, 2, 7, 8])
     """
-    q = whole_number("q", q, low=2)
-    if sparse:
-        fits_in_memory(f"a gate with q = {q}", 64 * q**2, "choose a smaller q")
-        return scipy.sparse.csc_array((np.ones(q * q), (_hardcore_images(q), np.arange(q * q))))
-    fits_in_memory(f"a gate with q = {q}", 8 * q**4, "choose a smaller q or pass sparse=True")
-    return _permutation_matrix(_hardcore_images(q))
+    q = check_local_dimension(q) if sparse else _dense_q(q, bytes_per_entry=8)
+    left, right = np.divmod(np.arange(q * q), q)
+    images = np.where((left == 0) | (right == 0), right * q + left, left * q + right)
+    matrix = scipy.sparse.csc_array((np.ones(q * q), (images, np.arange(q * q))))
+    return matrix if sparse else matrix.toarray(order="C")
+
+
+def perturbed_hardcore(q: int, strength: float, seed: int = 0) -> Array:
+    """hardcore(q) exp(-i strength H), for a seeded random Hermitian H of spectral norm 1.
+
+    H keeps no symmetry, so any strength but 0 breaks integrability.
+    """
+    q, strength = _dense_q(q), checks.real_number("strength", strength)
+    hamiltonian = _gaussian(q * q, _generator(seed))
+    hamiltonian += hamiltonian.conj().T
+    return hardcore(q) @ from_hamiltonian(hamiltonian / np.linalg.norm(hamiltonian, 2), strength)
+
+
+def swap(q: int = 2) -> Array:
+    """|a, b> -> |b, a>."""
+    q = _dense_q(q, bytes_per_entry=16)
+    return np.eye(q * q)[np.arange(q * q).reshape(q, q).T.ravel()]
+
+
+def from_hamiltonian(hamiltonian: Any, dt: float) -> Array:
+    """exp(-i dt H) for a Hermitian q² x q² matrix H."""
+    matrix, dt = dense(two_site_matrix("hamiltonian", hamiltonian)), checks.real_number("dt", dt)
+    defect = np.abs(matrix - matrix.conj().T).max()
+    if defect > 1e-12 * np.abs(matrix).max():
+        raise ValueError(f"hamiltonian must be Hermitian, but H - H† has an entry of {defect:.2g}")
+    energies, states = np.linalg.eigh(matrix)
+    # As 1 + the rest, so that dt = 0 is exact. Zeros are restored because the engine uses them.
+    rest = (states * np.expm1(-1j * dt * energies)) @ states.conj().T
+    return np.eye(len(matrix)) + snap(rest, 1e-15 * np.abs(rest).max())
+
+
+def xxz(dt: float = 0.25, delta: float = 0.5) -> Array:
+    """exp(-i dt (XX + YY + delta ZZ)): one Trotter step of the XXZ chain, which is integrable."""
+    x, y, z = (np.kron(pauli(axis), pauli(axis)) for axis in "XYZ")
+    return from_hamiltonian(x + y + checks.real_number("delta", delta) * z, dt)
+
+
+def xx(dt: float = 0.25) -> Array:
+    """exp(-i dt (XX + YY)): free fermions."""
+    return xxz(dt, 0)
+
+
+def dual_unitary(j: float = 0.3, seed: int | None = None) -> Array:
+    """exp(-i (π/4 (XX + YY) + j ZZ)) at q = 2, which is integrable.
+
+    With a seed, random one-site unitaries go on all four legs. That keeps the gate dual-unitary
+    and makes it chaotic (Bertini, Kos and Prosen, arXiv:1904.02140).
+    """
+    gate = xxz(math.pi / 4, 4 * checks.real_number("j", j) / math.pi)
+    if seed is None:
+        return gate
+    random = _generator(seed)
+    a, b, c, d = (_haar_matrix(2, random) for _ in range(4))
+    return np.kron(a, b) @ gate @ np.kron(c, d)
+
+
+def haar(q: int, seed: int) -> Array:
+    """One Haar-random gate, to be repeated."""
+    return _haar_matrix(_dense_q(q) ** 2, _generator(seed))
+
+
+def permutation(q: int, seed: int) -> Array:
+    """One random permutation of the q² two-site states, to be repeated."""
+    return _permutation_matrix(_dense_q(q, bytes_per_entry=16) ** 2, _generator(seed))
+
+
+def haar_circuit(q: int, seed: int) -> "RandomCircuit":
+    """A new Haar-random gate at every place and time."""
+    return RandomCircuit("haar", q, seed)
+
+
+def permutation_circuit(q: int, seed: int) -> "RandomCircuit":
+    """A new random permutation gate at every place and time."""
+    return RandomCircuit("permutation", q, seed)
+
+
+@dataclass(frozen=True)
+class RandomCircuit:
+    """A function of (layer, site) that a saved run can store. No gate depends on an earlier call.
+
+    >>> circuit = haar_circuit(2, seed=1)
+    >>> bool((circuit(3, -1) == haar_circuit(2, seed=1)(3, -1)).all())
+    True
+    """
+
+    kind: str
+    q: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        checks.one_of("kind", self.kind, _SAMPLERS)
+        object.__setattr__(self, "q", _dense_q(self.q))
+        object.__setattr__(self, "seed", checks.whole_number("seed", self.seed, low=0))
+
+    def __call__(self, layer: int, site: int) -> Array:
+        place = np.random.SeedSequence(self.seed, spawn_key=(layer, 2 * abs(site) + (site < 0)))
+        return _SAMPLERS[self.kind](self.q**2, np.random.default_rng(place))
+
+
+def nearest_unitary(gate: Any, tolerance: float = 0.01) -> Array:
+    """The unitary closest to a gate that has lost digits, for example by being printed.
+
+    A gate with a singular value further than `tolerance` from 1 is refused as a likely mistake.
+    """
+    left, values, right = svd(dense(two_site_matrix("gate", gate)))
+    defect = np.abs(values - 1).max()
+    if defect > checks.real_number("tolerance", tolerance, low=0):
+        raise ValueError(
+            f"gate must be within {tolerance:g} of a unitary to be projected onto one, "
+            f"but is {defect:.2g} away"
+        )
+    return snap(left @ right, 1e-15)
 
 
 def is_hardcore(gate: Any) -> bool:
     """Whether a dense or sparse q² x q² matrix is the hardcore gate, to rounding."""
-    difference = scipy.sparse.csc_array(gate) - hardcore(round(gate.shape[0] ** 0.5), sparse=True)
+    difference = scipy.sparse.csc_array(gate) - hardcore(math.isqrt(gate.shape[0]), sparse=True)
     return bool(abs(difference).max() < 1e-14)
 
 
-def _hardcore_images(q: int) -> Array:
-    left, right = np.divmod(np.arange(q * q), q)
-    return np.where((left == 0) | (right == 0), right * q + left, left * q + right)
+def _dense_q(q: Any, bytes_per_entry: int = 128) -> int:
+    q = checks.whole_number("q", q, low=2)
+    checks.fits_in_memory(
+        f"a dense gate with q = {q}", bytes_per_entry * q**4, "choose a smaller q"
+    )
+    return q
 
 
-def _permutation_matrix(images: Array) -> Array:
-    matrix = np.zeros((len(images), len(images)))
-    matrix[images, np.arange(len(images))] = 1
-    return matrix
+def _generator(seed: Any) -> np.random.Generator:
+    return np.random.default_rng(checks.whole_number("seed", seed, low=0))
+
+
+def _gaussian(size: int, random: np.random.Generator) -> Array:
+    return random.normal(size=(size, size)) + 1j * random.normal(size=(size, size))
+
+
+def _haar_matrix(size: int, random: np.random.Generator) -> Array:
+    """Written out, not taken from SciPy, so that stored seeds outlive changes to its sampler."""
+    unitary, triangle = np.linalg.qr(_gaussian(size, random))
+    return unitary * (np.diag(triangle) / np.abs(np.diag(triangle)))
+
+
+def _permutation_matrix(size: int, random: np.random.Generator) -> Array:
+    return np.eye(size)[random.permutation(size)]
+
+
+_SAMPLERS = {"haar": _haar_matrix, "permutation": _permutation_matrix}

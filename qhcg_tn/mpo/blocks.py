@@ -21,6 +21,14 @@ Shape = tuple[int, int, int]
 
 
 @compiled
+def allocate(size: int, like: Array, most_bytes: float) -> Array:
+    """Zeros for a matrix's entries, unless they would pass the memory allowed."""
+    if size * like.itemsize > most_bytes:
+        raise MemoryError
+    return np.zeros(size, like.dtype)
+
+
+@compiled
 def unlinked(nodes: int) -> Array:
     """A union-find forest in which -1 marks a node that nothing has touched."""
     return np.full(nodes, -1, np.int32)

@@ -6,12 +6,16 @@ the layers add by the triangle inequality.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from ..model.circuit import Circuit, Gate, dense
+import numpy as np
+
+from ..model.circuit import Circuit, Gate
 from .basis import completed
+from .budget import Budget
 from .chain import Chain
 from .closure import close
+from .interrupts import deferred
 from .operator import Operator
 from .split import Split, Truncation, split
 from .superoperator import Action, superoperator
@@ -42,22 +46,33 @@ class State:
         return 2 * math.sin(min(angle, math.pi) / 2)
 
 
+@dataclass(frozen=True, eq=False)
 class Stepper:
     """Applies the layers of one circuit."""
 
-    def __init__(self, circuit: Circuit, truncation: Truncation, threads: int) -> None:
-        self.circuit, self.truncation, self.threads = circuit, truncation, threads
-        self._resolution = min(truncation.resolution, 1e-14)  # of a restoration
-        self._actions: dict[bytes, Action] = {}  # the last layer's superoperators, by gate
+    circuit: Circuit
+    truncation: Truncation
+    threads: int = 1
+    memory_limit: float = math.inf
+    # The last layer's superoperators, by gate.
+    _actions: dict[bytes, Action] = field(default_factory=dict, init=False)
+
+    def with_limits(self, threads: int, memory_limit: float) -> "Stepper":
+        return replace(self, threads=threads, memory_limit=memory_limit)
+
+    @property
+    def _resolution(self) -> float:
+        """The weights that a restoration may leave unresolved."""
+        return min(self.truncation.resolution, 1e-14)
 
     def advance(self, state: State) -> State:
         """The state one layer later. The light cone grows to take in every gate that acts."""
         old = state.chain.sites
         sites = range(old.start - (old.start - state.t) % 2, old.stop + (old.stop - state.t) % 2)
         gates = [self.circuit.gate(state.t, site) for site in sites[::2]]
-        with serial_blas():
+        with serial_blas(), deferred():
             chain, actions = self._prepare(state.chain, gates)
-            chain, splits = self._apply(chain.padded(sites), actions)
+            chain, splits = self._apply(chain.padded(sites), actions, self._threads_for(chain))
             dropped = sum(parts.discarded for parts in splits)
             newly_limited = state.limited_from is None and any(p.limited for p in splits)
             state = State(
@@ -85,29 +100,41 @@ class Stepper:
 
     def _prepare(self, chain: Chain, gates: list[Gate]) -> tuple[Chain, list[Action]]:
         """Superoperators for the gates, after widening the basis if a new gate leaves it."""
-        fixed = self.circuit.function is None
-        keys = [b"" if fixed else dense(gate).tobytes() for gate in gates]
+        fixed, known = self.circuit.function is None, self._actions
+        keys = [b"" if fixed else _content(gate) for gate in gates]
         distinct = dict(zip(keys, gates, strict=True))
-        if not fixed and distinct.keys() - self._actions.keys():
+        if not fixed and distinct.keys() - known.keys():
             space = close(chain.basis, list(distinct.values()))
             if len(space) > len(chain.basis):
-                chain, self._actions = chain.in_wider_basis(completed(chain.basis, space)), {}
-        self._actions = {
-            key: self._actions[key]
-            if key in self._actions
-            else Action.of(superoperator(gate, chain.basis))
-            for key, gate in distinct.items()
-        }
-        return chain, [self._actions[key] for key in keys]
+                chain = chain.in_wider_basis(completed(chain.basis, space))
+                known.clear()
+        for key in known.keys() - distinct.keys():
+            del known[key]
+        for key in distinct.keys() - known.keys():
+            known[key] = Action.of(superoperator(distinct[key], chain.basis))
+        return chain, [known[key] for key in keys]
 
-    def _apply(self, chain: Chain, actions: list[Action]) -> tuple[Chain, list[Split]]:
+    def _apply(
+        self, chain: Chain, actions: list[Action], threads: int
+    ) -> tuple[Chain, list[Split]]:
+        budget, d = Budget(self.memory_limit, chain, threads), len(chain.basis)
+
         def update(n: int) -> Split:
             left, right = chain.tensors[2 * n : 2 * n + 2]
-            return split(
-                left, right, actions[n], len(chain.basis), chain.schmidt[2 * n], self.truncation
-            )
+            weights, room = chain.schmidt[2 * n], budget.for_one_split()
+            parts = split(left, right, actions[n], d, weights, self.truncation, room)
+            budget.spend(parts.left, parts.right)
+            return parts
 
-        splits = map_in_threads(update, range(len(actions)), self._threads_for(chain))
+        # Largest first: threads then finish together, and a layer too large fails at once.
+        order = sorted(range(len(actions)), key=lambda n: -len(chain.tensors[2 * n].values))
+        try:
+            done = dict(zip(order, map_in_threads(update, order, threads), strict=True))
+        except MemoryError:
+            if threads == 1:
+                raise
+            return self._apply(chain, actions, 1)  # one gate at a time may still fit
+        splits = [done[n] for n in range(len(actions))]
         tensors = tuple(tensor for parts in splits for tensor in (parts.left, parts.right))
         schmidt = list(chain.schmidt)
         schmidt[1::2] = [parts.values for parts in splits]
@@ -128,6 +155,11 @@ class Stepper:
         return replace(
             state, chain=chain.with_norm_of(state.chain), angle=angle, drift=0, erosion=0
         )
+
+
+def _content(gate: Gate) -> bytes:
+    arrays = [gate] if isinstance(gate, np.ndarray) else [gate.data, gate.indices, gate.indptr]
+    return b"".join(array.tobytes() for array in arrays)
 
 
 def _angle(distance: float) -> float:

@@ -3,17 +3,19 @@
 import numpy as np
 
 from ..model.checks import Array
-from .blocks import COLUMN, DATA, ROW, Blocks, link, number, unlinked
+from .blocks import COLUMN, DATA, ROW, Blocks, allocate, link, number, unlinked
 from .compiled import compiled
 
 Sparse = tuple[Array, Array, Array]  # CSC: where each column starts, rows, entries
 
 
 @compiled
-def apply_dense(blocks: Blocks, matrix: Array, outer_left: int, outer_right: int) -> Blocks:
+def apply_dense(
+    blocks: Blocks, matrix: Array, outer_left: int, outer_right: int, most_bytes: float
+) -> Blocks:
     """A dense matrix's image, as one block."""
     d = len(matrix)
-    before = np.zeros((d, outer_left * outer_right), matrix.dtype)
+    before = allocate(d * outer_left * outer_right, matrix, most_bytes).reshape(d, -1)
     start, row_keys, column_keys, data = blocks
     for k in range(len(start) - 1):
         n = start[k, DATA]
@@ -34,7 +36,13 @@ def apply_dense(blocks: Blocks, matrix: Array, outer_left: int, outer_right: int
 
 @compiled
 def apply_sparse(
-    blocks: Blocks, gate: Sparse, outer_left: int, d1: int, d2: int, outer_right: int
+    blocks: Blocks,
+    gate: Sparse,
+    outer_left: int,
+    d1: int,
+    d2: int,
+    outer_right: int,
+    most_bytes: float,
 ) -> Blocks:
     """A sparse matrix's image, in its own blocks, with the new index read as s1 * d2 + s2."""
     _, _, old_columns, old_data = blocks
@@ -49,7 +57,7 @@ def apply_sparse(
                 link(parent, row, column)
     block, place, start, row_keys, column_keys = number(parent, outer_left, d1, d2, outer_right)
 
-    data = np.zeros(start[-1, DATA], old_data.dtype)
+    data = allocate(start[-1, DATA], old_data, most_bytes)
     for n in range(len(moves)):
         row, corner, base, amplitude = moves[n, 0], moves[n, 1], moves[n, 2], gate[2][moves[n, 5]]
         k = block[row]  # -1 only if there is nothing but zeros to move

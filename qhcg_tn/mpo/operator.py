@@ -16,6 +16,7 @@ from . import observables
 from .chain import Chain, Scale
 from .difference import difference
 from .export import to_mpo
+from .interrupts import deferred
 from .threads import serial_blas
 
 
@@ -37,7 +38,7 @@ class Operator:
 
     @cached_property
     def _chain(self) -> Chain:
-        with serial_blas():
+        with serial_blas(), deferred():
             return self._make_canonical()
 
     def __repr__(self) -> str:

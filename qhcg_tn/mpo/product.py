@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.checks import Array
-from .blocks import COLUMN, DATA, INNER, ROW, Blocks, Shape, link, number, unlinked
+from .blocks import COLUMN, DATA, INNER, ROW, Blocks, Shape, allocate, link, number, unlinked
 from .compiled import compiled
 
 _LOOPED_PRODUCT = 512  # multiplications up to which loops beat a call to BLAS
@@ -17,6 +17,7 @@ def product(
     right_index: Array,
     right_values: Array,
     right_shape: Shape,
+    most_bytes: float,
 ) -> Blocks:
     """The product of two tensors. Its row keys hold s1 * d2, so that s is the keys' sum."""
     (outer_left, d1, shared), (_, d2, outer_right) = left_shape, right_shape
@@ -58,7 +59,7 @@ def product(
         column = rows + right_index[n, 1] * outer_right + right_index[n, 2]
         second[stretch[right_index[n, 0], COLUMN] + place[column]] += right_values[n]
 
-    data = np.empty(start[count, DATA], left_values.dtype)
+    data = allocate(start[count, DATA], left_values, most_bytes)
     for k in range(count):
         m, n = start[k + 1, ROW] - start[k, ROW], start[k + 1, COLUMN] - start[k, COLUMN]
         depth, base, x, y = start[k + 1, INNER], start[k, DATA], offset[k, ROW], offset[k, COLUMN]

@@ -56,6 +56,7 @@ def split(
     d_left: int,
     weights: Array,
     truncation: Truncation,
+    most_bytes: float = np.inf,
 ) -> Split:
     """Write M = action (left right) as (M V) V†, where diag(weights) M ≈ U S V†.
 
@@ -64,14 +65,15 @@ def split(
     weights --left---right--   ≈   weights ---M V------V†---
 
     This is Hastings' form (arXiv:0903.3253): nothing is divided by a small Schmidt value. The new
-    left tensor has a physical index of size `d_left`.
+    left tensor has a physical index of size `d_left`. If M needs over `most_bytes`, this raises
+    `MemoryError` before allocating it.
     """
     (outer_left, d1, shared), (_, d2, outer_right) = left.shape, right.shape
     action = action or Action.identity(d1 * d2, left.values.dtype)
     if not left.values.dtype == right.values.dtype == action.dense.dtype:
         left, right, action = left.astype(complex), right.astype(complex), action.as_complex()
     limit = min(truncation.max_bond or _NO_LIMIT, _NO_LIMIT)
-    arguments = (*left, *right, *action, d_left, weights, limit)
+    arguments = (*left, *right, *action, d_left, weights, limit, most_bytes)
 
     # Passing None where no large block is likely also spares sparse runs most of the compiling.
     crowded = len(left.values) + len(right.values) > _CROWDED * (shared + 1) or action.dense.size
@@ -110,15 +112,18 @@ def _decompose(
     d_left: int,
     weights: Array,
     limit: int,
+    most_bytes: float,
     resolution: float | None,
 ) -> tuple[Blocks, Factors, Array, float]:
     """One call for all of it: threads that often return to the interpreter only queue there."""
     outer_left, outer_right = left_shape[0], right_shape[2]
     d_right = left_shape[1] * right_shape[1] // d_left
-    blocks = product(left_index, left_values, left_shape, right_index, right_values, right_shape)
+    blocks = product(
+        left_index, left_values, left_shape, right_index, right_values, right_shape, most_bytes
+    )
     if dense.size:
-        blocks = apply_dense(blocks, dense, outer_left, outer_right)
-    blocks = apply_sparse(blocks, sparse, outer_left, d_left, d_right, outer_right)
+        blocks = apply_dense(blocks, dense, outer_left, outer_right, most_bytes)
+    blocks = apply_sparse(blocks, sparse, outer_left, d_left, d_right, outer_right, most_bytes)
     factors, undone, lost = factor_blocks(blocks, weights, resolution, limit)
     return blocks, factors, undone, lost
 

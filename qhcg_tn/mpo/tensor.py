@@ -40,4 +40,4 @@ def contract(left: Tensor, right: Tensor) -> Tensor:
     if left.values.dtype != right.values.dtype:
         left, right = left.astype(complex), right.astype(complex)
     shape = (left.shape[0], left.shape[1] * right.shape[1], right.shape[2])
-    return Tensor(*entries(*product(*left, *right)), shape)
+    return Tensor(*entries(*product(*left, *right, np.inf)), shape)

@@ -1,7 +1,6 @@
 """Spread a layer's gates over threads, with BLAS held to one thread meanwhile."""
 
 import functools
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,8 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
 
+from .interrupts import safe_point
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -18,12 +19,6 @@ _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _holders: list[object] = []
 _limit = ExitStack()
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @contextmanager
@@ -46,10 +41,16 @@ def serial_blas() -> Iterator[None]:
 def map_in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
+    check = safe_point()
+
+    def work(item: Item) -> Result:
+        check()
+        return function(item)
+
     if threads == 1 or len(items) < 2:
-        return [function(item) for item in items]
+        return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(function, items))
+        return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)

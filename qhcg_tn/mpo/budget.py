@@ -1,0 +1,47 @@
+"""Keep a layer within a memory limit. Blocks are measured before they are allocated."""
+
+import math
+import threading
+from collections.abc import Iterable
+
+from ..model.checks import in_gib
+from .chain import Chain
+from .tensor import Tensor
+
+_BUFFERS = 16  # arrays of a two-site matrix's size that one split may hold at once
+_COPIES = 4  # of the new tensors, while the canonical form is restored
+_INDEX_BYTES = 12
+
+
+class Budget:
+    """The memory left to one layer, which shrinks as its gates finish."""
+
+    def __init__(self, limit: float, chain: Chain, threads: int) -> None:
+        self._free, self._threads = limit - _size(chain.tensors), threads
+        self._counted, self._lock = 0, threading.Lock()
+
+    def for_one_split(self) -> float:
+        """Bytes for a two-site matrix."""
+        return (self._free - self._counted) / (self._threads * _BUFFERS)
+
+    def spend(self, *tensors: Tensor) -> None:
+        with self._lock:
+            self._counted += _size(tensors)
+        if _COPIES * self._counted > self._free:
+            raise MemoryError
+
+
+def advice(limit: float, chain: Chain, t: int, final_t: int) -> str:
+    """Why the run stops, and a bond limit at which dense tensors would fit until `final_t`."""
+    d, itemsize = len(chain.basis), max(tensor.values.itemsize for tensor in chain.tensors)
+    sites = len(chain.sites) + 2 * (final_t - t)
+    per_pair = (1 + _COPIES) * sites * d * (itemsize + _INDEX_BYTES) + _BUFFERS * d * d * itemsize
+    return (
+        f"layer {t + 1} would pass the memory limit of {in_gib(limit)}, with the bond dimension at "
+        f"{max(map(len, chain.schmidt))}. max_bond={max(math.isqrt(int(limit / per_pair)), 1)} "
+        f"would fit up to t = {final_t}; or raise the cutoff or memory_limit"
+    )
+
+
+def _size(tensors: Iterable[Tensor]) -> int:
+    return sum(tensor.index.nbytes + tensor.values.nbytes for tensor in tensors)
