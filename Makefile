@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/installed .venv/compiled
-	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --out results/demo
+	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --out results/demo --overwrite
 
 test: .venv/installed-dev .venv/compiled
 	$(BIN)/pytest -q -n 2

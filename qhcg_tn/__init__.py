@@ -16,12 +16,15 @@ if TYPE_CHECKING:
     from .model import automaton, gates, integrability, monte_carlo, operators
     from .model.operators import ket_bra
     from .mpo.operator import Operator
+    from .study.matrix_files import read_matrix
     from .study.record import Record
-    from .study.run import Run, evolve
-    from .study.steps import TruncationWarning, evolve_steps
+    from .study.run import Run, evolve, load
+    from .study.steps import IncompleteWarning, TruncationWarning, evolve_steps
+    from .study.sweep import sweep
 
 # Names load on first use, so that `qhcg --help` waits for no numerical library.
 _HOMES = {
+    "IncompleteWarning": ".study.steps:IncompleteWarning",
     "Operator": ".mpo.operator:Operator",
     "Record": ".study.record:Record",
     "Run": ".study.run:Run",
@@ -33,9 +36,12 @@ _HOMES = {
     "gates": ".model.gates",
     "integrability": ".model.integrability",
     "ket_bra": ".model.operators:ket_bra",
+    "load": ".study.run:load",
     "monte_carlo": ".model.monte_carlo",
     "operators": ".model.operators",
     "plots": ".plots",
+    "read_matrix": ".study.matrix_files:read_matrix",
+    "sweep": ".study.sweep:sweep",
 }
 __all__ = ["__version__", *_HOMES]
 

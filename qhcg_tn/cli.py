@@ -3,15 +3,50 @@
 Numerical libraries are imported inside the commands, so that `--help` is instant.
 """
 
-import functools
 import sys
 import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ._version import __version__
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+_NAMES = """\b
+A CIRCUIT is a matrix file (.npy or text), or one of
+  hardcore, perturbed_hardcore:strength=0.1, swap, xx:dt=0.25,
+  xxz:dt=0.25,delta=0.5, dual_unitary:j=0.3, hamiltonian:file=H.txt,dt=0.1,
+  haar, permutation (one gate repeated), haar_circuit, permutation_circuit.
+An OPERATOR is a matrix file, or one of
+  a,b for |a><b|; X, Y, Z; gell_mann:n; traceless:OPERATOR.
+"""
+
+
+def _listed(kind: type) -> Callable[..., Any]:
+    def convert(_context: Any, _option: Any, text: str | None) -> Any:
+        try:
+            return None if text is None else [kind(item) for item in text.split(",")]
+        except ValueError:
+            raise click.BadParameter(
+                f"expected {kind.__name__}s and commas, got {text!r}"
+            ) from None
+
+    return convert
+
+
+def _running_options(command: Any) -> Any:
+    for option in (
+        click.option("--threads", type=int, help="Gates to work on at once.  [default: all cores]"),
+        click.option(
+            "--memory-limit", metavar="SIZE", help="Such as 8GiB.  [default: half of all]"
+        ),
+        click.option("--checkpoint-every", default=300.0, help="Seconds between checkpoints."),
+    ):
+        command = option(command)
+    return command
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -20,68 +55,129 @@ def qhcg() -> None:
     """Evolve an operator under a brick-wall circuit and measure how it spreads."""
 
 
-@qhcg.command()
-@click.option("--q", type=int, default=3, help="States on each site.")
-@click.option("--operator", default="1,2", help="a,b for |a><b|.")
+@qhcg.command(epilog=_NAMES)
+@click.option("--circuit", "--gate", metavar="CIRCUIT", default="hardcore", help="See below.")
+@click.option("--q", type=int, help="States on a site.  [default: 3 for the gas, else 2]")
+@click.option("--operator", metavar="OPERATOR", default="1,2", help="See below.")
 @click.option("--t", type=int, required=True, help="Layers to apply.")
-@click.option("--cutoff", type=float, default=1e-12, help="Share of weight one split may drop.")
+@click.option("--out", type=_FOLDER, required=True, help="Folder for the results.")
+@click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
+@click.option("--cutoff", default=1e-12, help="Share of weight that one split may drop.")
 @click.option("--max-bond", type=int, help="Largest bond dimension.  [default: no limit]")
-@click.option("--correlation", metavar="PROBE", help="Record the correlation with this probe.")
-@click.option("--otoc", metavar="PROBE", help="Record the OTOC with this probe.")
+@click.option("--seed", type=int, help="For a random circuit.")
+@click.option("--nearest-unitary", is_flag=True, help="Project a gate file onto the unitaries.")
+@click.option("--renyi", metavar="A,...", callback=_listed(float), help="Rényi indices to record.")
+@click.option("--spectra", metavar="CUT,...", callback=_listed(int), help="Record these spectra.")
+@click.option("--correlation", metavar="OPERATOR", help="Record the correlation with this probe.")
+@click.option("--otoc", metavar="OPERATOR", help="Record the OTOC with this probe.")
 @click.option("--weights", is_flag=True, help="Record the right and left weight.")
-@click.option("--times", metavar="T,T,...", help="When to record those.  [default: always]")
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True)
-def run(
-    q: int, operator: str, t: int, cutoff: float, max_bond: int | None, out: Path, **asked: Any
-) -> None:
+@click.option("--times", metavar="T,...", callback=_listed(int), help="When.  [default: always]")
+@_running_options
+def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **options: Any) -> int:
     """Evolve one operator; print a table and write figures and the data."""
-    import qhcg_tn as qh
+    earlier = _earlier(out, ["run.nc", *_beside("run")], overwrite, "qhcg resume continues a run; ")
+    from .study import names
+    from .study.record import Record
+    from .study.run import start
 
-    def matrix(name: str, text: str | None) -> Any:
-        if text is None:
-            return None
-        states = text.split(",")
-        if len(states) != 2 or not all(state.strip().isdecimal() for state in states):
-            raise ValueError(f"--{name} must be two species such as 1,2; got {text!r}")
-        return qh.ket_bra(int(states[0]), int(states[1]), q)
+    def take(*keys: str) -> dict[str, Any]:
+        return {key: value for key in keys if (value := options.pop(key)) is not None}
 
-    record = qh.Record(
-        correlation=matrix("correlation", asked["correlation"]),
-        otoc=matrix("otoc", asked["otoc"]),
-        weights=asked["weights"],
-        times=asked["times"] and [int(time) for time in asked["times"].split(",")],
-    )
-    out.mkdir(parents=True, exist_ok=True)
-    gate = qh.gates.hardcore(q, sparse=True)
-    result = qh.evolve(gate, matrix("operator", operator), t, cutoff, max_bond, record=record)
-    click.echo(repr(result))
-    result.data.to_netcdf(out / "run.nc", engine="h5netcdf")
-    result.data[["osee", "bond_dim"]].sel(cut=0).to_dataframe().to_csv(out / "run.csv")
-    _draw(out / "run.png", result.plot, 3)
-    for name in ("correlation", "otoc", "right_weight", "left_weight"):
-        if name in result.data:
-            _draw(out / f"{name}.png", functools.partial(qh.plots.profile, result, name))
-    click.echo(f"Wrote the data and figures to {out}")
+    gate = names.Name(circuit, Path(), options.pop("nearest_unitary"))
+    record = Record(**take("renyi", "spectra", "correlation", "otoc", "weights", "times"))
+    settings = take("q", "seed", "cutoff", "max_bond")
+    problem = names.problem(gate, operator, t, record=record, **settings)
+    return _finish(start(problem), t, out / "run.nc", options, stale=earlier)
 
 
 @qhcg.command()
-@click.option("--out", type=click.Path(file_okay=False, path_type=Path), required=True)
-def figures(out: Path) -> None:
+@click.argument("path", type=click.Path(exists=True, path_type=Path))
+@click.option("--t", type=int, help="Time to go on to.  [default: the one first asked for]")
+@click.option("--times", metavar="T,...", callback=_listed(int), help="More times to record at.")
+@_running_options
+def resume(path: Path, t: int | None, times: list[int] | None, **options: Any) -> int:
+    """Continue the run in PATH, a folder of results or a .nc file, and update it in place."""
+    from .study.run import load
+
+    path = path / "run.nc" if path.is_dir() else path
+    return _finish(load(path), t, path, {**options, "times": times or ()}, stale=[])
+
+
+@qhcg.command(epilog=_NAMES)
+@click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--out", type=_FOLDER, help="Folder for the results.  [default: the study's `out`]")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")
+def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
+    """Run the grid of cases in a TOML file, skipping those already finished."""
+    from .plots.images import write_sweep_figure
+    from .study import sweep_files
+    from .study.sweep import sweep as run_grid
+
+    arguments, default_out = sweep_files.read_study(study)
+    out = out or default_out
+    with _dask_client(scheduler) if scheduler else nullcontext() as client:
+        data = run_grid(**arguments, store=out / "cases", client=client)
+    if kept := sweep_files.write_results(data, out):
+        click.echo(f"The results of an earlier, different study are now in {kept}")
+    click.echo(sweep_files.summary(data))
+    if "osee" in data:
+        write_sweep_figure(data, out / "sweep.png")
+    click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
+    return int((data.status != "finished").any())
+
+
+@qhcg.command()
+@click.option("--out", type=_FOLDER, required=True, help="Folder for the figures.")
+@click.option("--overwrite", is_flag=True, help="Replace earlier figures in that folder.")
+def figures(out: Path, overwrite: bool) -> None:
     """Redraw the data figures of arXiv:2201.00395."""
+    from .plots.images import write_figure
     from .plots.paper import FIGURES
 
-    out.mkdir(parents=True, exist_ok=True)
+    _earlier(out, [f"{name}.png" for name in FIGURES], overwrite)
     for name, draw in FIGURES.items():
-        _draw(out / f"{name}.png", draw)
+        write_figure(out / f"{name}.png", draw)
         click.echo(f"Wrote {out / name}.png")
 
 
-def _draw(path: Path, draw: Any, panels: int = 1) -> None:
-    from matplotlib.figure import Figure
+def _finish(run: Any, t: int | None, path: Path, options: dict[str, Any], stale: list[Path]) -> int:
+    """Evolve with checkpoints at `path`, then write what there is beside it."""
+    from .plots.images import write_run_figures
+    from .study.tables import write_tables
 
-    figure = Figure(figsize=(4.4 * panels + 0.6, 3.6), layout="constrained")
-    draw(figure.subplots(1, panels))
-    figure.savefig(path, dpi=130)
+    run.extend(t, checkpoint=path, **options)
+    click.echo(repr(run))
+    run.save(path)  # a failed checkpoint only warns, but here it must be an error
+    for old in stale:
+        if old != path:
+            old.unlink()
+    write_tables(run.data, path.with_suffix(".csv"))
+    write_run_figures(run.data, path.with_suffix(".png"))
+    click.echo(f"Wrote {path.name}, with tables and figures, to {path.parent}")
+    if run.status != "finished":
+        click.echo(f"Continue with: qhcg resume {path}")
+    return {"finished": 0, "interrupted": 130}.get(run.status, 1)
+
+
+def _beside(stem: str) -> list[str]:
+    tables = ["", "_cuts", "_sites", "_renyi", "_spectra"]
+    images = ["", "_correlation", "_otoc", "_right_weight", "_left_weight"]
+    return [f"{stem}{x}.csv" for x in tables] + [f"{stem}{x}.png" for x in images]
+
+
+def _earlier(out: Path, names: list[str], overwrite: bool, hint: str = "") -> list[Path]:
+    found = [out / name for name in names if (out / name).exists()]
+    if found and not overwrite:
+        raise FileExistsError(f"{found[0]} exists; {hint}choose another --out, or add --overwrite")
+    return found
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: pip install distributed") from None
+    return Client(address, timeout=15)
 
 
 def main(arguments: list[str] | None = None) -> None:

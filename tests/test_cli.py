@@ -1,10 +1,14 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
+import qhcg_tn as qh
 from qhcg_tn.cli import main
 
 
@@ -52,3 +56,62 @@ def test_help_imports_no_numerical_library():
     out = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
     assert "Usage: qhcg" in out
     assert out.endswith("False\n")
+
+
+def test_earlier_results_are_replaced_only_on_request(capsys, tmp_path):
+    assert (
+        qhcg(capsys, "run --t 4 --otoc 1,2 --correlation 2,1 --weights --times 2,4 --out o")[0] == 0
+    )
+    table = pd.read_csv("o/run_sites.csv").query("t_sample == 4")
+    assert table.right_weight.sum() == pytest.approx(1)
+    assert (tmp_path / "o/run_otoc.png").exists()
+    code, _, error = qhcg(capsys, "run --t 2 --out o")
+    assert (code, "--overwrite" in error, qh.load("o/run.nc").t) == (1, True, 4)
+    assert qhcg(capsys, "run --t 2 --operator 7,7 --out o --overwrite")[0] == 1
+    assert qh.load("o/run.nc").t == 4
+    assert qhcg(capsys, "run --t 2 --out o --overwrite")[0] == 0
+    assert not (tmp_path / "o/run_otoc.png").exists()
+
+
+def test_a_gate_printed_with_six_digits(capsys):
+    gate = qh.gates.haar(2, seed=1)
+    np.savetxt("gate.txt", gate, "%.6f")
+    np.save("operator.npy", qh.ket_bra(0, 1, 2))
+    command = "run --gate gate.txt --operator operator.npy --t 3 --out o"
+    code, _, error = qhcg(capsys, command)
+    assert code == 1
+    assert re.search(r"is [\d.]+e-0[67].*--nearest-unitary", error)
+    assert qhcg(capsys, command + " --nearest-unitary")[0] == 0
+    expected = qh.evolve(gate, qh.ket_bra(0, 1, 2), 3).operator
+    assert qh.load("o/run.nc").operator.distance(expected) < 1e-4
+
+
+def test_the_example_study_runs_once(capsys, tmp_path):
+    text = (Path(__file__).parent.parent / "examples/study.toml").read_text()
+    study = tmp_path / "study.toml"
+    study.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    assert qhcg(capsys, "sweep study.toml")[0] == 0
+    data = xr.load_dataset("study_results/sweep.nc")
+    assert data.osee.sel(q=3, operator="1,0", t=30, cut=0) == pytest.approx(2.4626180442)
+    assert qhcg(capsys, "sweep study.toml")[1].count("True") == 6
+    study.write_text(text.replace("[3, 4]", "[3]"))
+    assert "earlier_1" in qhcg(capsys, "sweep study.toml")[1]
+    assert xr.load_dataset("study_results/earlier_1/sweep.nc").sizes["q"] == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t = 3\nmaxbond = 4", "unknown key 'maxbond'; did you mean 'max_bond'"),
+        ("t = 3\n[record]\nwieghts = true", "did you mean 'weights'"),
+        ("t = 3\n[record]\nq = 3", "move it above"),
+        ("q = 3", "'t'"),
+        ("t = 3\noperator = [1, 2]", "in quotes"),
+        ("t = 3\ncircuit = hardcore", "not valid TOML"),
+        ("t = 3\ncircuit = 'xxz:detla=1'", "did you mean 'delta'"),
+    ],
+)
+def test_mistakes_in_a_study(capsys, tmp_path, text, cause):
+    (tmp_path / "study.toml").write_text(text)
+    code, _, error = qhcg(capsys, "sweep study.toml")
+    assert (code, cause in error, error.count("\n")) == (1, True, 1)

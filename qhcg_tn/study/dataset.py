@@ -54,6 +54,26 @@ def assemble(
     return xr.Dataset(variables).sel(cut=slice(cuts_of(cone)[0], cuts_of(cone)[-1]))
 
 
+def take_apart(data: xr.Dataset, width: int) -> list[Row]:
+    """The rows from which `assemble` would make this dataset."""
+    rows: list[Row] = [{} for _ in data.t]
+    cone = light_cone(len(rows) - 1, width)
+    for name in VARIABLES.keys() & data.keys():
+        variable = data[name]
+        time, place = variable.dims[0], variable.dims[-1]
+        if place == "cut":
+            every_cut = np.arange(cone.start - 1, cone.stop)
+            variable = variable.reindex(cut=every_cut, fill_value=int(name == "bond_dim"))
+        for t, value in zip(variable[time].values, variable.values, strict=True):
+            if place in ("cut", "site"):
+                then = light_cone(t, width)
+                value = value[
+                    ..., then.start - cone.start : value.shape[-1] - cone.stop + then.stop
+                ]
+            rows[t][name] = value
+    return rows
+
+
 def _window(dim: str, value: Array, margin: int) -> tuple[Any, ...]:
     """Where one time's values go. Over sites and cuts they end `margin` short of the axis."""
     if dim in ("cut", "site"):

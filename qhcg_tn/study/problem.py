@@ -1,7 +1,7 @@
 """What a run was asked to do, and the dataset that describes its answer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,25 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..model.checks import Array
-from ..model.gates import is_hardcore
+from ..model.checks import Array, fits_in_memory, whole_number
+from ..model.circuit import Circuit
+from ..model.gates import RandomCircuit, is_hardcore
 from ..mpo.chain import Chain
 from ..mpo.evolution import State, Stepper
+from ..mpo.initial import initial_chain, single_site_matrix
+from ..mpo.split import Truncation
+from ..mpo.threads import serial_blas
 from .dataset import assemble
-from .record import Record, Row, measure, profiles
+from .record import Record, Row, checked, measure, profiles
 from .theory import with_theory
+
+
+def set_up(gate: Any, operator: Any, cutoff: Any, max_bond: Any) -> tuple[Stepper, Chain]:
+    """Check what a user gave, and return the stepper and O(0)."""
+    truncation = Truncation.checked(cutoff, max_bond)
+    with serial_blas():
+        circuit = Circuit(gate)
+        return Stepper(circuit, truncation), initial_chain(operator, circuit.first_gate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +36,34 @@ class Problem:
     initial: Chain
     matrix: Array | None  # the operator as it was given, if it is on one site
     record: Record
+    names: dict[str, str] = field(default_factory=dict)  # of the circuit and operator, if known
+
+    @classmethod
+    def checked(
+        cls, gate: Any, operator: Any, t: Any, cutoff: Any, max_bond: Any, record: Any
+    ) -> "Problem":
+        t = whole_number("t", t, low=0)
+        stepper, initial = set_up(gate, operator, cutoff, max_bond)
+        record = checked(record, t, initial.q, len(initial.sites))
+        problem = cls(stepper, initial, single_site_matrix(operator, initial.q), record)
+        problem.check_size(t)
+        _ = problem.outside  # tries the probes now, rather than when their time comes
+        return problem
+
+    def check_size(self, t: int) -> None:
+        """The dataset has a few numbers for every time and cut."""
+        record = self.record
+        count = (
+            2 * (record.correlation is not None)
+            + 3 * (record.otoc is not None)
+            + 2 * record.weights
+        )
+        samples = t + 1 if record.times is None else len(record.times)
+        size = (2 * t + self.width) * (
+            (t + 1) * (40 + 12 * len(record.renyi)) + 12 * count * samples
+        )
+        advice = "choose a smaller t, or use evolve_steps, which records nothing"
+        fits_in_memory(f"the data of a run to t = {t}", size, advice)
 
     @property
     def width(self) -> int:
@@ -50,8 +90,8 @@ class Problem:
         data = assemble(rows, self.record, self.width, self.outside)
         data = with_theory(data, q, self.width, self.matrix if self.hardcore else None)
         data.attrs = {
-            "circuit": self._circuit_name(),
-            "operator": self._operator_name(),
+            "circuit": self.names.get("circuit", self._circuit_name()),
+            "operator": self.names.get("operator", self._operator_name()),
             "q": q,
             "cutoff": truncation.cutoff,
             "max_bond": truncation.max_bond or "none",
@@ -62,9 +102,12 @@ class Problem:
         return data
 
     def _circuit_name(self) -> str:
-        if self.stepper.circuit.function is None:
-            return "hardcore" if self.hardcore else "fixed gate"
-        return "varying gates"
+        function = self.stepper.circuit.function
+        if isinstance(function, RandomCircuit):
+            return f"{function.kind}_circuit, seed {function.seed}"
+        if function is None:
+            return "hardcore" if self.hardcore else "a fixed gate"
+        return "a function's gates"
 
     def _operator_name(self) -> str:
         if self.matrix is None:

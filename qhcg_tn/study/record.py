@@ -43,6 +43,8 @@ def checked(record: Record | None, t: int, q: int, width: int) -> Record:
     record = Record() if record is None else record
     if not isinstance(record, Record):
         raise TypeError(f"record must be a qh.Record, got {record!r}")
+    if not isinstance(record.weights, bool | np.bool_):
+        raise TypeError(f"weights must be True or False, got {record.weights!r}")
     cone = light_cone(t, width)
     renyi = {checks.renyi_index(alpha, "renyi") for alpha in checks.as_list(record.renyi)}
     cuts = {check_cut(cut, cone, "a cut in spectra") for cut in checks.as_list(record.spectra)}

@@ -1,19 +1,26 @@
 """A run: an evolved operator and what was recorded on the way."""
 
+import time
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..model.checks import whole_number
+from ..model import checks
+from ..model.circuit import Circuit
+from ..model.gates import RandomCircuit
+from ..mpo import interrupts
 from ..mpo.evolution import State
-from ..mpo.initial import single_site_matrix
 from ..mpo.operator import Operator
-from . import summary
+from . import storage, summary
+from .files import as_path, write_atomically
 from .problem import Problem
 from .progress import progress_bar
-from .record import Record, Row, checked
-from .steps import layers, set_up
+from .record import Record, Row, checked_times
+from .steps import IncompleteWarning, layers, resources, warn
 
 
 def evolve(
@@ -24,10 +31,15 @@ def evolve(
     max_bond: int | None = None,
     *,
     record: Record | None = None,
+    checkpoint: Any = None,
+    checkpoint_every: float = 300,
+    memory_limit: float | str | None = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> "Run":
     """Apply t layers of O <- U† O U to an operator on the infinite chain.
+
+    On Ctrl-C, or at the memory limit, this warns and returns the run as far as it got.
 
     Args:
         gate: A q² x q² unitary, or a function (layer, site) that returns the one on
@@ -37,6 +49,8 @@ def evolve(
         cutoff: The share of the squared norm that one split may drop.
         max_bond: The largest bond dimension. There is no limit by default.
         record: What to record besides the bond dimension, the OSEE and the error.
+        checkpoint: A new file to save to every `checkpoint_every` seconds, and at any stop.
+        memory_limit: For the tensors, in bytes or as "8 GiB". By default, half of the machine's.
         threads: How many gates to work on at once. By default, one for each core.
         progress: Whether to show a bar. By default, long runs in a terminal or notebook do.
 
@@ -45,22 +59,51 @@ def evolve(
     >>> run.data.osee.sel(t=[1, 3, 10], cut=0).values.round(4)
     array([0.6365, 1.3254, 1.9523])
     """
-    t = whole_number("t", t, low=0)
-    stepper, start = set_up(gate, operator, cutoff, max_bond, threads)
-    q, width = start.chain.q, len(start.chain.sites)
-    record = checked(record, t, q, width)
-    problem = Problem(stepper, start.chain, single_site_matrix(operator, q), record)
-    _ = problem.outside  # tries the probes now, rather than when their time comes
-    run = Run(problem, start, [problem.row(start)])
-    run._advance(t, progress)
+    if checkpoint is not None and as_path("checkpoint", checkpoint).exists():
+        raise FileExistsError(
+            f"checkpoint {checkpoint} exists; continue it with qh.load(...).extend(), or remove it"
+        )
+    run = start(Problem.checked(gate, operator, t, cutoff, max_bond, record))
+    options: dict[str, Any] = {
+        "memory_limit": memory_limit,
+        "threads": threads,
+        "progress": progress,
+    }
+    return run.extend(t, checkpoint=checkpoint, checkpoint_every=checkpoint_every, **options)
+
+
+def start(problem: Problem) -> "Run":
+    state = State(problem.initial)
+    return Run(problem, state, [problem.row(state)])
+
+
+def load(path: Any, gate: Any = None) -> "Run":
+    """Open a saved run or a checkpoint. If its circuit was a function, `gate` brings that back."""
+    problem, state, rows, about = storage.read(as_path("path", path))
+    run = Run(problem, state, rows, about["status"], int(about.get("t_requested", state.t)))
+    if gate is not None:
+        run._use_gate(gate)
     return run
 
 
 class Run:
-    """The result of `evolve`."""
+    """What `evolve` and `load` return.
 
-    def __init__(self, problem: Problem, state: State, rows: list[Row]) -> None:
-        self._problem, self._state, self._rows = problem, state, rows
+    Attributes:
+        status: "finished", or why not: "interrupted", "memory limit", "failed", or for a
+            checkpoint, "running".
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        state: State,
+        rows: Sequence[Row],
+        status: str = "finished",
+        goal: int = 0,
+    ) -> None:
+        self._problem, self._state, self._rows = problem, state, list(rows)
+        self.status, self._goal = status, goal
 
     @property
     def t(self) -> int:
@@ -75,7 +118,7 @@ class Run:
     @cached_property
     def data(self) -> xr.Dataset:
         """The measurements at every time, the bounds that cover them, and the settings."""
-        return self._problem.dataset(self._rows, self._state)
+        return self._dataset()
 
     def plot(self, axes: Any = None, cut: int = 0) -> Any:
         """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes."""
@@ -83,16 +126,111 @@ class Run:
 
         return overview(self.data, axes, cut=cut)
 
+    def save(self, path: Any) -> None:
+        """Write one netCDF file, replacing any that is there, for `load` or for xarray alone."""
+        write_atomically(as_path("path", path), self._to_bytes())
+
+    def extend(
+        self,
+        t: int | None = None,
+        *,
+        gate: Any = None,
+        times: Any = (),
+        checkpoint: Any = None,
+        checkpoint_every: float = 300,
+        memory_limit: float | str | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> "Run":
+        """Take this run on to time t, by default the one first asked for, and return it.
+
+        `gate` is as in `load`, and `times` adds to those of the `Record`. The rest is as in
+        `evolve`, except that an existing checkpoint is replaced.
+        """
+        t = checks.whole_number("t", self._goal if t is None else t, low=self.t)
+        self._problem.check_size(t)
+        times, limits = checked_times(times, self.t + 1, t), resources(threads, memory_limit)
+        every = checks.real_number("checkpoint_every", checkpoint_every, low=0)
+        path = None if checkpoint is None else as_path("checkpoint", checkpoint)
+        if gate is not None or t > self.t:
+            self._use_gate(gate)
+        record = self._problem.record
+        if times and record.times is not None:
+            record = replace(record, times=tuple(sorted({*record.times, *times})))
+        stepper = self._problem.stepper.with_limits(*limits)
+        self._problem, self._goal = replace(self._problem, stepper=stepper, record=record), t
+
+        try:
+            with interrupts.deferred(termination=path is not None):
+                self._advance(path, every, progress)
+        except (KeyboardInterrupt, MemoryError) as stop:
+            if self.status != "finished":
+                cause = str(stop) or "it was interrupted"
+                warn(f"The run stopped at t = {self.t} of {t}: {cause}.", IncompleteWarning)
+        except Exception as error:
+            error.run = self  # type: ignore[attr-defined]
+            error.add_note(f"The run up to t = {self.t} is kept as this error's attribute `run`.")
+            raise
+        return self
+
     def __repr__(self) -> str:
         return summary.as_text(self.data)
 
     def _repr_html_(self) -> str:
         return summary.as_html(self.data)
 
-    def _advance(self, t: int, progress: bool | None) -> None:
-        with progress_bar(progress, self.t, t, "layer") as bar:
-            for state in layers(self._problem.stepper, self._state, t):
-                self._rows.append(self._problem.row(state))
-                self._state = state
-                bar.set_postfix_str(f"bond {self._rows[-1]['bond_dim'].max()}", refresh=False)
-                bar.update()
+    def _advance(self, path: Path | None, every: float, progress: bool | None) -> None:
+        self.status = "running"
+        if path is not None:
+            self.save(path)  # a bad path shows now, not hours later
+        saved = time.monotonic()
+        try:
+            with progress_bar(progress, self.t, self._goal, "layer") as bar:
+                for state in layers(self._problem.stepper, self._state, self._goal):
+                    row = self._problem.row(state)
+                    self._rows[state.t :], self._state = [row], state
+                    bar.set_postfix_str(f"bond {row['bond_dim'].max()}", refresh=False)
+                    bar.update()
+                    if time.monotonic() - saved >= every:
+                        self._checkpoint(path)
+                        saved = time.monotonic()
+            self.status = "finished"
+        except BaseException as stop:
+            self.status = "failed" if isinstance(stop, Exception) else "interrupted"
+            if isinstance(stop, MemoryError):
+                self.status = "memory limit"
+            raise
+        finally:
+            for cached in ("data", "operator"):
+                vars(self).pop(cached, None)
+            self._checkpoint(path)
+
+    def _checkpoint(self, path: Path | None) -> None:
+        try:
+            if path is not None:
+                self.save(path)
+        except OSError as error:
+            warn(f"No checkpoint at t = {self.t}; the last one stands. {error}", RuntimeWarning)
+
+    def _use_gate(self, gate: Any) -> None:
+        """Take a function again, or check that the one at hand is still the run's own."""
+        stepper = self._problem.stepper
+        if gate is None and isinstance(stepper.circuit.function, storage.MissingFunction):
+            raise ValueError(
+                "this run's circuit is a Python function, which a file cannot store; "
+                "pass it again as extend(t, gate=function)"
+            )
+        if gate is None and not isinstance(stepper.circuit.function, RandomCircuit):
+            return
+        circuit = Circuit(stepper.circuit.function if gate is None else gate)
+        if not circuit.resembles(stepper.circuit):
+            raise ValueError("gate must be the circuit that this run began with, but it differs")
+        self._problem = replace(self._problem, stepper=replace(stepper, circuit=circuit))
+
+    def _dataset(self) -> xr.Dataset:
+        data = self._problem.dataset(self._rows[: self.t + 1], self._state)
+        unfinished = {} if self.status == "finished" else {"t_requested": self._goal}
+        return data.assign_attrs(unfinished, status=self.status)
+
+    def _to_bytes(self) -> bytes:
+        return storage.to_bytes(self._problem, self._state, self._dataset())

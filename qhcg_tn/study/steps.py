@@ -1,70 +1,82 @@
 """Evolution one layer at a time."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ..model.checks import whole_number
-from ..model.circuit import Circuit
+from ..model import checks, machine
+from ..mpo import budget
 from ..mpo.evolution import State, Stepper
-from ..mpo.initial import initial_chain
 from ..mpo.operator import Operator
-from ..mpo.split import Truncation
-from ..mpo.threads import available_cores, serial_blas
+from .problem import set_up
 
 
 class TruncationWarning(UserWarning):
     """`max_bond` has begun to drop more than the cutoff allows."""
 
 
+class IncompleteWarning(UserWarning):
+    """A run stopped before the time asked for, or a case of a sweep failed."""
+
+
 def evolve_steps(
     gate: Any,
     operator: Any,
     t: int,
-    *,
     cutoff: float = 1e-12,
     max_bond: int | None = None,
+    *,
+    memory_limit: float | str | None = None,
     threads: int | None = None,
 ) -> Iterator[Operator]:
     """Yield O(0), O(1), ..., O(t), to measure anything on. The arguments are those of `evolve`.
+
+    At the memory limit this raises `MemoryError`; the operators already yielded stay valid.
 
     >>> import qhcg_tn as qh
     >>> steps = qh.evolve_steps(qh.gates.hardcore(3), qh.ket_bra(1, 2, q=3), 4)
     >>> [op.bond_dim(cut=0) for op in steps]
     [1, 2, 2, 4, 4]
     """
-    t = whole_number("t", t, low=0)
-    stepper, start = set_up(gate, operator, cutoff, max_bond, threads)
+    t, limits = checks.whole_number("t", t, low=0), resources(threads, memory_limit)
+    stepper, initial = set_up(gate, operator, cutoff, max_bond)
+    stepper = stepper.with_limits(*limits)
 
     def operators() -> Iterator[Operator]:  # nested, so that bad arguments fail at the call
-        yield stepper.operator(start)
-        for state in layers(stepper, start, t):
+        yield stepper.operator(State(initial))
+        for state in layers(stepper, State(initial), t):
             yield stepper.operator(state)
 
     return operators()
 
 
-def set_up(
-    gate: Any, operator: Any, cutoff: Any, max_bond: Any, threads: Any
-) -> tuple[Stepper, State]:
-    """Check what a user gave, and return the stepper and the state at t = 0."""
-    truncation, threads = Truncation.checked(cutoff, max_bond), thread_count(threads)
-    with serial_blas():
-        circuit = Circuit(gate)
-        start = State(initial_chain(operator, circuit.first_gate))
-    return Stepper(circuit, truncation, threads), start
-
-
-def thread_count(threads: Any) -> int:
-    return available_cores() if threads is None else whole_number("threads", threads, low=1)
+def resources(threads: Any, memory_limit: Any) -> tuple[int, float]:
+    """The number of threads and the memory limit in bytes, with the machine's as defaults."""
+    threads = machine.cores() if threads is None else checks.whole_number("threads", threads, low=1)
+    if isinstance(memory_limit, str):
+        size = re.fullmatch(
+            r"\s*(\d+\.?\d*(?:e\d+)?)\s*(?:([kmgt])(i?))?b?\s*", memory_limit.lower()
+        )
+        if not size:
+            raise ValueError(f"memory_limit must be a size such as '8 GiB', got {memory_limit!r}")
+        memory_limit = float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2] or " ")
+    if memory_limit is None:
+        return threads, machine.default_memory_limit()
+    return threads, checks.real_number("memory_limit, in bytes,", memory_limit, low=1024)
 
 
 def layers(stepper: Stepper, state: State, t: int) -> Iterator[State]:
     """The states after `state`, up to time t."""
     while state.t < t:
-        state = stepper.advance(state)
+        try:
+            state = stepper.advance(state)
+        except MemoryError:
+            raise MemoryError(
+                budget.advice(stepper.memory_limit, state.chain, state.t, t)
+            ) from None
         if state.limited_from == state.t:
             warn(
                 f"max_bond = {stepper.truncation.max_bond} binds from t = {state.t}: it drops more "

@@ -43,6 +43,8 @@ def _captions(data: xr.Dataset) -> list[str]:
     ]
     if "max_bond_binds_from" in about:
         lines.append(f"max_bond binds from t = {about['max_bond_binds_from']}")
+    if about["status"] != "finished":
+        lines.append(f"NOT FINISHED ({about['status']}): t = {about['t_requested']} was asked for")
     return [*lines, "At cut 0:"]
 
 

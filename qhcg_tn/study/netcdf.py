@@ -1,0 +1,85 @@
+"""Datasets to and from netCDF-4 files, with checksums and a format version."""
+
+import io
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+
+FORMAT_VERSION = 1
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_LIBRARIES = ["numpy", "scipy", "numba", "quimb", "xarray", "h5netcdf"]
+
+
+def to_bytes(data: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset]) -> bytes:
+    """The file is built in memory, because HDF5 does not survive a disk that fills under it."""
+    versions = [f"qhcg_tn {__version__}", *(f"{x} {metadata.version(x)}" for x in _LIBRARIES)]
+    stamp = {"format": f"qhcg_tn {kind}", "format_version": FORMAT_VERSION}
+    root = data.assign_attrs(stamp, library_versions=", ".join(versions))
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        _dump(root, file)
+        for name, group in groups.items():
+            _dump(group, file.create_group(name))
+    return buffer.getvalue()
+
+
+def _dump(data: xr.Dataset, group: h5netcdf.Group) -> None:
+    data = split_complex(data).drop_encoding()
+    packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    numeric = [key for key, x in data.items() if x.ndim and x.size and x.dtype.kind in "iuf"]
+    # Not `to_netcdf`: with a Dask client open, that asks the scheduler for a lock, and fails.
+    store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
+    data.dump_to_store(store, encoding=dict.fromkeys(numeric, packed))
+
+
+def read(source: Path | bytes, kind: str, groups: tuple[str, ...] = ()) -> list[xr.Dataset]:
+    """The root dataset, then each of `groups`, all in memory and with the file closed."""
+    name = "the file sent by a worker" if isinstance(source, bytes) else source
+    # One open file serves every group, so a checkpoint replaced meanwhile cannot be mixed in.
+    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
+        start = file.read(len(_SIGNATURE))
+        if start != _SIGNATURE:
+            cut_off = _SIGNATURE.startswith(start)
+            cause = "is empty or cut off" if cut_off else f"is not a qhcg_tn {kind}: it is not HDF5"
+            raise ValueError(f"{name} {cause}")
+        try:
+            with h5py.File(file, "r") as opened:
+                found, version = opened.attrs.get("format"), opened.attrs.get("format_version")
+            found = found.decode() if isinstance(found, bytes) else str(found)
+            version = int(np.ravel(version)[0]) if found == f"qhcg_tn {kind}" else None
+            if version is not None and version <= FORMAT_VERSION:
+                file.seek(0)
+                stored = xr.open_groups(file, engine="h5netcdf")
+                return [_join_complex(stored[f"/{group}"].load()) for group in ("", *groups)]
+        except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+            raise ValueError(f"{name} is cut off or damaged ({error})") from None
+    if version is None:
+        what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
+        raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
+    raise ValueError(
+        f"{name} is in a newer format, version {version}; qhcg_tn {__version__} reads up to "
+        f"version {FORMAT_VERSION}, so upgrade it"
+    )
+
+
+def split_complex(data: xr.Dataset) -> xr.Dataset:
+    """netCDF has no complex type that every reader knows, and nor has CSV."""
+    for name in [name for name in data if np.iscomplexobj(data[name])]:
+        parts = {f"{name}_real": data[name].real, f"{name}_imag": data[name].imag}
+        data = data.drop_vars([name]).assign(parts)
+    return data
+
+
+def _join_complex(data: xr.Dataset) -> xr.Dataset:
+    for name in [str(key).removesuffix("_real") for key in data if str(key).endswith("_real")]:
+        real, imaginary = data[f"{name}_real"], data[f"{name}_imag"]
+        joined = real.copy(data=real.values + 1j * imaginary.values)
+        data = data.drop_vars([real.name, imaginary.name]).assign({name: joined})
+    return data

@@ -1,0 +1,158 @@
+"""All that a run needs to go on, as groups of its file. docs/files.md describes the layout."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+import xarray as xr
+
+from ..model.circuit import Circuit
+from ..model.gates import RandomCircuit
+from ..mpo.chain import Chain, Scale
+from ..mpo.evolution import State, Stepper
+from ..mpo.split import Truncation
+from ..mpo.tensor import Tensor
+from . import netcdf
+from .dataset import take_apart
+from .problem import Problem
+from .record import Record, Row
+
+_PROBES = ("correlation", "otoc")
+
+
+class MissingFunction:
+    """Stands in for a user's function of (layer, site), which a file cannot hold."""
+
+    def __init__(self, first_gate: Any) -> None:
+        self.first_gate = first_gate
+
+    def __call__(self, layer: int, site: int) -> Any:
+        return self.first_gate  # asked for (0, 0) alone: `extend` refuses to go on with this
+
+
+def to_bytes(problem: Problem, state: State, data: xr.Dataset) -> bytes:
+    progress = {
+        f.name: getattr(state, f.name) for f in dataclasses.fields(state) if f.name != "chain"
+    }
+    groups = {
+        "setup": _setup_group(problem),
+        "initial": _chain_group(problem.initial),
+        "state": _chain_group(state.chain).assign_attrs(progress=json.dumps(progress)),
+    }
+    return netcdf.to_bytes(data, "run", groups)
+
+
+def read(path: Path) -> tuple[Problem, State, Sequence[Row], dict[str, Any]]:
+    """The problem, the last state, the rows, and the dataset's attributes."""
+    data, setup, initial, last = netcdf.read(path, "run", ("setup", "initial", "state"))
+    try:
+        problem = _problem(setup, _chain(initial))
+        state = State(_chain(last), **json.loads(last.attrs["progress"]))
+        return problem, state, take_apart(data, problem.width), data.attrs
+    except (KeyError, ValueError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def _setup_group(problem: Problem) -> xr.Dataset:
+    circuit, record = problem.stepper.circuit, problem.record
+    gate = scipy.sparse.coo_array(circuit.first_gate)
+    gate.sum_duplicates()
+    group = xr.Dataset(
+        {
+            "gate_row": ("gate_entry", gate.row),
+            "gate_column": ("gate_entry", gate.col),
+            "gate_value": ("gate_entry", gate.data),
+        }
+    )
+    matrices = {"operator": problem.matrix} | {name: getattr(record, name) for name in _PROBES}
+    for name, matrix in matrices.items():
+        if matrix is not None:
+            group[name] = ((f"{name}_row", f"{name}_column"), matrix)
+    source: Any = "fixed" if circuit.function is None else "function"
+    if isinstance(circuit.function, RandomCircuit):
+        source = dataclasses.asdict(circuit.function)
+    settings = {
+        "circuit": source,
+        "truncation": dataclasses.asdict(problem.stepper.truncation),
+        "record": {
+            "renyi": [str(alpha) for alpha in record.renyi],  # JSON has no infinity
+            "spectra": record.spectra,
+            "weights": record.weights,
+            "times": record.times,
+        },
+        "names": problem.names,
+    }
+    return group.assign_attrs(settings=json.dumps(settings))
+
+
+def _problem(setup: xr.Dataset, initial: Chain) -> Problem:
+    settings = json.loads(setup.attrs["settings"])
+    entries = (setup.gate_value.values, (setup.gate_row.values, setup.gate_column.values))
+    gate = scipy.sparse.coo_array(entries, (initial.q**2,) * 2)
+    source = settings["circuit"]
+    # A stored run must open even if NumPy's random numbers have changed; `extend` checks them.
+    circuit = Circuit(gate if source == "fixed" else MissingFunction(gate))
+    if isinstance(source, dict):
+        circuit.function = RandomCircuit(**source)
+
+    matrices = {
+        name: setup[name].values if name in setup else None for name in ("operator", *_PROBES)
+    }
+    asked = settings["record"]
+    record = Record(
+        renyi=tuple(map(float, asked["renyi"])),
+        spectra=tuple(asked["spectra"]),
+        weights=asked["weights"],
+        times=None if asked["times"] is None else tuple(asked["times"]),
+        correlation=matrices["correlation"],
+        otoc=matrices["otoc"],
+    )
+    stepper = Stepper(circuit, Truncation(**settings["truncation"]))
+    return Problem(stepper, initial, matrices["operator"], record, settings["names"])
+
+
+def _chain_group(chain: Chain) -> xr.Dataset:
+    tensors, factor = chain.tensors, complex(chain.scale.factor)
+    return xr.Dataset(
+        {
+            "basis": (("element", "row", "column"), chain.basis),
+            "entry_count": ("tensor", [len(tensor.values) for tensor in tensors]),
+            "is_complex": (
+                "tensor",
+                np.array([np.iscomplexobj(t.values) for t in tensors], np.int8),
+            ),
+            "entry_index": (("entry", "axis"), np.concatenate([t.index for t in tensors])),
+            "entry_value": ("entry", np.concatenate([tensor.values for tensor in tensors])),
+            "bond_size": ("bond", [len(values) for values in chain.schmidt]),
+            "schmidt_value": ("bond_state", np.concatenate(chain.schmidt)),
+        },
+        attrs={
+            "first_site": chain.first_site,
+            "scale_factor": [factor.real, factor.imag],
+            "scale_exponent": chain.scale.exponent,
+        },
+    )
+
+
+def _chain(group: xr.Dataset) -> Chain:
+    basis, bonds = group.basis.values, group.bond_size.values.tolist()
+    ends = np.cumsum(group.entry_count.values)[:-1]
+    indices, values = (
+        np.split(group.entry_index.values, ends),
+        np.split(group.entry_value.values, ends),
+    )
+    tensors = []
+    for i, is_complex in enumerate(group.is_complex.values):
+        shape = (bonds[i], len(basis), bonds[i + 1])
+        # The compiled loops check no bounds, so a file's indices are checked here.
+        if not ((indices[i] >= 0) & (indices[i] < shape)).all():
+            raise ValueError(f"tensor {i} has entries outside its shape")
+        entries = values[i] if is_complex else values[i].real
+        tensors.append(Tensor(indices[i].astype(np.int32), entries.copy(), shape))
+    schmidt = np.split(group.schmidt_value.values, np.cumsum(bonds)[:-1])
+    scale = Scale(complex(*group.attrs["scale_factor"]), int(group.attrs["scale_exponent"]))
+    return Chain(basis, tuple(tensors), tuple(schmidt), int(group.attrs["first_site"]), scale)

@@ -1,0 +1,225 @@
+"""A grid of runs, as one labelled Dataset."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from ..model import checks, machine
+from ..mpo.split import Truncation
+from . import names, netcdf
+from .cases import Case, fingerprint, run_locally, run_on_cluster
+from .files import as_path, write_atomically
+from .problem import Problem
+from .progress import progress_bar
+from .record import Record
+from .steps import IncompleteWarning, TruncationWarning, resources, warn
+
+Result = xr.Dataset | BaseException
+
+
+def sweep(
+    t: int,
+    *,
+    circuit: Any = "hardcore",
+    q: Any = None,
+    operator: Any = "1,2",
+    cutoff: Any = 1e-12,
+    max_bond: Any = None,
+    seed: Any = None,
+    record: Record | None = None,
+    store: Any = None,
+    client: Any = None,
+    workers: int | None = None,
+    memory_limit: float | str | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Evolve to time t for every combination of the settings that are given as lists.
+
+    Each list becomes a dimension; no bond limit is labelled `inf`. `status` and `problem` tell how
+    each case ended, and a case that failed is NaN.
+
+    Args:
+        circuit: A name such as "xxz:dt=0.1", a file, anything that `evolve` takes, or a list or
+            dict of these. `q` and `seed` go to the named ones.
+        operator: Likewise, with names such as "1,2" and "Z". Probes in `record` may be names too.
+        store: A folder in which each finished run is saved, and found again on a rerun.
+        client: A `distributed.Client` to run on, instead of `workers` local processes.
+        memory_limit: For each case. By default, the cases that run at once share the usual limit.
+
+    >>> data = sweep(4, q=[3, 4], operator=["1,2", "1,1"], workers=1)
+    >>> data.osee.dims
+    ('q', 'operator', 't', 'cut')
+    """
+    t = checks.whole_number("t", t, low=0)
+    workers = machine.cores() if workers is None else checks.whole_number("workers", workers, low=1)
+    limit = None if memory_limit is None else resources(None, memory_limit)[1]
+    if client is not None and not hasattr(client, "scheduler_info"):
+        raise TypeError(f"client must be a distributed.Client, got {client!r}")
+    given = {
+        "circuit": circuit,
+        "q": q,
+        "operator": operator,
+        "cutoff": cutoff,
+        "max_bond": max_bond,
+        "seed": seed,
+    }
+    axes = {name: _axis(name, value) for name, value in given.items()}
+    folder = None if store is None else as_path("store", store)
+
+    keys, cases = [], {}
+    results: dict[str, BaseException] = {}
+    for labels in itertools.product(*axes.values()):
+        try:
+            problem = _problem(axes, dict(zip(axes, labels, strict=True)), t, record)
+            keys.append(fingerprint(problem, t))
+            cases[keys[-1]] = Case(problem, t, folder is not None, limit)
+        except Exception as error:
+            keys.append(f"unusable {len(results)}")
+            results[keys[-1]] = error
+    if not cases:
+        raise results[keys[0]]
+
+    done = _compute(cases, folder, client, workers, progress)
+    swept = [name for name, value in given.items() if _is_list(name, value)]
+    data = _combine({**results, **done}, keys, axes, swept)
+    _report(data)
+    return data
+
+
+def _is_list(name: str, value: Any) -> bool:
+    if name in ("circuit", "operator") and not isinstance(value, Mapping):
+        try:
+            return isinstance(value, list | tuple) and np.asarray(value, complex).ndim != 2
+        except (TypeError, ValueError):  # so it is no matrix written as lists
+            return True
+    return isinstance(value, Mapping) or np.ndim(value) > 0
+
+
+def _axis(name: str, value: Any) -> dict[Any, Any]:
+    """The values of one setting, by label."""
+    if isinstance(value, Mapping) and name in ("circuit", "operator"):
+        values, labels = list(value.values()), [str(label) for label in value]
+    else:
+        values = checks.as_list(value) if _is_list(name, value) else [value]
+        labels = [_label(name, item, n) for n, item in enumerate(values)]
+    if not labels or len(set(labels)) < len(labels):
+        raise ValueError(f"{name} must list one or more different values, got {labels}")
+    return dict(zip(labels, values, strict=True))
+
+
+def _label(name: str, value: Any, position: int) -> Any:
+    if name in ("circuit", "operator"):
+        return str(value) if isinstance(value, str | Path) else f"{name} {position}"
+    if name == "cutoff":
+        return Truncation.checked(value, None).cutoff
+    if name == "max_bond" and value in (None, math.inf):
+        return math.inf
+    return (
+        None
+        if value is None
+        else checks.whole_number(name, value, {"q": 2, "seed": 0}.get(name, 1))
+    )
+
+
+def _problem(axes: Mapping[str, Mapping], labels: dict[str, Any], t: int, record: Any) -> Problem:
+    return names.problem(
+        axes["circuit"][labels["circuit"]],
+        axes["operator"][labels["operator"]],
+        t,
+        q=labels["q"],
+        seed=labels["seed"],
+        cutoff=labels["cutoff"],
+        max_bond=None if labels["max_bond"] == math.inf else labels["max_bond"],
+        record=record,
+    )
+
+
+def _compute(
+    cases: dict[str, Case], folder: Path | None, client: Any, workers: int, progress: bool | None
+) -> dict[str, Result]:
+    results: dict[str, Result] = {}
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for key, case in cases.items():
+            if (data := _stored(folder / f"{key}.nc", case.t)) is not None:
+                results[key] = data.assign_attrs(reused=True)
+    left = {key: case for key, case in cases.items() if key not in results}
+    if not left:
+        return results
+    outcomes = run_locally(left, workers) if client is None else run_on_cluster(left, client)
+    with closing(outcomes), progress_bar(progress, len(results), len(cases), "case") as bar:
+        for key, outcome in outcomes:
+            results[key] = (
+                outcome if isinstance(outcome, BaseException) else _keep(key, outcome, folder)
+            )
+            bar.update()
+    return results
+
+
+def _stored(path: Path, t: int) -> xr.Dataset | None:
+    try:
+        (data,) = netcdf.read(path, "run")
+    except (FileNotFoundError, ValueError):
+        return None
+    # A user may have taken the stored run further since.
+    return data if data.attrs["status"] == "finished" and data.t[-1] == t else None
+
+
+def _keep(key: str, content: bytes, folder: Path | None) -> xr.Dataset:
+    (data,) = netcdf.read(content, "run")
+    if folder is not None and data.attrs["status"] == "finished":
+        try:
+            write_atomically(folder / f"{key}.nc", content)
+        except OSError as error:
+            warn(f"A finished case is in the result, but was not stored. {error}", RuntimeWarning)
+    return data
+
+
+def _combine(
+    results: Mapping[str, Result], keys: list[str], axes: Mapping[str, Mapping], swept: list[str]
+) -> xr.Dataset:
+    order = {key: n for n, key in enumerate(results)}
+    described = [_described(key, result) for key, result in results.items()]
+    stacked = xr.concat(
+        described, "case", data_vars="all", join="outer", combine_attrs="drop_conflicts"
+    )
+    grid = np.array([order[key] for key in keys]).reshape([len(axes[name]) for name in swept])
+    data = stacked.isel(case=xr.DataArray(grid, dims=swept))
+    for name, labels in axes.items():
+        if list(labels) != [None]:
+            data = data.assign_coords({name: list(labels) if name in swept else next(iter(labels))})
+    return data.drop_attrs(deep=False).assign_attrs(qhcg_tn_version=__version__)
+
+
+def _described(key: str, result: Result) -> xr.Dataset:
+    if isinstance(result, BaseException):
+        problem = f"{type(result).__name__}: {result}"
+        return xr.Dataset({"status": "failed", "problem": problem, "key": "", "reused": False})
+    about = result.attrs
+    stopped = f"{about['status']} at t = {result.t.values[-1]}; set max_bond or raise memory_limit"
+    return result.assign(
+        status=about["status"],
+        problem="" if about["status"] == "finished" else stopped,
+        key=key,
+        reused=about.get("reused", False),
+        max_bond_binds_from=float(about.get("max_bond_binds_from", np.nan)),
+    )
+
+
+def _report(data: xr.Dataset) -> None:
+    for place in np.argwhere(data.status.values != "finished"):
+        case = data.problem[tuple(place)]
+        where = ", ".join(f"{dim} = {case[dim].item()}" for dim in data.status.dims)
+        warn(f"The case ({where}) did not finish. {case.item()}", IncompleteWarning)
+    if limited := int(data.get("max_bond_binds_from", xr.DataArray(np.nan)).count()):
+        message = (
+            f"max_bond binds in {limited} of {data.status.size} cases; see max_bond_binds_from."
+        )
+        warn(message, TruncationWarning)

@@ -1,0 +1,117 @@
+"""A sweep's files: its arguments in TOML, and its results."""
+
+import dataclasses
+import itertools
+import math
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..model.checks import as_list
+from . import names, netcdf
+from .files import decode, write_atomically
+from .record import Record
+from .tables import write_tables
+
+_KEYS = [
+    "t",
+    "circuit",
+    "q",
+    "operator",
+    "cutoff",
+    "max_bond",
+    "seed",
+    "record",
+    "workers",
+    "memory_limit",
+    "nearest_unitary",
+    "out",
+]
+
+
+def read_study(path: Path) -> tuple[dict[str, Any], Path]:
+    """Arguments for `sweep`, and the folder for results. Paths are relative to the file."""
+    try:
+        return _arguments(_parse(decode(path.read_bytes())), path)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def write_results(data: xr.Dataset, folder: Path) -> Path | None:
+    """Write sweep.nc and its tables. Those of another study move to a folder, which is returned."""
+    target, kept = folder / "sweep.nc", None
+    if target.exists() and not _same_study(target, data):
+        places = (folder / f"earlier_{n}" for n in itertools.count(1))
+        kept = next(place for place in places if not place.exists())
+        kept.mkdir()
+        for path in [target, *folder.glob("sweep*.csv"), *folder.glob("sweep.png")]:
+            path.rename(kept / path.name)
+    write_atomically(target, netcdf.to_bytes(data, "sweep", {}))
+    if "osee" in data:
+        write_tables(data, target.with_suffix(".csv"))
+    return kept
+
+
+def summary(data: xr.Dataset) -> str:
+    """One line for each case, at cut 0 and the last time."""
+    shown = [name for name in ("bond_dim", "osee", "truncation_error") if name in data]
+    last = data.isel(t=-1).sel(cut=0) if shown else data
+    last = last[[*shown, "status", "reused"]].reset_coords(drop=True)
+    return (last if last.dims else last.expand_dims("case")).to_dataframe().to_string()
+
+
+def _same_study(path: Path, data: xr.Dataset) -> bool:
+    try:
+        (earlier,) = netcdf.read(path, "sweep")
+    except ValueError:
+        return False
+    return earlier.key.values.tolist() == data.key.values.tolist()
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.strip().split("\n")[-1]
+        raise ValueError(f"not valid TOML: {error}: {line.strip()!a:.80}") from None
+
+
+def _arguments(study: dict[str, Any], path: Path) -> tuple[dict[str, Any], Path]:
+    _check_keys(study, _KEYS, "")
+    if "t" not in study:
+        raise ValueError("the key 't', the number of layers, is missing")
+    for key, kind in (("record", dict), ("nearest_unitary", bool), ("out", str)):
+        if not isinstance(study.get(key, kind()), kind):
+            raise TypeError(f"{key} must be a {kind.__name__}, got {study[key]!r}")
+    folder, project = path.parent, study.pop("nearest_unitary", False)
+
+    def located(key: str, text: Any) -> Any:
+        if not isinstance(text, str):
+            raise TypeError(f'{key} must be a name in quotes, such as "1,2", got {text!r}')
+        return names.Name(text, folder, project)
+
+    for key in {"circuit", "operator"} & study.keys():
+        listed = [located(key, text) for text in as_list(study[key])]
+        study[key] = listed if isinstance(study[key], list) else listed[0]
+    if "max_bond" in study:
+        listed = [math.inf if str(x).lower() == "none" else x for x in as_list(study["max_bond"])]
+        study["max_bond"] = listed if isinstance(study["max_bond"], list) else listed[0]
+    if "record" in study:
+        record = study["record"]
+        _check_keys(record, [field.name for field in dataclasses.fields(Record)], " in [record]")
+        probes = {key: located(key, record[key]) for key in {"correlation", "otoc"} & record.keys()}
+        study["record"] = Record(**record | probes)
+    return study, folder / Path(study.pop("out", f"{path.stem}_results")).expanduser()
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            misplaced = where and key in _KEYS
+            hint = "move it above [record]" if misplaced else names.suggestion(key, known)
+            raise ValueError(f"unknown key {key!r}{where}; {hint}")

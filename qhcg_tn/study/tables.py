@@ -1,0 +1,26 @@
+"""A dataset as CSV files."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from .files import write_atomically
+from .netcdf import split_complex
+
+
+def write_tables(data: xr.Dataset, path: Path) -> None:
+    """Cut 0 against t at `path`; beside it, tables over cuts, sites, Rényi indices and spectra."""
+    data = split_complex(data)
+    tables: dict[str, list[str]] = {}
+    for name, variable in data.items():
+        marks = {"level": "_spectra", "alpha": "_renyi", "site": "_sites", "t_sample": "_sites"}
+        suffix = next((suffix for dim, suffix in marks.items() if dim in variable.dims), "")
+        tables.setdefault(suffix, []).append(str(name))
+    for suffix, names in tables.items():
+        _write(data[names].sel(cut=0) if "cut" in data[names].dims else data[names], path, suffix)
+    if "status" not in data:  # for a sweep, every cut of every case is too much for text
+        _write(data[["osee", "bond_dim"]], path, "_cuts")
+
+
+def _write(data: xr.Dataset, path: Path, suffix: str) -> None:
+    write_atomically(path.with_stem(path.stem + suffix), data.to_dataframe().to_csv().encode())

@@ -1,0 +1,134 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from reference import Dense, Z, haar, random_matrix, relative_distance
+
+import qhcg_tn as qh
+
+pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
+GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
+EVERYTHING = qh.Record(
+    renyi=[2, np.inf],
+    spectra=0,
+    correlation=random_matrix(2, 1),
+    otoc=random_matrix(4, 2),
+    weights=True,
+)
+CASES = {
+    "gas": (GATE, 1e200 * E12, {}),
+    "large q": (qh.gates.hardcore(9), qh.ket_bra(1, 1, 9), {"cutoff": 1e-5}),
+    "truncated, all recorded": (
+        haar(2, 0),
+        random_matrix(2, 0),
+        {"max_bond": 9, "record": EVERYTHING},
+    ),
+    "wide": (haar(2, 0), random_matrix(8, 0), {"max_bond": 20, "record": EVERYTHING}),
+    "Haar circuit": (qh.gates.haar_circuit(2, seed=5), Z, {"max_bond": 12}),
+    "permutation circuit": (qh.gates.permutation_circuit(3, seed=5), E12, {"max_bond": 12}),
+}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.nc"
+
+
+@pytest.mark.parametrize("pause", [0, 4])
+@pytest.mark.parametrize("case", CASES)
+def test_a_resumed_run_equals_an_unbroken_one(case, pause, path):
+    gate, operator, options = CASES[case]
+    first = qh.evolve(gate, operator, pause, **options)
+    first.save(path)
+    loaded = qh.load(path)
+    xr.testing.assert_identical(loaded.data, first.data)
+    assert loaded.extend(7) is loaded
+    unbroken = qh.evolve(gate, operator, 7, **options)
+    xr.testing.assert_identical(loaded.data, unbroken.data)
+    assert loaded.operator.distance(unbroken.operator, relative=True) < 1e-13
+
+
+@pytest.mark.parametrize("pause", [0, 2])
+def test_a_function_is_taken_again(path, pause):
+    def circuit(layer, site):
+        return haar(2, 9 * layer + site + 9)
+
+    qh.evolve(circuit, Z, pause).save(path)
+    with pytest.raises(ValueError, match=r"cannot store.*gate=function"):
+        qh.load(path).extend(4)
+    with pytest.raises(ValueError, match="differs"):
+        qh.load(path).extend(4, gate=lambda layer, site: haar(2, 0))
+    expected = qh.evolve(circuit, Z, 4).data
+    xr.testing.assert_identical(qh.load(path).extend(4, gate=circuit).data, expected)
+    xr.testing.assert_identical(qh.load(path, gate=circuit).extend(4).data, expected)
+
+
+def test_extend_takes_new_times_and_never_goes_back():
+    run = qh.evolve(GATE, E12, 4, record=qh.Record(weights=True, times=4))
+    assert list(run.extend(8, times=[8]).data.t_sample) == [4, 8]
+    with pytest.raises(ValueError, match="t must be a whole number >= 8"):
+        run.extend(5)
+
+
+def test_xarray_alone_opens_the_data(path):
+    run = qh.evolve(GATE, E12, 5)
+    run.save(path)
+    data = xr.load_dataset(path)
+    xr.testing.assert_equal(data, run.data)
+    assert "quimb 1." in data.library_versions
+
+
+def test_format_1_still_opens_and_extends():
+    run = qh.load(Path(__file__).parent.parent / "data" / "format_1.nc")
+    operator = np.array([[1, 2j], [0.5, -1]])
+    assert {"renyi", "spectrum", "correlation", "otoc", "left_weight"} <= set(run.data)
+    assert run.data.osee.sel(t=2, cut=0) == pytest.approx(run.operator.osee())
+    for t in (2, 4):
+        expected = Dense(qh.gates.haar_circuit(2, seed=7), operator, t)
+        assert (
+            relative_distance(run.extend(t).operator.to_mpo().to_dense(), expected.matrix) < 1e-10
+        )
+    stored = run.data.correlation.sel(t_sample=1, site=0)
+    assert stored == pytest.approx(
+        Dense(qh.gates.haar_circuit(2, 7), operator, 1).correlation(Z, 0)
+    )
+
+
+def newer(path):
+    with h5py.File(path, "a") as file:
+        file.attrs["format_version"] = 99
+
+
+def flipped_bit(path):
+    with h5py.File(path) as file:
+        offset = file["state/entry_value"].id.get_chunk_info(0).byte_offset
+    content = bytearray(path.read_bytes())
+    content[offset + 9] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:-100]), "cut off"),
+        (lambda path: path.write_bytes(b""), "empty"),
+        (lambda path: path.write_text("t,osee\n1,0.6\n"), "not HDF5"),
+        (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "another program"),
+        (newer, "newer format, version 99"),
+        (flipped_bit, "damaged"),
+    ],
+)
+def test_a_bad_file_is_explained(path, spoil, cause):
+    qh.evolve(GATE, E12, 5).save(path)
+    spoil(path)
+    with pytest.raises(ValueError, match=cause):
+        qh.load(path)
+
+
+def test_evolve_does_not_replace_a_checkpoint(path):
+    qh.evolve(GATE, E12, 5, checkpoint=path)
+    with pytest.raises(FileExistsError):
+        qh.evolve(GATE, E12, 3, checkpoint=path)
+    assert qh.load(path).t == 5
