@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .model import automaton, gates, integrability, monte_carlo, operators
     from .model.operators import ket_bra
     from .mpo.operator import Operator
+    from .study.fronts import front
+    from .study.growth import fit_growth
     from .study.matrix_files import read_matrix
     from .study.record import Record
     from .study.run import Run, evolve, load
@@ -33,6 +35,8 @@ _HOMES = {
     "evolve": ".study.run:evolve",
     "evolve_steps": ".study.steps:evolve_steps",
     "exact": ".exact",
+    "fit_growth": ".study.growth:fit_growth",
+    "front": ".study.fronts:front",
     "gates": ".model.gates",
     "integrability": ".model.integrability",
     "ket_bra": ".model.operators:ket_bra",

@@ -1,5 +1,6 @@
 """Join two tensors, apply a gate, and split them again block by block."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,6 +40,20 @@ class Truncation:
         if max_bond is not None:
             max_bond = whole_number("max_bond", max_bond, low=1)
         return cls(cutoff, max_bond, cutoff / 100)
+
+    def tightened(self, cutoff: Any, max_bond: Any) -> "Truncation":
+        """Settings for a convergence check; None takes the default."""
+        tighter = Truncation.checked(
+            self.cutoff / 100 if cutoff is None else cutoff,
+            self.max_bond and 2 * self.max_bond if max_bond is None else max_bond,
+        )
+        old_limit, new_limit = (x.max_bond or math.inf for x in (self, tighter))
+        # A setting left as it was would agree with itself, however wrong it is.
+        if not (tighter.cutoff < self.cutoff or tighter.cutoff == 0):
+            raise ValueError(f"cutoff must be below the run's {self.cutoff:g}, got {cutoff!r}")
+        if not (new_limit > old_limit or new_limit == math.inf):
+            raise ValueError(f"max_bond must be above the run's {self.max_bond}, got {max_bond!r}")
+        return tighter
 
 
 class Split(NamedTuple):

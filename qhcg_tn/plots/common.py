@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..model.checks import whole_number
+from ..study.dataset import dataset
 
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -57,22 +57,11 @@ def labelled(runs: Any) -> dict[str, xr.Dataset]:
     return cases
 
 
-def dataset(run: Any) -> xr.Dataset:
-    data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
-    if not isinstance(data, xr.Dataset):
-        raise TypeError(f"expected a run or its dataset, got {type(run).__name__}")
-    return data
-
-
 def only_dataset(run: Any) -> xr.Dataset:
     cases = list(labelled(run).values())
     if len(cases) != 1:
         raise ValueError(f"a map shows one run, got {len(cases)}; pick one with .sel()")
     return cases[0]
-
-
-def at_cut(data: xr.Dataset, cut: int) -> xr.Dataset:
-    return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
 
 
 def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes:
@@ -82,6 +71,13 @@ def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes
     ax.figure.colorbar(ax.pcolormesh(place, time, values.values, **options), ax=ax, label=label)
     ax.set(xlabel=str(values.dims[1]), ylabel="time $t$")
     return ax
+
+
+def mark_untrusted(ax: Axes, last: int) -> None:
+    """Hatch the part of a space-time map beyond the last trusted time."""
+    top = ax.get_ylim()[1]
+    ax.axhspan(last + 0.5, top, fill=False, hatch="//", color="white", linewidth=0, gid="untrusted")
+    ax.set_ylim(top=top)
 
 
 def _by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:

@@ -6,7 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .common import at_cut, draw_map, labelled, new_axes, only_dataset, row_of_axes, style
+from ..model.checks import one_of
+from ..study.dataset import at_cut
+from ..study.growth import FORMULAS, GrowthFit
+from ..study.trust import trusted_until
+from .common import draw_map, labelled, mark_untrusted, new_axes, only_dataset, row_of_axes, style
 
 _OSEE_REFERENCES = [
     ("osee_bound_light_cone", "light cone", ":"),
@@ -29,6 +33,7 @@ def overview(run: Any, axes: Any = None, *, cut: int = 0) -> Any:
 def osee(runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None) -> Axes:
     """OSEE against log t, for a run, a list or dict of runs, or a sweep.
 
+    Times that are not trusted get hollow markers.
     The bounds are drawn for a lone run, unless `bounds` says otherwise.
     """
     ax = _against_time(runs, ax, "osee", cut, bounds, _OSEE_REFERENCES)
@@ -53,8 +58,25 @@ def bond_dim(
 
 def osee_map(run: Any, ax: Axes | None = None) -> Axes:
     """The OSEE at every cut and time."""
-    values = only_dataset(run).osee
-    return draw_map(new_axes(ax), values, "OSEE", vmin=0)
+    data = only_dataset(run)
+    ax = draw_map(new_axes(ax), data.osee, "OSEE", vmin=0)
+    if (last := trusted_until(data, "osee")) < data.t[-1]:
+        mark_untrusted(ax, last)
+    return ax
+
+
+def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) -> Axes:
+    """A fitted law over its window, to lay on `osee` or `bond_dim`. By default, the best."""
+    if law is None and result.best is None:
+        raise ValueError(f"law must be given, since the fit's verdict is: {result.verdict}")
+    chosen = result.laws[one_of("law", law or result.best, result.laws)]
+    label = FORMULAS[chosen.name].replace("a", f"{chosen.prefactor:.3g}")
+    label = label.replace("b", f"{chosen.second:.3g}").replace("+ -", "- ")
+    ax, t = new_axes(ax), np.geomspace(*result.window)
+    ax.plot(t, chosen(t), color="black", linewidth=5, alpha=0.25, label=label)
+    ax.set(xlabel=ax.get_xlabel() or "time $t$", ylabel=ax.get_ylabel() or "fitted value")
+    ax.legend(fontsize="small", frameon=False)
+    return ax
 
 
 def _against_time(
@@ -68,8 +90,7 @@ def _against_time(
     cases = {label: _after_start(at_cut(data, cut)) for label, data in labelled(runs).items()}
     ax = new_axes(ax)
     for label, data in cases.items():
-        spacing = 0.04 if data.sizes["t"] > 30 else None
-        ax.plot(data.t, data[name], label=label, markevery=spacing, **style(ax))
+        _measured(ax, data[name], label, trusted_until(data, name))
         if name == "osee" and cut == 0 and "osee_exact" in data:
             _reference(ax, data.osee_exact.dropna("t"), "exact", "-")
     if len(cases) == 1 if bounds is None else bounds:
@@ -80,6 +101,19 @@ def _against_time(
     ax.set_xlabel("time $t$")
     ax.legend(fontsize="small", frameon=False)
     return ax
+
+
+def _measured(ax: Axes, values: xr.DataArray, label: str, last: int) -> None:
+    """Solid up to the last trusted time, and hollow and dotted beyond it."""
+    values = values.dropna("t")
+    sure, doubtful = values.sel(t=slice(last)), values.sel(t=slice(last, None))
+    spacing = 0.04 if values.size > 30 else None
+    beyond = style(ax, markevery=spacing, linestyle=":", fillstyle="none", gid="untrusted")
+    ax.plot(sure.t, sure, label=label, **style(ax, markevery=spacing))
+    if (values.t > last).any():
+        if not any(line.get_gid() == "untrusted" for line in ax.lines):
+            ax.plot([], [], "o:", color="0.4", fillstyle="none", markersize=4, label="not trusted")
+        ax.plot(doubtful.t, doubtful, **beyond)
 
 
 def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: str) -> None:

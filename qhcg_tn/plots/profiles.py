@@ -10,7 +10,10 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from ..model.checks import as_list, one_of
-from .common import draw_map, labelled, new_axes, only_dataset, style
+from ..study.trust import trusted_until
+from .common import draw_map, labelled, mark_untrusted, new_axes, only_dataset, style
+
+_DOUBT = " (not trusted)"
 
 
 def profile(
@@ -34,10 +37,13 @@ def profile(
             for t in known[-1:] if times is None else as_list(times):
                 if t not in known:
                     raise ValueError(f"times must be among the recorded {known}, got {t!r}")
-                curves[f"{label}, " * (len(cases) > 1) + f"t = {t}"] = values.sel(t_sample=t)
+                doubt = _DOUBT * (t > trusted_until(data, str(name)))
+                curves[f"{label}, " * (len(cases) > 1) + f"t = {t}{doubt}"] = values.sel(t_sample=t)
     ax = new_axes(ax)
     for label, values in curves.items():
         look = style(ax, markevery=0.04 if values.size > 80 else None)
+        if label.endswith(_DOUBT):
+            look |= {"linestyle": ":", "fillstyle": "none"}
         if np.iscomplexobj(values):
             ax.plot(values.site, values.real, label=f"{label}, real", **look)
             look |= {"linestyle": "--", "fillstyle": "none", "gid": None}
@@ -62,9 +68,15 @@ def profile_map(
     if np.iscomplexobj(values) or (log and (values < 0).any()):
         values, title = abs(values), f"|{title}|"
     top = float(values.max())
-    if not log or top <= 0:
-        return draw_map(new_axes(ax), values, title)
-    return draw_map(new_axes(ax), values.clip(min=top / 1e4), title, norm=LogNorm(top / 1e4, top))
+    if log and top > 0:
+        ax = draw_map(new_axes(ax), values.clip(min=top / 1e4), title, norm=LogNorm(top / 1e4, top))
+    else:
+        ax = draw_map(new_axes(ax), values, title)
+    if not isinstance(source, xr.DataArray):
+        last = trusted_until(only_dataset(source), str(name))
+        if last < values.t_sample[-1]:
+            mark_untrusted(ax, last)
+    return ax
 
 
 def automaton(history: xr.DataArray, ax: Axes | None = None) -> Axes:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.checks import Array
+from ..model.checks import Array, whole_number
 from ..model.geometry import cuts_of, light_cone
 from .record import Record, Row
 
@@ -72,6 +72,17 @@ def take_apart(data: xr.Dataset, width: int) -> list[Row]:
                 ]
             rows[t][name] = value
     return rows
+
+
+def dataset(run: Any) -> xr.Dataset:
+    data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
+    if not isinstance(data, xr.Dataset):
+        raise TypeError(f"expected a run or its dataset, got {type(run).__name__}")
+    return data
+
+
+def at_cut(data: xr.Dataset, cut: int) -> xr.Dataset:
+    return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
 
 
 def _window(dim: str, value: Array, margin: int) -> tuple[Any, ...]:

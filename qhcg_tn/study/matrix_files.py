@@ -53,7 +53,7 @@ def _from_text(text: str) -> Array:
     splitters = [_by("\t"), _by(";"), _by(","), _by("|"), _by_spaces, _by_spaces_between_complex]
     tables = [_without_empty_columns([split(row) for _, row in rows]) for split in splitters]
     square = [table for table in tables if all(len(cells) == len(rows) for cells in table)]
-    if not square:
+    if not square or len(rows) < 2:
         _explain_shape(rows, tables, title)
     matrices, problems = [], []
     for table in square:
@@ -163,8 +163,8 @@ def _explain_shape(rows: list[Line], tables: list[list[list[str]]], title: Line 
     )
     if title and set(counts) == {len(rows) + 1}:
         raise ValueError(f"a row is missing, or line {title[0]} has a bad entry: {title[1]!r:.60}")
-    wrong = next(i for i, count in enumerate(counts) if count != len(rows))
+    wrong = next((i for i, count in enumerate(counts) if count != len(rows)), 0)
     raise ValueError(
-        f"it must be square, but has {len(rows)} rows, and {counts[wrong]} entries on line "
+        f"it must be square, 2 x 2 or more, but has {len(rows)} rows, and {counts[wrong]} entries on line "
         f"{rows[wrong][0]}. Remove row and column labels, and write a complex number as one entry"
     )

@@ -21,6 +21,7 @@ from .problem import Problem
 from .progress import progress_bar
 from .record import Record, Row, checked_times
 from .steps import IncompleteWarning, layers, resources, warn
+from .trust import Convergence, compare
 
 
 def evolve(
@@ -79,8 +80,11 @@ def start(problem: Problem) -> "Run":
 
 def load(path: Any, gate: Any = None) -> "Run":
     """Open a saved run or a checkpoint. If its circuit was a function, `gate` brings that back."""
-    problem, state, rows, about = storage.read(as_path("path", path))
-    run = Run(problem, state, rows, about["status"], int(about.get("t_requested", state.t)))
+    problem, state, rows, data = storage.read(as_path("path", path))
+    run = Run(problem, state, rows, data.status, int(data.attrs.get("t_requested", state.t)))
+    run._trusted = {
+        str(k): int(x.trusted_until) for k, x in data.items() if "trusted_until" in x.attrs
+    }
     if gate is not None:
         run._use_gate(gate)
     return run
@@ -104,6 +108,7 @@ class Run:
     ) -> None:
         self._problem, self._state, self._rows = problem, state, list(rows)
         self.status, self._goal = status, goal
+        self._trusted: dict[str, int] = {}
 
     @property
     def t(self) -> int:
@@ -173,6 +178,33 @@ class Run:
             raise
         return self
 
+    def check_convergence(
+        self,
+        tolerance: float = 1e-3,
+        *,
+        cutoff: float | None = None,
+        max_bond: int | None = None,
+        **options: Any,
+    ) -> Convergence:
+        """Repeat the run at tighter settings, to find how long each observable can be trusted.
+
+        Plots, fits and `front` then go by that verdict, and `save` keeps it.
+
+        Args:
+            tolerance: The difference allowed, at every cut and site. It is absolute, but for
+                correlations and OTOCs is relative to their largest value.
+            cutoff: For the repeat. By default, a hundredth of this run's.
+            max_bond: For the repeat. By default, twice this run's.
+            options: For `extend`, such as `memory_limit`.
+        """
+        tolerance = checks.real_number("tolerance", tolerance, low=0)
+        tighter = self._problem.stepper.truncation.tightened(cutoff, max_bond)
+        problem = replace(self._problem, stepper=replace(self._problem.stepper, truncation=tighter))
+        result = compare(self.data, start(problem).extend(self.t, **options), tolerance)
+        self._trusted = result.trusted_until
+        vars(self).pop("data", None)
+        return result
+
     def __repr__(self) -> str:
         return summary.as_text(self.data)
 
@@ -229,6 +261,8 @@ class Run:
 
     def _dataset(self) -> xr.Dataset:
         data = self._problem.dataset(self._rows[: self.t + 1], self._state)
+        for name, last in self._trusted.items():
+            data[name].attrs["trusted_until"] = last
         unfinished = {} if self.status == "finished" else {"t_requested": self._goal}
         return data.assign_attrs(unfinished, status=self.status)
 

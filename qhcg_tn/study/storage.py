@@ -46,13 +46,13 @@ def to_bytes(problem: Problem, state: State, data: xr.Dataset) -> bytes:
     return netcdf.to_bytes(data, "run", groups)
 
 
-def read(path: Path) -> tuple[Problem, State, Sequence[Row], dict[str, Any]]:
-    """The problem, the last state, the rows, and the dataset's attributes."""
+def read(path: Path) -> tuple[Problem, State, Sequence[Row], xr.Dataset]:
+    """The problem, the last state, the rows, and the dataset as stored."""
     data, setup, initial, last = netcdf.read(path, "run", ("setup", "initial", "state"))
     try:
         problem = _problem(setup, _chain(initial))
         state = State(_chain(last), **json.loads(last.attrs["progress"]))
-        return problem, state, take_apart(data, problem.width), data.attrs
+        return problem, state, take_apart(data, problem.width), data
     except (KeyError, ValueError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
 

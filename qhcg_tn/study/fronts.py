@@ -1,0 +1,97 @@
+"""Where the front of a weight profile is, how fast it moves, and its shape."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..model.checks import Array, one_of
+from .dataset import dataset
+from .trust import trusted_until
+
+_MEANINGS = {
+    "position": "centre of the outermost peak",
+    "height": "peak weight on a site",
+    "width": "full width at half maximum",
+    "mean": "mean position of the weight",
+    "spread": "standard deviation of the weight",
+}
+
+
+def front(source: Any, side: str = "right") -> xr.Dataset:
+    """The front's `position`, `height` and `width` over t, with the profile's `mean` and `spread`.
+
+    `velocity` and `mean_velocity` are the slopes of `position` and `mean` over the later half of
+    the times, and NaN with fewer than two. Each gate's two sites are averaged first, which removes
+    the brick wall's pattern. The front is the outermost peak at least half as high as the highest.
+
+    Args:
+        source: A run that recorded weights, whose untrusted times are left out; or a weight
+            profile as a DataArray, at one time or several, such as a mean over seeds.
+        side: "right" or "left".
+
+    >>> import qhcg_tn as qh
+    >>> record = qh.Record(weights=True)
+    >>> run = qh.evolve(qh.gates.hardcore(3), qh.ket_bra(1, 2, q=3), 40, record=record)
+    >>> round(float(front(run).velocity), 3)
+    1.0
+    """
+    profiles = _profiles(source, one_of("side", side, ["right", "left"]) + "_weight")
+    times, sites = profiles.t.values, profiles.site.values
+    # The left front is the right front of the mirror image, site -> 1 - site.
+    seen = sites if side == "right" else 1 - sites
+    table = np.array(
+        [_measure(seen, row, t) for t, row in zip(times, profiles.values, strict=True)]
+    )
+    result = xr.Dataset(coords={"t": times})
+    for (name, meaning), column in zip(_MEANINGS.items(), table.T, strict=True):
+        mirrored = side == "left" and name in ("position", "mean")
+        result[name] = ("t", 1 - column if mirrored else column, {"long_name": meaning})
+    late = result.sel(t=slice(min(times[-1] / 2, times[max(len(times) - 2, 0)]), None))
+    for name, velocity in (("position", "velocity"), ("mean", "mean_velocity")):
+        result[velocity] = np.polyfit(late.t, late[name], 1)[0] if len(times) > 1 else np.nan
+    return result
+
+
+def _profiles(source: Any, name: str) -> xr.DataArray:
+    """Dims (t, site), for t >= 1."""
+    profiles = source if isinstance(source, xr.DataArray) else dataset(source).get(name)
+    if profiles is None:
+        raise ValueError("this run recorded no weights; pass record=qh.Record(weights=True)")
+    if profiles.name in ("left_weight", "right_weight") and profiles.name != name:
+        raise ValueError(f"side must match the profile, which is a {profiles.name}")
+    if "t_sample" in profiles.coords:
+        profiles = profiles.drop_vars("t", errors="ignore").rename(t_sample="t")
+    if "t" in profiles.coords and "t" not in profiles.dims:
+        profiles = profiles.expand_dims("t")
+    if set(profiles.dims) != {"t", "site"}:
+        raise ValueError(
+            f"a front needs weights over site with their times, got dims {profiles.dims}; "
+            "select or average the others first"
+        )
+    last = None if isinstance(source, xr.DataArray) else trusted_until(dataset(source), name)
+    profiles = profiles.sortby("t").sel(t=slice(1, last)).transpose("t", "site").fillna(0)
+    profiles = profiles.isel(t=(profiles.sum("site") > 1e-20).values)
+    if not profiles.size:
+        raise ValueError("there is no front: no trusted time after t = 0 has any weight")
+    return profiles
+
+
+def _measure(sites: Array, weights: Array, t: int) -> tuple[float, ...]:
+    gate = (sites - t + 1) // 2  # which gate of the last layer each site belongs to
+    lowest = gate.min() - 1  # leaves an empty cell at each end
+    density = np.bincount(gate - lowest, weights, gate.max() - lowest + 2) / 2
+    places = 2 * (lowest + np.arange(len(density))) + t - 0.5
+
+    peak = np.flatnonzero(density >= density.max() / 2)[-1]
+    while density[peak - 1] > density[peak]:
+        peak -= 1
+    half = density[peak] / 2
+    low = np.flatnonzero(density < half)
+    before, after = low[low < peak][-1], low[low > peak][0]
+    start = np.interp(half, density[[before, before + 1]], places[[before, before + 1]])
+    end = np.interp(half, density[[after, after - 1]], places[[after, after - 1]])
+
+    mean = np.average(places, weights=density)
+    spread = np.sqrt(np.average((places - mean) ** 2, weights=density))
+    return (start + end) / 2, density[peak], end - start, mean, spread
