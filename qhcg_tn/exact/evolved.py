@@ -16,7 +16,7 @@ from .parts import Parts, one_site_operator
 from .solutions import tmpa
 
 _UNREACHED = 1e-36  # a state whose weight is estimated below this is left out
-_MOST_WORK = 1e13  # operations for the canonical form; about ten minutes
+_MOST_WORK = 1.2e13  # operations for the canonical form; about half an hour
 
 
 def operator(operator: Any, t: int) -> Operator:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model import checks
 from ..model.checks import Array
-from ..model.linalg import power_of_two
+from ..model.linalg import power_of_two, snap
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class Parts:
     def of(cls, operator: Any) -> "Parts":
         matrix = power_of_two(one_site_operator(operator))[0]
         q = len(matrix)
-        matrix = matrix * (np.sqrt(q) / np.linalg.norm(matrix))
+        matrix = snap(
+            matrix * (np.sqrt(q) / np.linalg.norm(matrix)), 1e-100
+        )  # or squares underflow
         block = matrix[1:, 1:]
         # Measured from one entry, so that a constant diagonal leaves no rounding in `label`.
         particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])

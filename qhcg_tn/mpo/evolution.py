@@ -92,7 +92,7 @@ class Stepper:
 
         def canonical() -> Chain:
             copy, lost = chain.canonical(self._resolution, self._threads_for(chain))
-            if lost > _MEASURING_RESERVE * state.truncation_error + 1e-14:
+            if self._resolution and lost > _MEASURING_RESERVE * state.truncation_error + 1e-14:
                 copy, _ = chain.canonical(0.0, self._threads_for(chain))
             return copy.with_norm_of(chain)
 

@@ -41,6 +41,10 @@ class Operator:
         with serial_blas(), deferred():
             return self._make_canonical()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Lets an operator go to another process, where the closure that builds it cannot."""
+        return {**vars(self), "_chain": self._chain, "_make_canonical": None}
+
     def __repr__(self) -> str:
         return f"Operator(t={self.t}, q={self.q}, sites {self.sites[0]}..{self.sites[-1]})"
 

@@ -40,6 +40,22 @@ def style(ax: Axes, **changes: Any) -> dict[str, Any]:
     return {**look, **changes}
 
 
+def legend(ax: Axes, **options: Any) -> None:
+    """Measured curves first, then what they are compared with."""
+    entries = sorted(
+        zip(*ax.get_legend_handles_labels(), strict=True),
+        key=lambda e: e[0].get_gid() != "measured",
+    )
+    if entries:
+        ax.legend(
+            *zip(*entries, strict=True),
+            fontsize="small",
+            edgecolor="none",
+            framealpha=0.9,
+            **options,
+        )
+
+
 def labelled(runs: Any) -> dict[str, xr.Dataset]:
     """Datasets by legend label, from a run, a dataset, a sweep, or a list or dict of runs."""
     if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):

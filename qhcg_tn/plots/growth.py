@@ -10,7 +10,16 @@ from ..model.checks import one_of
 from ..study.dataset import at_cut
 from ..study.growth import FORMULAS, GrowthFit
 from ..study.trust import trusted_until
-from .common import draw_map, labelled, mark_untrusted, new_axes, only_dataset, row_of_axes, style
+from .common import (
+    draw_map,
+    labelled,
+    legend,
+    mark_untrusted,
+    new_axes,
+    only_dataset,
+    row_of_axes,
+    style,
+)
 
 _OSEE_REFERENCES = [
     ("osee_bound_light_cone", "light cone", ":"),
@@ -43,7 +52,7 @@ def osee(runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None
     # The light-cone bound would flatten all else, so it may leave through the top.
     others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
     highest = max(np.nanmax(line.get_ydata(), initial=0.5) for line in others)
-    ax.set_ylim(-0.02 * highest, 1.45 * highest)
+    ax.set_ylim(-0.02 * highest, 1.55 * highest)
     return ax
 
 
@@ -75,7 +84,7 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
     ax, t = new_axes(ax), np.geomspace(*result.window)
     ax.plot(t, chosen(t), color="black", linewidth=5, alpha=0.25, label=label)
     ax.set(xlabel=ax.get_xlabel() or "time $t$", ylabel=ax.get_ylabel() or "fitted value")
-    ax.legend(fontsize="small", frameon=False)
+    legend(ax)
     return ax
 
 
@@ -99,7 +108,7 @@ def _against_time(
                 if variable in data:
                     _reference(ax, data[variable].dropna("t"), label, dashes)
     ax.set_xlabel("time $t$")
-    ax.legend(fontsize="small", frameon=False)
+    legend(ax)
     return ax
 
 

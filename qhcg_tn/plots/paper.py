@@ -18,7 +18,7 @@ from ..model.operators import ket_bra
 from ..study.record import Record
 from ..study.run import evolve
 from . import profiles
-from .common import style
+from .common import legend, style
 
 
 def automaton(ax: Axes) -> None:
@@ -120,4 +120,4 @@ def _compare(
 
 def _finish(ax: Axes, xlabel: str, ylabel: str, title: str) -> None:
     ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
-    ax.legend(fontsize="small", frameon=False, title="markers: MPO", title_fontsize="small")
+    legend(ax, title="markers: MPO", title_fontsize="small")

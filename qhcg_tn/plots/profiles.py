@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..model.checks import as_list, one_of
 from ..study.trust import trusted_until
-from .common import draw_map, labelled, mark_untrusted, new_axes, only_dataset, style
+from .common import draw_map, labelled, legend, mark_untrusted, new_axes, only_dataset, style
 
 _DOUBT = " (not trusted)"
 
@@ -51,8 +51,7 @@ def profile(
         else:
             ax.plot(values.site, values, label=label, **look)
         ax.set(xlabel="site", ylabel=_title(values))
-    if any(curves):
-        ax.legend(fontsize="small", frameon=False)
+    legend(ax)
     return ax
 
 

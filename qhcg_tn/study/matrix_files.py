@@ -159,12 +159,12 @@ def _explain_shape(rows: list[Line], tables: list[list[list[str]]], title: Line 
             raise ValueError(f"line {number} is not a row of numbers: {row.strip()!r:.60}")
     counts = max(
         ([len(cells) for cells in table] for table in tables),
-        key=lambda c: (len(rows) in c, sum(c)),
+        key=lambda c: (len(rows) in c and len(rows) > 1, sum(c)),
     )
     if title and set(counts) == {len(rows) + 1}:
         raise ValueError(f"a row is missing, or line {title[0]} has a bad entry: {title[1]!r:.60}")
     wrong = next((i for i, count in enumerate(counts) if count != len(rows)), 0)
     raise ValueError(
-        f"it must be square, 2 x 2 or more, but has {len(rows)} rows, and {counts[wrong]} entries on line "
+        f"it must be square, but has {len(rows)} rows, and {counts[wrong]} entries on line "
         f"{rows[wrong][0]}. Remove row and column labels, and write a complex number as one entry"
     )

@@ -115,7 +115,8 @@ def _operator(text: str, q: int, folder: Path) -> Array:
     """`a,b` for |a><b|; `X`, `Y` or `Z`; `gell_mann:n`; a matrix file; or `traceless:` any one."""
     name, _, rest = (part.strip() for part in text.partition(":"))
     if states := _STATES.fullmatch(text):
-        return operators.ket_bra(int(states[1]), int(states[2]), q)
+        a, b = (operators.species(f"in operator {text!r}", int(x), q) for x in states.groups())
+        return operators.ket_bra(a, b, q)
     if name.upper() in ("X", "Y", "Z") and not rest:
         if q != 2:
             raise ValueError(f"operator {name} needs q = 2, got q = {q}; try gell_mann:1")

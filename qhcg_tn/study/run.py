@@ -212,11 +212,11 @@ class Run:
         return summary.as_html(self.data)
 
     def _advance(self, path: Path | None, every: float, progress: bool | None) -> None:
-        self.status = "running"
-        if path is not None:
-            self.save(path)  # a bad path shows now, not hours later
-        saved = time.monotonic()
+        self.status, saved = "running", None
         try:
+            if path is not None:
+                self.save(path)  # a bad path shows now, not hours later
+            saved = time.monotonic()
             with progress_bar(progress, self.t, self._goal, "layer") as bar:
                 for state in layers(self._problem.stepper, self._state, self._goal):
                     row = self._problem.row(state)
@@ -235,7 +235,8 @@ class Run:
         finally:
             for cached in ("data", "operator"):
                 vars(self).pop(cached, None)
-            self._checkpoint(path)
+            if saved is not None:
+                self._checkpoint(path)
 
     def _checkpoint(self, path: Path | None) -> None:
         try:

@@ -94,3 +94,9 @@ def test_refusals():
         qh.exact.osee(qh.ket_bra(1, 1, 3), 1000, alpha=0.01)
     with pytest.raises(ValueError, match="cut"):
         qh.exact.osee(qh.ket_bra(1, 1, 3), 3, cut=7)
+
+
+@pytest.mark.parametrize(("main", "faint"), [((1, 2), (1, 0)), ((1, 0), (1, 2))])
+def test_a_part_whose_square_underflows_changes_nothing(main, faint):
+    main, faint = qh.ket_bra(*main, 3), qh.ket_bra(*faint, 3)
+    assert qh.exact.osee(main + 1e-170 * faint, 20) == qh.exact.osee(main, 20)

@@ -66,3 +66,8 @@ def test_a_failing_svd_is_retried(monkeypatch, cutoff):
     monkeypatch.setattr(quimb.tensor.decomp, "svd_truncated_numba", fail)
     assert_same_spectrum(qh.evolve(*case, cutoff=cutoff).operator.schmidt(0), expected)
     np.testing.assert_allclose(linalg.singular_values(np.diag([1.0, 2.0])), [2, 1])
+
+
+def test_large_q_with_an_operator_that_fills_most_of_the_basis():
+    run = qh.evolve(qh.gates.hardcore(12), qh.ket_bra(1, 0, 12), 6)
+    np.testing.assert_allclose(run.data.osee.sel(cut=0), run.data.osee_exact, atol=1e-10)

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import quimb.tensor as qtn
@@ -134,3 +136,9 @@ def test_cuts_and_species_must_exist():
         qh.evolve(GATE, E12, 3).operator.schmidt(cut=4)
     with pytest.raises(ValueError, match=r"species b .* 0 to 2, got 3"):
         qh.ket_bra(1, 3, q=3)
+
+
+def test_a_run_can_come_back_from_a_process_pool():
+    run = qh.evolve(GATE, E12, 5)
+    osee = run.operator.osee()
+    assert pickle.loads(pickle.dumps(run)).operator.osee() == osee
