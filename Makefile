@@ -18,6 +18,7 @@ bench: .venv/installed-bench .venv/compiled
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/exact_osee.py
+	$(BIN)/python benchmarks/error_bound.py
 
 # numba notices a change in a function's own file, but not in a file that it calls into.
 .venv/compiled: $(wildcard qhcg_tn/mpo/*.py) | $(BIN)/pip
