@@ -6,7 +6,14 @@ import qhcg_tn as qh
 
 warnings.simplefilter("ignore", qh.TruncationWarning)
 gate, operator = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
-CASES = [(30, 1e-4, None), (30, 1e-12, 20), (100, 1e-6, None), (100, 1e-12, 40), (300, 1e-8, None), (300, 1e-12, 60)]
+CASES = [
+    (30, 1e-4, None),
+    (30, 1e-12, 20),
+    (100, 1e-6, None),
+    (100, 1e-12, 40),
+    (300, 1e-8, None),
+    (300, 1e-12, 60),
+]
 
 print("| t | cutoff | max_bond | true distance | bound / true | √discarded / true | OSEE error |")
 print("| --- " * 7 + "|")

@@ -3,6 +3,7 @@
 Numerical libraries are imported inside the commands, so that `--help` is instant.
 """
 
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -115,15 +116,20 @@ def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
 
     arguments, default_out = sweep_files.read_study(study)
     out = out or default_out
-    with _dask_client(scheduler) if scheduler else nullcontext() as client:
-        data = run_grid(**arguments, store=out / "cases", client=client)
+    # Leaving by an exception, rather than at once, stops the workers too.
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with _dask_client(scheduler) if scheduler else nullcontext() as client:
+            data = run_grid(**arguments, store=out / "cases", client=client)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
     if kept := sweep_files.write_results(data, out):
         click.echo(f"The results of an earlier, different study are now in {kept}")
     click.echo(sweep_files.summary(data))
     if "osee" in data:
         write_sweep_figure(data, out / "sweep.png")
     click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
-    return int((data.status != "finished").any())
+    return 130 if (data.status == "interrupted").any() else int((data.status != "finished").any())
 
 
 @qhcg.command()

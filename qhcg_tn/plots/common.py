@@ -1,6 +1,7 @@
 """Axes, styles and inputs that all plots share."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -82,11 +83,19 @@ def only_dataset(run: Any) -> xr.Dataset:
 
 def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes:
     """A space-time map of values (time, place), with its colour bar."""
-    time, place = (values[dim].values for dim in values.dims)
-    options = {"cmap": COLOUR_MAP, "shading": "nearest", "rasterized": True, **options}
+    time, place = (_edges(values[dim].values) for dim in values.dims)
+    options = {"cmap": COLOUR_MAP, "rasterized": True, **options}
     ax.figure.colorbar(ax.pcolormesh(place, time, values.values, **options), ax=ax, label=label)
     ax.set(xlabel=str(values.dims[1]), ylabel="time $t$")
     return ax
+
+
+def _edges(centres: Any) -> Any:
+    """Cell boundaries. matplotlib's own guess gives a lone row no height."""
+    gaps = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
+    return np.concatenate(
+        [[centres[0] - gaps[0]], centres[:-1] + gaps[: len(centres) - 1], [centres[-1] + gaps[-1]]]
+    )
 
 
 def mark_untrusted(ax: Axes, last: int) -> None:
@@ -108,5 +117,5 @@ def _by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
 
 def _setting(name: Any, value: Any) -> str:
     if name in ("circuit", "operator"):
-        return str(value)
+        return re.sub(r"^(\d),(\d)$", r"E^\1\2", str(value))
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"

@@ -105,14 +105,14 @@ def run_locally(cases: Mapping[str, Case], workers: int) -> Outcomes:
     for _ in range(workers):
         add_pool()
     waiters = ThreadPoolExecutor(workers)
+    keys = {waiters.submit(attempt, case): key for key, case in cases.items()}
     try:
-        keys = {waiters.submit(attempt, case): key for key, case in cases.items()}
         for future in as_completed(keys):
             yield keys.pop(future), future.result()
     finally:
         waiters.shutdown(wait=False, cancel_futures=True)
         for pool in pools:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=bool(keys))
 
 
 def run_on_cluster(cases: Mapping[str, Case], client: Any) -> Outcomes:

@@ -43,7 +43,7 @@ def sweep(
     """Evolve to time t for every combination of the settings that are given as lists.
 
     Each list becomes a dimension; no bond limit is labelled `inf`. `status` and `problem` tell how
-    each case ended, and a case that failed is NaN.
+    each case ended, and a case that failed is NaN. Ctrl-C returns the cases finished so far.
 
     Args:
         circuit: A name such as "xxz:dt=0.1", a file, anything that `evolve` takes, or a list or
@@ -155,11 +155,14 @@ def _compute(
         return results
     outcomes = run_locally(left, workers) if client is None else run_on_cluster(left, client)
     with closing(outcomes), progress_bar(progress, len(results), len(cases), "case") as bar:
-        for key, outcome in outcomes:
-            results[key] = (
-                outcome if isinstance(outcome, BaseException) else _keep(key, outcome, folder)
-            )
-            bar.update()
+        try:
+            for key, outcome in outcomes:
+                results[key] = (
+                    outcome if isinstance(outcome, BaseException) else _keep(key, outcome, folder)
+                )
+                bar.update()
+        except KeyboardInterrupt as stop:
+            return {key: results.get(key, stop) for key in cases}
     return results
 
 
@@ -200,8 +203,9 @@ def _combine(
 
 def _described(key: str, result: Result) -> xr.Dataset:
     if isinstance(result, BaseException):
+        status = "interrupted" if isinstance(result, KeyboardInterrupt) else "failed"
         problem = f"{type(result).__name__}: {result}"
-        return xr.Dataset({"status": "failed", "problem": problem, "key": "", "reused": False})
+        return xr.Dataset({"status": status, "problem": problem, "key": key, "reused": False})
     about = result.attrs
     stopped = f"{about['status']} at t = {result.t.values[-1]}; set max_bond or raise memory_limit"
     return result.assign(
@@ -214,7 +218,9 @@ def _described(key: str, result: Result) -> xr.Dataset:
 
 
 def _report(data: xr.Dataset) -> None:
-    for place in np.argwhere(data.status.values != "finished"):
+    if left := int((data.status == "interrupted").sum()):
+        warn(f"The sweep was interrupted with {left} cases to go.", IncompleteWarning)
+    for place in np.argwhere(~data.status.isin(["finished", "interrupted"]).values):
         case = data.problem[tuple(place)]
         where = ", ".join(f"{dim} = {case[dim].item()}" for dim in data.status.dims)
         warn(f"The case ({where}) did not finish. {case.item()}", IncompleteWarning)

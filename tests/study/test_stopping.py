@@ -7,6 +7,7 @@ import sys
 import time
 import tracemalloc
 
+import psutil
 import pytest
 import xarray as xr
 from reference import Z, haar
@@ -112,3 +113,20 @@ def test_absurd_sizes_are_refused():
     for make in (qh.gates.hardcore, lambda q: qh.gates.hardcore(q, sparse=True), qh.gates.swap):
         with pytest.raises(ValueError, match="q = 100000 would need"):
             make(10**5)
+
+
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, code):
+    (tmp_path / "study.toml").write_text('t = 300\noperator = ["0,0", "1,1"]\nout = "."')
+    child = launch([*COMMAND, "sweep", "study.toml"], cwd=tmp_path)
+    try:
+        wait_for(lambda: list(tmp_path.glob("cases/*.nc")))
+        workers = psutil.Process(child.pid).children()
+        time.sleep(0.5)
+        child.send_signal(number)
+        _, error = child.communicate(timeout=60)  # returns once no worker holds the pipes
+    finally:
+        child.kill()
+    assert (child.returncode, "Traceback" in error) == (code, False)
+    wait_for(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers), 20)
+    assert [qh.load(path).t for path in tmp_path.glob("cases/*.nc")] == [300]
