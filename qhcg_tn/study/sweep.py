@@ -148,7 +148,9 @@ def _compute(
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
         for key, case in cases.items():
-            if (data := _stored(folder / f"{key}.nc", case.t)) is not None:
+            data = _stored(folder / f"{key}.nc")
+            # A user may have taken the stored run further since. It is then left as it is.
+            if data is not None and data.status == "finished" and data.t[-1] == case.t:
                 results[key] = data.assign_attrs(reused=True)
     left = {key: case for key, case in cases.items() if key not in results}
     if not left:
@@ -166,18 +168,16 @@ def _compute(
     return results
 
 
-def _stored(path: Path, t: int) -> xr.Dataset | None:
+def _stored(path: Path) -> xr.Dataset | None:
     try:
-        (data,) = netcdf.read(path, "run")
+        return netcdf.read(path, "run")[0]
     except (FileNotFoundError, ValueError):
         return None
-    # A user may have taken the stored run further since.
-    return data if data.attrs["status"] == "finished" and data.t[-1] == t else None
 
 
 def _keep(key: str, content: bytes, folder: Path | None) -> xr.Dataset:
     (data,) = netcdf.read(content, "run")
-    if folder is not None and data.attrs["status"] == "finished":
+    if folder is not None and data.status == "finished" and _stored(folder / f"{key}.nc") is None:
         try:
             write_atomically(folder / f"{key}.nc", content)
         except OSError as error:

@@ -111,3 +111,10 @@ def test_dask_cluster_survives_a_killed_worker(tmp_path, capsys):
     np.testing.assert_allclose(data.osee.sel(t=10, cut=0), [[1.9522896365, 1.3260076735]] * 2)
     assert stop.value.code == 0
     assert "1.95229" in capsys.readouterr().out
+
+
+def test_a_stored_case_that_was_extended_is_neither_reused_nor_replaced(tmp_path):
+    path = tmp_path / f"{qh.sweep(3, store=tmp_path).key.item()}.nc"
+    qh.load(path).extend(5, checkpoint=path)
+    again = qh.sweep(3, store=tmp_path)
+    assert (again.reused, again.t[-1], qh.load(path).t) == (False, 3, 5)
