@@ -43,8 +43,10 @@ def restore(
     mirrored = [_mirror(tensor) for tensor in reversed(tensors[:middle])]
     halves = [(mirrored, None), (tensors[middle:], weights[middle:])]
     left, right = map_in_threads(lambda half: _leftward(one, truncation, *half), halves, threads)
+    if not all(left.norms + right.norms):  # a sweep stopped short, so its carry fits nothing
+        return None
     centre = _leftward(right.carry, truncation, [_mirror(left.carry)], None)
-    if not all(left.norms + right.norms + centre.norms):
+    if not all(centre.norms):
         return None
 
     isometries = [_mirror(tensor) for tensor in reversed(left.tensors)]

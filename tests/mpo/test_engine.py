@@ -9,6 +9,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import qhcg_tn as qh
 from qhcg_tn.model import linalg
 from qhcg_tn.mpo import split
+from qhcg_tn.mpo.chain import Chain, Scale
+from qhcg_tn.mpo.tensor import Tensor
 
 
 @pytest.mark.parametrize(
@@ -71,3 +73,12 @@ def test_a_failing_svd_is_retried(monkeypatch, cutoff):
 def test_large_q_with_an_operator_that_fills_most_of_the_basis():
     run = qh.evolve(qh.gates.hardcore(12), qh.ket_bra(1, 0, 12), 6)
     np.testing.assert_allclose(run.data.osee.sel(cut=0), run.data.osee_exact, atol=1e-10)
+
+
+@pytest.mark.parametrize("dead", range(5))
+def test_a_chain_that_vanishes_anywhere_is_zero(dead):
+    arrays = [np.zeros((2 if n > 0 else 1, 1, 2 if n < 5 else 1)) for n in range(6)]
+    for n, array in enumerate(arrays):
+        array[int(n == dead + 1), 0, 0] = 1  # one bond's two ends use different states
+    tensors = [Tensor.from_dense(array) for array in arrays]
+    assert Chain.from_tensors(np.eye(2)[None], tensors, 1, Scale()).scale.factor == 0
