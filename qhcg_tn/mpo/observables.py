@@ -27,19 +27,19 @@ def correlation(chain: Chain, probe: Array, span: int) -> Array:
     )
 
 
-def otoc(chain: Chain, probe: Array, span: int, part: str) -> Array:
-    """‖WO - OW‖², or its part ‖WO‖² + ‖OW‖² ("two_point") or the rest ("four_point")."""
+def otoc(chain: Chain, probe: Array, span: int) -> dict[str, Array]:
+    """‖WO - OW‖² ("total"), its part ‖WO‖² + ‖OW‖² ("two_point") and the rest ("four_point")."""
     basis = _window_basis(chain, span)
     before, after = probe @ basis, basis @ probe
-    if part == "total":
-        kernel = coefficients(before - after, before - after)
-    elif part == "two_point":
-        kernel = coefficients(before, before) + coefficients(after, after)
-    else:
-        kernel = -coefficients(before, after) - coefficients(after, before)
+    kernels = [
+        coefficients(before - after, before - after),
+        coefficients(before, before) + coefficients(after, after),
+        -coefficients(before, after) - coefficients(after, before),
+    ]
     densities = map(_density, _windows(chain, span), chain.schmidt)
-    values = np.array([np.sum(kernel * density).real for density in densities])
-    return values if part == "four_point" else np.maximum(values, 0)
+    table = np.array([[np.sum(kernel * rho).real for kernel in kernels] for rho in densities])
+    total, two_point = np.maximum(table[:, :2].T, 0)
+    return {"total": total, "two_point": two_point, "four_point": table[:, 2]}
 
 
 def right_weight(chain: Chain) -> tuple[Array, float]:

@@ -84,10 +84,7 @@ class Operator:
         -2 Re tr(W O W† O†) / tr 1.
         """
         checks.one_of("part", part, ["total", "two_point", "four_point"])
-        chain, matrix, span, exponent = self._with_probe(probe)
-        scale = Scale(abs(chain.scale.factor) ** 2, 2 * (chain.scale.exponent + exponent))
-        values = scale.apply("the OTOC", observables.otoc(chain, matrix, span, part))
-        return self._profile("otoc" if part == "total" else f"otoc_{part}", values)
+        return self._otoc_parts(probe)[part]
 
     def right_weight(self) -> xr.DataArray:
         """The share of the squared norm whose last non-identity factor is on each `site`.
@@ -117,6 +114,17 @@ class Operator:
     def to_mpo(self) -> Any:
         """A quimb `MatrixProductOperator` whose tensor j is on site `sites[j]`."""
         return to_mpo(self._chain)
+
+    def _otoc_parts(self, probe: Any) -> dict[str, xr.DataArray]:
+        """All three at once, since they share the pass over the chain."""
+        chain, matrix, span, exponent = self._with_probe(probe)
+        scale = Scale(abs(chain.scale.factor) ** 2, 2 * (chain.scale.exponent + exponent))
+        return {
+            part: self._profile(
+                "otoc" if part == "total" else f"otoc_{part}", scale.apply("the OTOC", values)
+            )
+            for part, values in observables.otoc(chain, matrix, span).items()
+        }
 
     def _with_probe(self, probe: Any) -> tuple[Chain, Array, int, int]:
         """The chain padded for every place where the probe overlaps it, and the probe scaled."""

@@ -99,8 +99,7 @@ def profiles(record: Record, operator: Operator) -> Iterator[xr.DataArray]:
     if record.correlation is not None:
         yield operator.correlation(record.correlation)
     if record.otoc is not None:
-        for part in ("total", "two_point", "four_point"):
-            yield operator.otoc(record.otoc, part)
+        yield from operator._otoc_parts(record.otoc).values()
     if record.weights:
         yield operator.right_weight()
         yield operator.left_weight()
