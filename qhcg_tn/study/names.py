@@ -59,20 +59,20 @@ def problem(
     if isinstance(gate, str | Path):
         labels["circuit"] = f"{gate}" + ("" if seed is None else f", seed {seed}")
         gate = _circuit(_as_name(gate), q, seed)
-    size = Circuit(gate).q
-    if q is not None and q != size:
-        raise ValueError(f"q must be {size} to match the circuit, got {q}")
+    circuit = Circuit(gate)
+    if q is not None and q != circuit.q:
+        raise ValueError(f"q must be {circuit.q} to match the circuit, got {q}")
     if isinstance(operator, str | Path) and not _STATES.fullmatch(str(operator)):
         labels["operator"] = str(operator)
 
     def matrix(value: Any) -> Any:
         named = isinstance(value, str | Path)
-        return _operator(str(value), size, _as_name(value).folder) if named else value
+        return _operator(str(value), circuit.q, _as_name(value).folder) if named else value
 
     if isinstance(record, Record):
         record = replace(record, correlation=matrix(record.correlation), otoc=matrix(record.otoc))
     return replace(
-        Problem.checked(gate, matrix(operator), t, cutoff, max_bond, record), names=labels
+        Problem.checked(circuit, matrix(operator), t, cutoff, max_bond, record), names=labels
     )
 
 

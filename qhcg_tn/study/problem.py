@@ -22,11 +22,10 @@ from .record import Record, Row, checked, measure, profiles
 from .theory import with_theory
 
 
-def set_up(gate: Any, operator: Any, cutoff: Any, max_bond: Any) -> tuple[Stepper, Chain]:
+def set_up(circuit: Circuit, operator: Any, cutoff: Any, max_bond: Any) -> tuple[Stepper, Chain]:
     """Check what a user gave, and return the stepper and O(0)."""
     truncation = Truncation.checked(cutoff, max_bond)
     with serial_blas():
-        circuit = Circuit(gate)
         return Stepper(circuit, truncation), initial_chain(operator, circuit.first_gate)
 
 
@@ -40,10 +39,10 @@ class Problem:
 
     @classmethod
     def checked(
-        cls, gate: Any, operator: Any, t: Any, cutoff: Any, max_bond: Any, record: Any
+        cls, circuit: Circuit, operator: Any, t: Any, cutoff: Any, max_bond: Any, record: Any
     ) -> "Problem":
         t = whole_number("t", t, low=0)
-        stepper, initial = set_up(gate, operator, cutoff, max_bond)
+        stepper, initial = set_up(circuit, operator, cutoff, max_bond)
         record = checked(record, t, initial.q, len(initial.sites))
         problem = cls(stepper, initial, single_site_matrix(operator, initial.q), record)
         problem.check_size(t)

@@ -64,13 +64,15 @@ def evolve(
         raise FileExistsError(
             f"checkpoint {checkpoint} exists; continue it with qh.load(...).extend(), or remove it"
         )
-    run = start(Problem.checked(gate, operator, t, cutoff, max_bond, record))
-    options: dict[str, Any] = {
-        "memory_limit": memory_limit,
-        "threads": threads,
-        "progress": progress,
-    }
-    return run.extend(t, checkpoint=checkpoint, checkpoint_every=checkpoint_every, **options)
+    run = start(Problem.checked(Circuit(gate), operator, t, cutoff, max_bond, record))
+    return run.extend(
+        t,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+        memory_limit=memory_limit,
+        threads=threads,
+        progress=progress,
+    )
 
 
 def start(problem: Problem) -> "Run":

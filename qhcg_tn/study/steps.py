@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..model import checks, machine
+from ..model.circuit import Circuit
 from ..mpo import budget
 from ..mpo.evolution import State, Stepper
 from ..mpo.operator import Operator
@@ -42,7 +43,7 @@ def evolve_steps(
     [1, 2, 2, 4, 4]
     """
     t, limits = checks.whole_number("t", t, low=0), resources(threads, memory_limit)
-    stepper, initial = set_up(gate, operator, cutoff, max_bond)
+    stepper, initial = set_up(Circuit(gate), operator, cutoff, max_bond)
     stepper = stepper.with_limits(*limits)
 
     def operators() -> Iterator[Operator]:  # nested, so that bad arguments fail at the call
