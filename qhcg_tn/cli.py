@@ -166,9 +166,11 @@ def _finish(run: Any, t: int | None, path: Path, options: dict[str, Any], stale:
 
 
 def _beside(stem: str) -> list[str]:
-    tables = ["", "_cuts", "_sites", "_renyi", "_spectra"]
-    images = ["", "_correlation", "_otoc", "_right_weight", "_left_weight"]
-    return [f"{stem}{x}.csv" for x in tables] + [f"{stem}{x}.png" for x in images]
+    from .plots.images import PROFILES
+    from .study.tables import SUFFIXES
+
+    images = ["", *(f"_{name}" for name in PROFILES)]
+    return [f"{stem}{x}.csv" for x in SUFFIXES] + [f"{stem}{x}.png" for x in images]
 
 
 def _earlier(out: Path, names: list[str], overwrite: bool, hint: str = "") -> list[Path]:

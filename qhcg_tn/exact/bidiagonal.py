@@ -7,11 +7,11 @@ matrix, so n values cost O(n²) time and O(n) memory.
 import ctypes
 import math
 
-import numba
 import numpy as np
 from numba.extending import get_cython_function_address
 
 from ..model.checks import Array
+from ..mpo.compiled import compiled
 
 
 def linked_singular_values(sigma: Array, x: Array, tau: Array, y: Array) -> Array:
@@ -33,7 +33,7 @@ def linked_singular_values(sigma: Array, x: Array, tau: Array, y: Array) -> Arra
     return diagonal
 
 
-@numba.njit(cache=True)
+@compiled
 def _chain(values: Array, vector: Array) -> Array:
     """Links of the chain source - row - column - row - ..., the first being ‖vector‖.
 

@@ -10,15 +10,14 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from ..model.checks import Array
+from ..mpo.compiled import compiled
 
 LATEST_TIME = 10**12
 LATEST_FRACTION_TIME = 1000
 _UNDERFLOW = 1e-305
-_compiled = numba.njit(cache=True)
 
 
 class Binomial:
@@ -72,7 +71,7 @@ def _exact_race(n_a: int, n_b: int, lead: int, q: int) -> list[Fraction]:
     return [less, tie, 1 - less - tie, overlap]
 
 
-@_compiled
+@compiled
 def _races(n_a: Array, n_b: Array, lead: Array, q: int) -> Array:
     table = np.zeros((len(n_a), 4))
     for i in range(len(n_a)):
@@ -99,12 +98,12 @@ def _races(n_a: Array, n_b: Array, lead: Array, q: int) -> Array:
     return table
 
 
-@_compiled
+@compiled
 def _mode(n: int, q: int) -> int:
     return n - (n + 1) // q
 
 
-@_compiled
+@compiled
 def _probabilities(n: int, q: int, first: int, last: int) -> Array:
     """P(first..last), for a range that holds all but a negligible share."""
     mass, mode = np.zeros(last - first + 1), _mode(n, q)

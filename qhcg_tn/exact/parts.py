@@ -29,9 +29,8 @@ class Parts:
     def of(cls, operator: Any) -> "Parts":
         matrix = power_of_two(one_site_operator(operator))[0]
         q = len(matrix)
-        matrix = snap(
-            matrix * (np.sqrt(q) / np.linalg.norm(matrix)), 1e-100
-        )  # or squares underflow
+        # Entries whose squares would underflow count as zero.
+        matrix = snap(matrix * (np.sqrt(q) / np.linalg.norm(matrix)), 1e-100)
         block = matrix[1:, 1:]
         # Measured from one entry, so that a constant diagonal leaves no rounding in `label`.
         particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model.checks import Array, fits_in_memory
-from .chain import Chain
+from .chain import Chain, Scale
 
 
 def to_mpo(chain: Chain) -> Any:
@@ -18,8 +18,7 @@ def to_mpo(chain: Chain) -> Any:
     share, extra = divmod(chain.scale.exponent, len(arrays))
     for j, array in enumerate(arrays):
         array *= math.ldexp(1.0, share + (j < extra))
-    factor = chain.scale.factor
-    arrays[0] = arrays[0] * (factor if factor.imag else factor.real)
+    arrays[0] = Scale(chain.scale.factor).apply("the MPO", arrays[0])
     return mpo_from_arrays(arrays)
 
 

@@ -14,7 +14,6 @@ from ..study.dataset import dataset
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS = "os^Dv<>P"
-_OWN_DIMS = {"t", "cut", "alpha", "t_sample", "site", "spectrum_cut", "level"}
 COLOUR_MAP = "cividis"  # its lightness rises steadily
 
 
@@ -64,7 +63,7 @@ def labelled(runs: Any) -> dict[str, xr.Dataset]:
     if isinstance(runs, list | tuple):
         return _by_settings([dataset(run) for run in runs])
     data = dataset(runs)
-    swept = [dim for dim in data.osee.dims if dim not in _OWN_DIMS]
+    swept = [dim for dim in data.osee.dims if dim not in ("t", "cut")]
     varied = [dim for dim in swept if data.sizes[dim] > 1]
     cases = {}
     for place in itertools.product(*(range(data.sizes[dim]) for dim in swept)):

@@ -7,14 +7,18 @@ import xarray as xr
 from .files import write_atomically
 from .netcdf import split_complex
 
+_SUFFIX_BY_DIM = {"level": "_spectra", "alpha": "_renyi", "site": "_sites", "t_sample": "_sites"}
+SUFFIXES = ("", "_cuts", *dict.fromkeys(_SUFFIX_BY_DIM.values()))
+
 
 def write_tables(data: xr.Dataset, path: Path) -> None:
     """Cut 0 against t at `path`; beside it, tables over cuts, sites, Rényi indices and spectra."""
     data = split_complex(data)
     tables: dict[str, list[str]] = {}
     for name, variable in data.items():
-        marks = {"level": "_spectra", "alpha": "_renyi", "site": "_sites", "t_sample": "_sites"}
-        suffix = next((suffix for dim, suffix in marks.items() if dim in variable.dims), "")
+        suffix = next(
+            (suffix for dim, suffix in _SUFFIX_BY_DIM.items() if dim in variable.dims), ""
+        )
         tables.setdefault(suffix, []).append(str(name))
     for suffix, names in tables.items():
         _write(data[names].sel(cut=0) if "cut" in data[names].dims else data[names], path, suffix)
