@@ -244,7 +244,7 @@ class Run:
         try:
             if path is not None:
                 self.save(path)
-        except OSError as error:
+        except (OSError, MemoryError) as error:
             warn(f"No checkpoint at t = {self.t}; the last one stands. {error}", RuntimeWarning)
 
     def _use_gate(self, gate: Any) -> None:

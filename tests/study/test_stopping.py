@@ -130,3 +130,16 @@ def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, 
     assert (child.returncode, "Traceback" in error) == (code, False)
     wait_for(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers), 20)
     assert [qh.load(path).t for path in tmp_path.glob("cases/*.nc")] == [300]
+
+
+def test_a_last_checkpoint_that_runs_out_of_memory_is_reported(tmp_path, monkeypatch):
+    to_bytes = qh.Run._to_bytes
+
+    def short_of_memory(run):
+        if run.t:
+            raise MemoryError
+        return to_bytes(run)
+
+    monkeypatch.setattr(qh.Run, "_to_bytes", short_of_memory)
+    with pytest.warns(RuntimeWarning, match="No checkpoint at t = 3"):
+        assert qh.evolve(GATE, E12, 3, checkpoint=tmp_path / "run.nc").status == "finished"
