@@ -1,0 +1,104 @@
+"""What release 0.1.0 offered and stored. These tests may grow, but none may be loosened."""
+
+import importlib
+import inspect
+import json
+import operator
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from reference import Dense, relative_distance
+
+import qhcg_tn as qh
+from qhcg_tn import cli
+
+SAMPLES = Path(__file__).parent / "data" / "release_0.1.0"
+SURFACE = json.loads((SAMPLES / "surface.json").read_text())
+GAS, PROBE = qh.gates.hardcore(3), qh.ket_bra(2, 1, 3)
+TWO_SITES = np.arange(16).reshape(4, 4) ** 2 % 7 + 1j * (np.arange(16).reshape(4, 4) % 3)
+
+
+def assert_takes(function, released):
+    now = inspect.signature(function).parameters
+    for position, (name, kind, default) in enumerate(released):
+        assert now[name].kind.name == kind
+        assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == name
+        assert default in (None, repr(now[name].default))
+    for added in now.keys() - {name for name, *_ in released}:
+        assert now[added].default is not inspect.Parameter.empty
+
+
+@pytest.mark.parametrize("path", SURFACE["names"])
+def test_each_name_and_argument_is_still_there(path):
+    about = SURFACE["names"][path]
+    thing = getattr(importlib.import_module(about["module"]), about["name"])
+    if not path.startswith("result:"):
+        assert operator.attrgetter(path)(qh) is thing
+    if "parameters" in about:
+        assert_takes(thing, about["parameters"])
+    for name, parameters in about.get("members", {}).items():
+        assert hasattr(thing, name)
+        if parameters is not None:
+            assert_takes(getattr(thing, name), parameters)
+
+
+@pytest.mark.parametrize("command", SURFACE["flags"])
+def test_each_flag_is_still_there(command):
+    now = {flag for option in cli.qhcg.commands[command].params for flag in option.opts}
+    assert now >= set(SURFACE["flags"][command])
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.rglob("*.nc")), ids=lambda path: path.stem)
+def test_each_sample_opens_whole(path):
+    stored, data = xr.load_dataset(path), qh.load(path).data
+    for name, variable in stored.variables.items():
+        stem, _, part = name.rpartition("_")
+        found = getattr(data[stem], part) if part in ("real", "imag") else data[name]
+        assert found.dims == variable.dims
+        np.testing.assert_allclose(found, variable, rtol=0, atol=1e-12)
+        assert found.attrs.get("trusted_until") == variable.attrs.get("trusted_until")
+    for name in ("q", "cutoff", "max_bond", "status"):
+        assert data.attrs[name] == stored.attrs[name]
+
+
+def test_the_gas_sample_extends():
+    first = qh.ket_bra(1, 2, 3) + 0.5j * qh.ket_bra(1, 0, 3)
+    probes = {"correlation": PROBE, "otoc": np.kron(PROBE, PROBE), "times": [0, 3, 6, 9]}
+    record = qh.Record(renyi=[2, np.inf], spectra=[0, 1], weights=True, **probes)
+    run = qh.load(SAMPLES / "gas.nc").extend(9, times=9)
+    xr.testing.assert_allclose(run.data, qh.evolve(GAS, first, 9, record=record).data, atol=1e-6)
+    assert run.operator.distance(qh.exact.operator(first, 9), relative=True) < 1e-6
+
+
+def test_the_random_circuit_sample_extends():
+    run = qh.load(SAMPLES / "random_circuit.nc").extend(3)
+    expected = Dense(qh.gates.haar_circuit(2, seed=3), TWO_SITES, 3).matrix
+    assert relative_distance(run.operator.to_mpo().to_dense(), expected) < 1e-6
+
+
+def test_the_stopped_sample_finishes():
+    run = qh.load(SAMPLES / "stopped.nc")
+    assert (run.status, run.t, run.data.t_requested) == ("memory limit", 10, 30)
+    run.extend()
+    assert (run.status, run.t) == ("finished", 30)
+    assert run.data.osee.sel(t=30, cut=0) == pytest.approx(1.7222864359, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"t": 4, "operator": ["1,2", "1,0"], "record": qh.Record(otoc="2,1", times=[4])},
+        {"t": 2, "circuit": "haar_circuit", "operator": TWO_SITES, "seed": 1, "max_bond": 64},
+        {"t": 3, "circuit": lambda layer, site: qh.gates.swap(2), "operator": "Y"},
+    ],
+    ids=["named", "two sites", "function"],
+)
+def test_the_store_is_reused(grid, tmp_path):
+    store = shutil.copytree(SAMPLES / "store", tmp_path / "store")
+    data = qh.sweep(**grid, store=store)
+    assert data.reused.all()
+    for key in np.ravel(data.key):
+        assert qh.load(store / f"{key}.nc").t == grid["t"]
