@@ -21,8 +21,8 @@ bench: .venv/installed-bench .venv/compiled
 	$(BIN)/python benchmarks/error_bound.py
 
 # numba notices a change in a function's own file, but not in a file that it calls into.
-.venv/compiled: $(wildcard qhcg_tn/mpo/*.py) | $(BIN)/pip
-	rm -f qhcg_tn/mpo/__pycache__/*.nb[ic]
+.venv/compiled: $(wildcard qhcg_tn/mpo/*.py qhcg_tn/mpo/kernels/*.py) | $(BIN)/pip
+	rm -f qhcg_tn/mpo/kernels/__pycache__/*.nb[ic]
 	touch $@
 
 $(BIN)/pip:

@@ -7,55 +7,73 @@
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from . import _moved
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import exact, plots
-    from .model import automaton, gates, integrability, monte_carlo, operators
+    from . import automaton, exact, gates, integrability, monte_carlo, operators, plots
+    from .analysis.fits import fit_growth
+    from .analysis.fronts import front
+    from .inputs.matrix_files import read_matrix
     from .model.operators import ket_bra
     from .mpo.operator import Operator
-    from .study.fronts import front
-    from .study.growth import fit_growth
-    from .study.matrix_files import read_matrix
     from .study.record import Record
     from .study.run import Run, evolve, load
     from .study.steps import IncompleteWarning, TruncationWarning, evolve_steps
-    from .study.sweep import sweep
+    from .sweeps.sweep import sweep
+
+__all__ = [
+    "IncompleteWarning",
+    "Operator",
+    "Record",
+    "Run",
+    "TruncationWarning",
+    "__version__",
+    "automaton",
+    "evolve",
+    "evolve_steps",
+    "exact",
+    "fit_growth",
+    "front",
+    "gates",
+    "integrability",
+    "ket_bra",
+    "load",
+    "monte_carlo",
+    "operators",
+    "plots",
+    "read_matrix",
+    "sweep",
+]
 
 # Names load on first use, so that `qhcg --help` waits for no numerical library.
+# A public name that is not listed here is a module.
 _HOMES = {
-    "IncompleteWarning": ".study.steps:IncompleteWarning",
-    "Operator": ".mpo.operator:Operator",
-    "Record": ".study.record:Record",
-    "Run": ".study.run:Run",
-    "TruncationWarning": ".study.steps:TruncationWarning",
-    "automaton": ".model.automaton",
-    "evolve": ".study.run:evolve",
-    "evolve_steps": ".study.steps:evolve_steps",
-    "exact": ".exact",
-    "fit_growth": ".study.growth:fit_growth",
-    "front": ".study.fronts:front",
-    "gates": ".model.gates",
-    "integrability": ".model.integrability",
-    "ket_bra": ".model.operators:ket_bra",
-    "load": ".study.run:load",
-    "monte_carlo": ".model.monte_carlo",
-    "operators": ".model.operators",
-    "plots": ".plots",
-    "read_matrix": ".study.matrix_files:read_matrix",
-    "sweep": ".study.sweep:sweep",
+    "IncompleteWarning": "study.steps",
+    "Operator": "mpo.operator",
+    "Record": "study.record",
+    "Run": "study.run",
+    "TruncationWarning": "study.steps",
+    "evolve": "study.run",
+    "evolve_steps": "study.steps",
+    "fit_growth": "analysis.fits",
+    "front": "analysis.fronts",
+    "ket_bra": "model.operators",
+    "load": "study.run",
+    "read_matrix": "inputs.matrix_files",
+    "sweep": "sweeps.sweep",
 }
-__all__ = ["__version__", *_HOMES]
+_moved.install()
 
+if not TYPE_CHECKING:  # a type checker would take it as leave to accept any name
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module, _, attribute = _HOMES[name].partition(":")
-    home = importlib.import_module(module, __name__)
-    return getattr(home, attribute) if attribute else home
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+        return getattr(home, name) if name in _HOMES else home
 
 
 def __dir__() -> list[str]:

@@ -77,7 +77,8 @@ def qhcg() -> None:
 def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **options: Any) -> int:
     """Evolve one operator; print a table and write figures and the data."""
     earlier = _earlier(out, ["run.nc", *_beside("run")], overwrite, "qhcg resume continues a run; ")
-    from .study import names
+    from .inputs import names
+    from .study.problem import from_names
     from .study.record import Record
     from .study.run import start
 
@@ -87,7 +88,7 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
     gate = names.Name(circuit, Path(), options.pop("nearest_unitary"))
     record = Record(**take("renyi", "spectra", "correlation", "otoc", "weights", "times"))
     settings = take("q", "seed", "cutoff", "max_bond")
-    problem = names.problem(gate, operator, t, record=record, **settings)
+    problem = from_names(gate, operator, t, record=record, **settings)
     return _finish(start(problem), t, out / "run.nc", options, stale=earlier)
 
 
@@ -111,10 +112,10 @@ def resume(path: Path, t: int | None, times: list[int] | None, **options: Any) -
 def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
     """Run the grid of cases in a TOML file, skipping those already finished."""
     from .plots.images import write_sweep_figure
-    from .study import sweep_files
-    from .study.sweep import sweep as run_grid
+    from .sweeps import study_files
+    from .sweeps.sweep import sweep as run_grid
 
-    arguments, default_out = sweep_files.read_study(study)
+    arguments, default_out = study_files.read_study(study)
     out = out or default_out
     # Leaving by an exception, rather than at once, stops the workers too.
     earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -123,9 +124,9 @@ def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
             data = run_grid(**arguments, store=out / "cases", client=client)
     finally:
         signal.signal(signal.SIGTERM, earlier)
-    if kept := sweep_files.write_results(data, out):
+    if kept := study_files.write_results(data, out):
         click.echo(f"The results of an earlier, different study are now in {kept}")
-    click.echo(sweep_files.summary(data))
+    click.echo(study_files.summary(data))
     if "osee" in data:
         write_sweep_figure(data, out / "sweep.png")
     click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
@@ -137,8 +138,8 @@ def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
 @click.option("--overwrite", is_flag=True, help="Replace earlier figures in that folder.")
 def figures(out: Path, overwrite: bool) -> None:
     """Redraw the data figures of arXiv:2201.00395."""
+    from .paper_figures import FIGURES
     from .plots.images import write_figure
-    from .plots.paper import FIGURES
 
     _earlier(out, [f"{name}.png" for name in FIGURES], overwrite)
     for name, draw in FIGURES.items():

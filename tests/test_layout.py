@@ -1,24 +1,76 @@
-"""Imports point down the layers, and the engine never sees an exact answer."""
+"""Imports point down the layers, and the public surface imports like any library's."""
 
 import ast
+import importlib
+import inspect
+import subprocess
+import sys
 from pathlib import Path
 
-import qhcg_tn
+import pytest
 
-LAYERS = ["_version", "model", "mpo", "exact", "study", "plots", "cli"]
-PACKAGE = Path(qhcg_tn.__file__).parent
+import qhcg_tn as qh
+
+LAYERS = "_version support model mpo exact inputs analysis plots study sweeps paper_figures cli"
+PACKAGE = Path(qh.__file__).parent
+TREES = {p.relative_to(PACKAGE): ast.parse(p.read_text("utf-8")) for p in PACKAGE.rglob("*.py")}
+MODULES = [name for name in qh.__all__ if inspect.ismodule(getattr(qh, name))]
+
+
+def imported(path):
+    """Dotted paths, from the package down, of everything that a file imports from it."""
+    for node in ast.walk(TREES[path]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = [*path.parts[: -node.level], *(node.module.split(".") if node.module else [])]
+            yield from ([*base, alias.name] for alias in node.names)
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            assert "qhcg_tn" not in ast.unparse(node), "imports within the package are relative"
 
 
 def test_imports_point_down():
-    upward = []
-    for path in PACKAGE.glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                target = (node.module or node.names[0].name).split(".")[0]
-                if LAYERS.index(target) > LAYERS.index(path.parent.name):
-                    upward.append((path.name, target))
-    assert upward == [("run.py", "plots")]  # for Run.plot
+    layers = LAYERS.split()
+    for path in TREES:
+        if (own := path.parts[0].removesuffix(".py")) in layers:
+            for target in imported(path):
+                assert target[0] in layers[: layers.index(own) + 1], (path, target)
+    assert {path.parts[0] for path in TREES if len(path.parts) > 1} <= set(layers)
 
 
-def test_every_public_name_loads():
-    assert all(getattr(qhcg_tn, name) is not None for name in qhcg_tn.__all__)
+def test_no_module_reaches_into_anothers_underscore_names():
+    def private(name):
+        return name.startswith("_") and not name.endswith("__")
+
+    for path, tree in TREES.items():
+        nodes = list(ast.walk(tree))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {getattr(node, "name", None) or getattr(node, "id", None) for node in nodes}
+        own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
+        own |= {"_replace", "_asdict", "_getframe"}  # the standard library's
+        assert not {node.attr for node in attributes if private(node.attr)} - own, path
+        assert not [target for target in imported(path) if target[1:] and private(target[-1])], path
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_public_modules_import_by_name_and_list_their_own(name):
+    module = importlib.import_module(f"qhcg_tn.{name}")
+    assert module is getattr(qh, name)
+    assert dir(module) == sorted(module.__all__)
+    assert all(getattr(module, item).__module__.startswith("qhcg_tn") for item in dir(module))
+
+
+def test_no_public_argument_is_annotated_any():
+    things = [getattr(qh, name) for name in qh.__all__]
+    things += [getattr(m, name) for m in things if inspect.ismodule(m) for name in dir(m)]
+    for kind in list(filter(inspect.isclass, things)):
+        things += [x for name, x in vars(kind).items() if name == "__init__" or name[0] != "_"]
+    for function in filter(inspect.isfunction, things):
+        for parameter in inspect.signature(function).parameters.values():
+            assert str(parameter.annotation) not in ("typing.Any", "Any"), (function, parameter)
+
+
+def test_an_old_path_works_in_a_new_interpreter():
+    program = (
+        "import qhcg_tn.study.growth; from qhcg_tn.study import fronts; import qhcg_tn as qh;"
+        "assert qhcg_tn.study.growth.fit_growth is qh.fit_growth and fronts.front is qh.front"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

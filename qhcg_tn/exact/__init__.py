@@ -35,3 +35,7 @@ __all__ = [
     "tmpa_dim",
     "two_point",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,15 +1,14 @@
 """Coefficients of operator strings from the algebraic relations alone, with no matrices."""
 
-from typing import Any
-
 import numpy as np
 
-from ..model import checks
 from ..model.automaton import collide
+from ..support import checks
+from ..support.aliases import Integers, MatrixLike, ScalarOrArray
 from .parts import one_site_operator
 
 
-def coefficient(operator: Any, ket: Any, bra: Any = None) -> Any:
+def coefficient(operator: MatrixLike, ket: Integers, bra: Integers | None = None) -> ScalarOrArray:
     """The coefficient in O(t) of |ket><bra|, where both list the states of sites -t+1..t.
 
     `bra` defaults to `ket`. Leading axes of both are a batch.

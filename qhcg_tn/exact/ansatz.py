@@ -1,14 +1,18 @@
 """A matrix product ansatz <L| A B A ... A |R>, and the conditions that make it a solution."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from ..model import checks
 from ..model.circuit import as_gate
 from ..mpo.export import mpo_from_arrays
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductOperator
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +28,11 @@ class Ansatz:
         latest: For such an ansatz, the last time at which the truncation does not show.
     """
 
-    left: Any
-    a: Any
-    b: Any
-    right: Any
-    interior: Any = None
+    left: Array
+    a: Array | scipy.sparse.coo_array
+    b: Array | scipy.sparse.coo_array
+    right: Array
+    interior: Array | None = None
     latest: int | None = None
 
     def __post_init__(self) -> None:
@@ -57,7 +61,7 @@ class Ansatz:
     def __repr__(self) -> str:
         return f"Ansatz(q={len(self.left)}, dim={self.dim}, latest={self.latest})"
 
-    def to_mpo(self, t: int | None = None) -> Any:
+    def to_mpo(self, t: int | None = None) -> "MatrixProductOperator":
         """O(t) as a quimb MPO on sites -t+1..t, by default at the `latest` time."""
         t = checks.whole_number("t", self.latest if t is None else t, 0, self.latest)
         if t == 0:
@@ -82,7 +86,7 @@ class Residuals(NamedTuple):
 
 
 def check_ansatz(
-    gate: Any, ansatz: Ansatz, operator: Any, later: Ansatz | None = None
+    gate: MatrixLike, ansatz: Ansatz, operator: MatrixLike, later: Ansatz | None = None
 ) -> Residuals:
     """Test an ansatz for O(t) under any gate, on its `interior` states.
 
@@ -107,7 +111,9 @@ def check_ansatz(
             f"gate, operator and later must match the ansatz's q = {q} and D = {size}, got shapes "
             f"{gate.shape}, {operator.shape} and {later.left.shape}"
         )
-    interior = scipy.sparse.eye_array(size, format="csr")[np.flatnonzero(ansatz.interior)]
+    interior = scipy.sparse.eye_array(size, format="csr")[
+        np.flatnonzero(np.asarray(ansatz.interior))
+    ]
 
     def residual(old: tuple[Any, Any], new: tuple[Any, Any], outer: Any) -> float:
         before, after = (_product(*pair, outer, interior) for pair in (old, new))

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from ..model.checks import Array
-from ..mpo.compiled import compiled
+from ..support.aliases import Array
+from ..support.compiled import compiled
 
 
 def linked_singular_values(sigma: Array, x: Array, tau: Array, y: Array) -> Array:

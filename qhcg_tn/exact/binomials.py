@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
-from ..mpo.compiled import compiled
+from ..support.aliases import Array
+from ..support.compiled import compiled
 
 LATEST_TIME = 10**12
 LATEST_FRACTION_TIME = 1000

@@ -1,15 +1,14 @@
 """Upper bounds on the exact rank and on the OSEE. All take scalars or arrays of t."""
 
-from typing import Any
-
 import numpy as np
 
-from ..model.checks import whole_number, whole_numbers
 from ..model.geometry import sublattice_counts
+from ..support.aliases import Integers, MatrixLike, ScalarOrArray
+from ..support.checks import whole_number, whole_numbers
 from .parts import Parts
 
 
-def tmpa_dim(q: int, t: Any) -> Any:
+def tmpa_dim(q: int, t: Integers) -> ScalarOrArray:
     """The bond dimension 2(t+1)(2q+1) of the paper's tMPA, for any one-site operator.
 
     >>> int(tmpa_dim(3, 100))
@@ -18,7 +17,7 @@ def tmpa_dim(q: int, t: Any) -> Any:
     return 2 * (whole_numbers("t", t, low=0) + 1) * (2 * whole_number("q", q, low=2) + 1)
 
 
-def rank_bound(operator: Any, t: Any, cut: Any = 0) -> Any:
+def rank_bound(operator: MatrixLike, t: Integers, cut: Integers = 0) -> ScalarOrArray:
     """The states of the smaller tMPA that both ends reach at a cut; 1 outside the light cone.
 
     >>> from qhcg_tn import ket_bra
@@ -36,7 +35,7 @@ def rank_bound(operator: Any, t: Any, cut: Any = 0) -> Any:
     return np.where(np.abs(cut) < t, count, 1)[()]
 
 
-def light_cone_bound(q: int, t: Any, width: int = 1) -> Any:
+def light_cone_bound(q: int, t: Integers, width: int = 1) -> ScalarOrArray:
     """The OSEE bound 2t ln q of any circuit, widened for an operator on `width` sites."""
     q, width = whole_number("q", q, low=2), whole_number("width", width, low=1)
     return 2 * (whole_numbers("t", t, low=0) + width // 2) * np.log(q)

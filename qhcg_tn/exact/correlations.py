@@ -8,57 +8,63 @@ O(t) tests the label of one particle, the one that began on site 1. That particl
 when the counts a and b either side of i tie.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..model.checks import Array, as_list
 from ..model.operators import species
+from ..support.aliases import (
+    Array,
+    Integers,
+    ScalarOrArray,
+)
+from ..support.checks import as_list
 from .binomials import Race, race
 from .grid import Grid
 
 
 def correlation(
-    site: Any,
-    t: Any,
+    site: Integers,
+    t: Integers,
     q: int,
     z: int = 1,
     x: int = 1,
     *,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """tr(E^xx_site E^zz(t)) / tr 1."""
     sites = _Sites(site, t, q, z, fractions)
     return sites.result(sites.correlation(species("x", x, sites.q)), normalisation, sites.number)
 
 
 def two_point(
-    site: Any,
-    t: Any,
+    site: Integers,
+    t: Integers,
     q: int,
     z: int = 1,
-    probe: Any = (1, 2),
+    probe: Sequence[int] = (1, 2),
     *,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """The time-ordered part C₂ of `otoc`."""
     sites = _Sites(site, t, q, z, fractions)
     return sites.result(sites.two_point(*_pair(probe, sites.q)), normalisation, sites.number)
 
 
 def four_point(
-    site: Any,
-    t: Any,
+    site: Integers,
+    t: Integers,
     q: int,
     z: int = 1,
-    probe: Any = (1, 2),
+    probe: Sequence[int] = (1, 2),
     *,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """The out-of-time-ordered part C₄ of `otoc`."""
     sites = _Sites(site, t, q, z, fractions)
     x, y = _pair(probe, sites.q)
@@ -66,15 +72,15 @@ def four_point(
 
 
 def otoc(
-    site: Any,
-    t: Any,
+    site: Integers,
+    t: Integers,
     q: int,
     z: int = 1,
-    probe: Any = (1, 2),
+    probe: Sequence[int] = (1, 2),
     *,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """The OTOC of E^zz(t) with E^xy on `site`, for probe = (x, y). Any index may be the vacancy.
 
     >>> 243 * otoc([-3, -2, -1], t=4, q=3, probe=(2, 0), fractions=True)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model import checks
-from ..model.checks import Array
 from ..model.geometry import light_cone
-from ..model.linalg import power_of_two, snap
 from ..mpo.chain import Chain, Scale
 from ..mpo.operator import Operator
 from ..mpo.tensor import Tensor, contract
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
+from ..support.linalg import power_of_two, snap
 from .parts import Parts, one_site_operator
 from .solutions import tmpa
 
@@ -19,7 +19,7 @@ _UNREACHED = 1e-36  # a state whose weight is estimated below this is left out
 _MOST_WORK = 1.2e13  # operations for the canonical form; about half an hour
 
 
-def operator(operator: Any, t: int) -> Operator:
+def operator(operator: MatrixLike, t: int) -> Operator:
     """The exact O(t) of the hardcore gas, with the methods of `run.operator`.
 
     >>> from qhcg_tn import ket_bra

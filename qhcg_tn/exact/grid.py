@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
+from ..support import checks
+from ..support.aliases import Array
 from .binomials import LATEST_FRACTION_TIME, LATEST_TIME
 
 _MOST_TERMS = 2e11  # about ten minutes

@@ -1,17 +1,17 @@
 """Limits of the closed forms, for large q and for long times."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import entr
 
-from ..model import checks
+from ..support import checks
+from ..support.aliases import Integers, MatrixLike, Reals, ScalarOrArray
 from .grid import Grid
 from .parts import Parts
 
 
-def otoc_large_q(site: Any, t: Any) -> Any:
+def otoc_large_q(site: Integers, t: Integers) -> ScalarOrArray:
     """The limit as q -> ∞ of q² times `otoc`, which is q times the paper's OTOC, for z = x ≠ y.
 
     At even t it is t/2 on sites 0 and 2. On site 1 the OTOC falls only as 1/q, so the limit is
@@ -26,7 +26,9 @@ def otoc_large_q(site: Any, t: Any) -> Any:
     return np.select(cases, [np.inf, (t + 1) // 2, t // 2], 0.0)[()]
 
 
-def otoc_gaussian(site: Any, t: Any, q: int, *, normalisation: str = "project") -> Any:
+def otoc_gaussian(
+    site: Reals, t: Integers, q: int, *, normalisation: str = "project"
+) -> ScalarOrArray:
     """The diffusive profile that `otoc` approaches, for z = x ≠ y. `site` need not be whole."""
     grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q)
     q, t = grid.q, grid.t
@@ -35,7 +37,7 @@ def otoc_gaussian(site: Any, t: Any, q: int, *, normalisation: str = "project") 
     return grid.result(height * np.exp(-(q - 1) * site**2 / (2 * t)), normalisation, q)
 
 
-def osee_slope(operator: Any) -> float:
+def osee_slope(operator: MatrixLike) -> float:
     """The limit of dS / d ln t at cut 0: half of the share that follows a particle's label.
 
     >>> from qhcg_tn import ket_bra
@@ -46,7 +48,7 @@ def osee_slope(operator: Any) -> float:
     return 0.0 if parts.q == 2 else float(sum(parts.shares[1:]) / 2)
 
 
-def osee_long_time(operator: Any, t: Any) -> Any:
+def osee_long_time(operator: MatrixLike, t: Integers) -> ScalarOrArray:
     """The law that the von Neumann OSEE at cut 0 approaches, with an error of order ln t / √t.
 
     For a traceless operator among particles it is ½ ln(π t (q-1) / q²) + 1. docs/theory.md

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
-from ..model.linalg import power_of_two, snap
+from ..support import checks
+from ..support.aliases import Array
+from ..support.linalg import power_of_two, snap
 
 
 @dataclass(frozen=True)

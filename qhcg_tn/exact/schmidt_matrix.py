@@ -14,8 +14,8 @@ must match by chance.
 import numpy as np
 import scipy.linalg
 
-from ..model.checks import Array
-from ..model.linalg import singular_values, snap, svd
+from ..support.aliases import Array
+from ..support.linalg import singular_values, snap, svd
 from .binomials import Binomial
 from .parts import Parts
 

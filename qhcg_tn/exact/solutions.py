@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model import checks
-from ..model.checks import Array
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
 from .ansatz import Ansatz
 from .parts import one_site_operator
 
@@ -41,7 +41,7 @@ class _Matrices:
         return scipy.sparse.coo_array((values[kept] * 1.0, places), (self.q, self.q, size, size))
 
 
-def tmpa(operator: Any, t: int) -> Ansatz:
+def tmpa(operator: MatrixLike, t: int) -> Ansatz:
     """The smaller tMPA of docs/theory.md, with only the ladders that this operator needs.
 
     >>> from qhcg_tn import ket_bra
@@ -86,7 +86,7 @@ def tmpa(operator: Any, t: int) -> Ansatz:
     return _truncated(left, a, b, right, t, size)
 
 
-def paper_tmpa(operator: Any, t: int) -> Ansatz:
+def paper_tmpa(operator: MatrixLike, t: int) -> Ansatz:
     """The paper's solution (`sol`, `bv`), of dimension 2(t+1)(2q+1)."""
     lam, t = one_site_operator(operator), checks.whole_number("t", t, low=0)
     q, particles = len(lam), range(1, len(lam))

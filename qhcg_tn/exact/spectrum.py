@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
 from ..model.entropy import entropy
 from ..model.geometry import check_cut, light_cone, sublattice_counts
+from ..support import checks
+from ..support.aliases import Array, Integers, MatrixLike, ScalarOrArray
 from .bidiagonal import linked_singular_values
 from .binomials import LATEST_TIME, Binomial
 from .grid import Grid
@@ -22,7 +22,7 @@ _LONGEST_CHAIN = 40_000  # counts; about two minutes
 _LARGEST_MATRIX = 2.6e8  # bytes; a handful are held at once
 
 
-def schmidt(operator: Any, t: int, cut: int = 0) -> Array:
+def schmidt(operator: MatrixLike, t: int, cut: int = 0) -> Array:
     """The Schmidt weights of O(t): descending, summing to 1.
 
     Weights under 1e-30 are left out, or under 1e-300 for a traceless operator among particles, so
@@ -37,13 +37,13 @@ def schmidt(operator: Any, t: int, cut: int = 0) -> Array:
     return _weights(parts, t, cut, _floor(parts))[: _rank(parts, t, cut)]
 
 
-def rank(operator: Any, t: Any, cut: Any = 0) -> Any:
+def rank(operator: MatrixLike, t: Integers, cut: Integers = 0) -> ScalarOrArray:
     """The exact Schmidt rank, which grows linearly in t. `t` and `cut` broadcast."""
     parts = Parts.of(operator)
     return _over_grid(lambda t, cut: _rank(parts, t, cut), t, cut, int)
 
 
-def osee(operator: Any, t: Any, cut: Any = 0, alpha: float = 1) -> Any:
+def osee(operator: MatrixLike, t: Integers, cut: Integers = 0, alpha: float = 1) -> ScalarOrArray:
     """The exact OSEE, or Rényi entropy, in natural logarithms. `t` and `cut` broadcast.
 
     >>> from qhcg_tn import ket_bra

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
 from ..model.geometry import sublattice_counts
+from ..support import checks
+from ..support.aliases import Array, Integers, ScalarOrArray
 from .binomials import race
 from .grid import Grid
 
 
 def cumulative_weight(
-    cut: Any,
-    t: Any,
+    cut: Integers,
+    t: Integers,
     q: int,
     kind: str = "off-diagonal",
     *,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """V_R: the share that is the identity on every site right of `cut`.
 
     >>> cumulative_weight(0, t=1, q=3, fractions=True)
@@ -35,15 +35,15 @@ def cumulative_weight(
 
 
 def right_weight(
-    site: Any,
-    t: Any,
+    site: Integers,
+    t: Integers,
     q: int,
     kind: str = "off-diagonal",
     *,
     averaged: bool = False,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """ρ_R on `site`, or if `averaged` its mean over `site` and `site + 1`, as the paper plots."""
     grid = Grid("site", site, t, q, fractions)
     span = 2 if averaged else 1
@@ -52,13 +52,13 @@ def right_weight(
 
 
 def frozen_front(
-    depth: Any,
+    depth: Integers,
     q: int,
     kind: str = "off-diagonal",
     *,
     normalisation: str = "project",
     fractions: bool = False,
-) -> Any:
+) -> ScalarOrArray:
     """The limit of ρ_R on site t - depth as t grows. It is zero at odd depths."""
     depth = checks.whole_numbers("depth", depth, low=0)
     grid = Grid("depth", depth, depth, q, fractions)

@@ -1,16 +1,12 @@
-"""The classical hardcore gas, on integer configurations of shape (..., sites).
-
-Entry j is site j. Layer n swaps the pairs (j, j + 1), with j of n's parity, that hold a vacancy.
-Each layer is its own inverse.
-"""
+"""What `qhcg_tn.automaton` offers; its conventions are stated there."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from . import checks
-from .checks import Array
+from ..support import checks
+from ..support.aliases import Array, Integers
 
 
 def collide(left: Array, right: Array) -> tuple[Array, Array]:
@@ -19,7 +15,9 @@ def collide(left: Array, right: Array) -> tuple[Array, Array]:
     return np.where(blocked, left, right), np.where(blocked, right, left)
 
 
-def evolve(configuration: Any, t: int, *, boundary: str = "ring", backward: bool = False) -> Array:
+def evolve(
+    configuration: Integers, t: int, *, boundary: str = "ring", backward: bool = False
+) -> Array:
     """Apply layers 0..t-1, or undo them if `backward`. `boundary` is "ring" or "open".
 
     >>> evolve([1, 0, 2, 3], 1)
@@ -31,7 +29,7 @@ def evolve(configuration: Any, t: int, *, boundary: str = "ring", backward: bool
     return state
 
 
-def history(configuration: Any, t: int, *, boundary: str = "ring") -> xr.DataArray:
+def history(configuration: Integers, t: int, *, boundary: str = "ring") -> xr.DataArray:
     """The space-time picture: the configuration at times 0..t, with dims (t, ..., site)."""
     state, t = _checked(configuration, boundary), checks.whole_number("t", t, low=0)
     checks.fits_in_memory("this history", 2 * state.nbytes * (t + 1), "choose a smaller t")

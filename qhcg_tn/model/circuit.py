@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .checks import finite, fits_in_memory, numeric_array, real_if_possible, whole_number
+from ..support.checks import finite, fits_in_memory, numeric_array, real_if_possible, whole_number
 
 Gate = Any  # a dense array, or a SciPy sparse array where the gate is large and mostly zero
 UNITARITY_TOLERANCE = 1e-10

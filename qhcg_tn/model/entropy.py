@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .checks import Array
+from ..support.aliases import Array
 
 
 def entropies(weights: Array, starts: Array, alpha: float) -> Array:

@@ -1,4 +1,4 @@
-"""Two-site gates, as q² x q² matrices in `np.kron(left, right)` order, and random circuits."""
+"""What `qhcg_tn.gates` offers; its conventions are stated there."""
 
 import math
 from dataclasses import dataclass
@@ -7,30 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from . import checks
-from .checks import Array
-from .circuit import check_local_dimension, dense, two_site_matrix
-from .linalg import snap, svd
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
+from ..support.linalg import snap, svd
+from .circuit import Gate, check_local_dimension, dense, two_site_matrix
 from .operators import pauli
 
-__all__ = [
-    "RandomCircuit",
-    "dual_unitary",
-    "from_hamiltonian",
-    "haar",
-    "haar_circuit",
-    "hardcore",
-    "nearest_unitary",
-    "permutation",
-    "permutation_circuit",
-    "perturbed_hardcore",
-    "swap",
-    "xx",
-    "xxz",
-]
 
-
-def hardcore(q: int, *, sparse: bool = False) -> Any:
+def hardcore(q: int, *, sparse: bool = False) -> Gate:
     """The gate of the hardcore gas: a vacancy swaps with its neighbour, two particles stay put.
 
     Returns an array, or with `sparse=True` a SciPy sparse array, which suits q in the hundreds.
@@ -62,7 +46,7 @@ def swap(q: int = 2) -> Array:
     return np.eye(q * q)[np.arange(q * q).reshape(q, q).T.ravel()]
 
 
-def from_hamiltonian(hamiltonian: Any, dt: float) -> Array:
+def from_hamiltonian(hamiltonian: MatrixLike, dt: float) -> Array:
     """exp(-i dt H) for a Hermitian q² x q² matrix H."""
     matrix, dt = dense(two_site_matrix("hamiltonian", hamiltonian)), checks.real_number("dt", dt)
     defect = np.abs(matrix - matrix.conj().T).max()
@@ -142,7 +126,7 @@ class RandomCircuit:
         return _SAMPLERS[self.kind](self.q**2, np.random.default_rng(place))
 
 
-def nearest_unitary(gate: Any, tolerance: float = 0.01) -> Array:
+def nearest_unitary(gate: MatrixLike, tolerance: float = 0.01) -> Array:
     """The unitary closest to a gate that has lost digits, for example by being printed.
 
     A gate with a singular value further than `tolerance` from 1 is refused as a likely mistake.
@@ -157,7 +141,7 @@ def nearest_unitary(gate: Any, tolerance: float = 0.01) -> Array:
     return snap(left @ right, 1e-15)
 
 
-def is_hardcore(gate: Any) -> bool:
+def is_hardcore(gate: Gate) -> bool:
     """Whether a dense or sparse q² x q² matrix is the hardcore gate, to rounding."""
     difference = scipy.sparse.csc_array(gate) - hardcore(math.isqrt(gate.shape[0]), sparse=True)
     return bool(abs(difference).max() < 1e-14)

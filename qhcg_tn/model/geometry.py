@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array, whole_number
+from ..support.aliases import Array
+from ..support.checks import whole_number
 
 
 def light_cone(t: int, width: int = 1) -> range:

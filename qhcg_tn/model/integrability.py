@@ -1,8 +1,4 @@
-"""The R-matrix of a gate, the relations that make it integrable, and transfer matrices.
-
-Residuals are spectral norms, so 0 means that the relation holds. Matrices on a ring of sites
-1..L are dense, in `np.kron` order.
-"""
+"""What `qhcg_tn.integrability` offers; its conventions are stated there."""
 
 import cmath
 import functools
@@ -12,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .checks import Array
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
+from ..support.linalg import singular_values
 from .circuit import as_gate, dense
-from .linalg import singular_values
 
 
-def r_matrix(gate: Any, spectral: complex) -> Array:
+def r_matrix(gate: MatrixLike, spectral: complex) -> Array:
     """R(λ) = P (1 - λU) / (1 + λ), where P swaps the two sites."""
     gate, q = _checked(gate, sites=2)
     return _braided(gate, spectral).reshape(q, q, -1).transpose(1, 0, 2).reshape(q * q, q * q)
 
 
-def braid_residual(gate: Any) -> float:
+def braid_residual(gate: MatrixLike) -> float:
     """‖U₁₂ U₂₃ U₁₂ - U₂₃ U₁₂ U₂₃‖.
 
     >>> from qhcg_tn import gates
@@ -35,14 +31,14 @@ def braid_residual(gate: Any) -> float:
     return _exchange_residual(gate, gate, gate, q)
 
 
-def yang_baxter_residual(gate: Any, first: complex, second: complex) -> float:
+def yang_baxter_residual(gate: MatrixLike, first: complex, second: complex) -> float:
     """‖R₁₂(λ) R₁₃(λ+μ) R₂₃(μ) - R₂₃(μ) R₁₃(λ+μ) R₁₂(λ)‖ at λ = first and μ = second."""
     gate, q = _checked(gate, sites=3)
     outer = _braided(gate, first), _braided(gate, second)
     return _exchange_residual(outer[0], _braided(gate, first + second), outer[1], q)
 
 
-def transfer_matrix(gate: Any, spectral: complex, staggering: float, sites: int) -> Array:
+def transfer_matrix(gate: MatrixLike, spectral: complex, staggering: float, sites: int) -> Array:
     """T(λ) = tr₀ R₀₁(λ + η/2) R₀₂(λ - η/2) R₀₃(λ + η/2) ... on a ring, with η = staggering."""
     sites, staggering = _ring(sites), checks.real_number("staggering", staggering)
     gate, q = _checked(gate, sites + 1)
@@ -54,7 +50,7 @@ def transfer_matrix(gate: Any, spectral: complex, staggering: float, sites: int)
     return np.einsum("aiaj->ij", product)
 
 
-def propagator(gate: Any, sites: int) -> Array:
+def propagator(gate: MatrixLike, sites: int) -> Array:
     """𝒰 = Π_even U_{i,i+1} Π_odd U_{i,i+1} on a ring."""
     sites = _ring(sites)
     gate, q = _checked(gate, sites)
@@ -63,7 +59,7 @@ def propagator(gate: Any, sites: int) -> Array:
     return shifted.reshape(odd.shape) @ odd
 
 
-def propagator_from_transfer(gate: Any, staggering: float, sites: int) -> Array:
+def propagator_from_transfer(gate: MatrixLike, staggering: float, sites: int) -> Array:
     """T(-η/2)† T(η/2). For the hardcore gas it tends to `propagator` as η grows."""
     staggering = checks.real_number("staggering", staggering)
     early, late = (transfer_matrix(gate, s * staggering / 2, staggering, sites) for s in (-1, 1))

@@ -1,9 +1,4 @@
-"""Correlations and OTOCs of a diagonal operator in the hardcore gas, by sampling the automaton.
-
-A diagonal O(t) is a function f of the configuration: run the layers last to first, and read O at
-site 1. Results are Datasets over `site` with the `value` and its standard `error`. An error of zero
-means that every sample agreed: events rarer than 1 / samples go unseen.
-"""
+"""What `qhcg_tn.monte_carlo` offers; its conventions are stated there."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,16 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from . import checks
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
 from .automaton import collide
-from .checks import Array
 from .geometry import light_cone
 
 _BATCH_ENTRIES = 2**20
 
 
 def correlation(
-    operator: Any, probe: Any, t: int, *, samples: int = 10_000, seed: int = 0
+    operator: MatrixLike, probe: MatrixLike, t: int, *, samples: int = 10_000, seed: int = 0
 ) -> xr.Dataset:
     """Estimate tr(W_i O(t)) / tr 1."""
     diagonal, probe = _checked(operator, probe)
@@ -31,7 +26,9 @@ def correlation(
     return _average(estimates, len(diagonal), t, samples, seed)
 
 
-def otoc(operator: Any, probe: Any, t: int, *, samples: int = 10_000, seed: int = 0) -> xr.Dataset:
+def otoc(
+    operator: MatrixLike, probe: MatrixLike, t: int, *, samples: int = 10_000, seed: int = 0
+) -> xr.Dataset:
     """Estimate tr([W_i, O(t)] [W_i, O(t)]†) / tr 1, from how f answers a change on site i."""
     diagonal, probe = _checked(operator, probe)
     q = len(diagonal)

@@ -1,13 +1,11 @@
-"""Operators on one site. State 0 is the vacancy and 1..q-1 are the particles."""
+"""What `qhcg_tn.operators` offers; its conventions are stated there."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from .checks import Array, fits_in_memory, one_of, square_matrix, whole_number
-
-__all__ = ["gell_mann", "ket_bra", "pauli", "traceless"]
+from ..support.aliases import Array, MatrixLike
+from ..support.checks import fits_in_memory, one_of, square_matrix, whole_number
 
 
 def ket_bra(a: int, b: int, q: int) -> Array:
@@ -47,7 +45,7 @@ def gell_mann(index: int, q: int) -> Array:
     return 1j * (upper.T - upper) if antisymmetric else upper + upper.T
 
 
-def traceless(operator: Any) -> Array:
+def traceless(operator: MatrixLike) -> Array:
     """A square matrix less its part along the identity."""
     matrix = square_matrix("operator", operator)
     matrix = matrix - matrix[0, 0] * np.eye(len(matrix))  # a multiple of 1 then leaves exactly 0

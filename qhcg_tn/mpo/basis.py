@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.circuit import Gate, dense
-from ..model.linalg import snap
+from ..support.aliases import Array
+from ..support.linalg import snap
 from .closure import coefficients, widen
 from .superoperator import pivots, superoperator
 

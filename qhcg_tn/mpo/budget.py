@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterable
 
-from ..model.checks import in_gib
+from ..support.checks import in_gib
 from .chain import Chain
 from .tensor import Tensor
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.checks import Array
-from ..model.linalg import snap, times_power_of_two
+from ..support.aliases import Array
+from ..support.linalg import snap, times_power_of_two
+from .canonical import restore
 from .closure import coefficients
-from .sweeps import restore
 from .tensor import Tensor
 
 

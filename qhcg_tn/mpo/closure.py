@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.checks import Array
 from ..model.circuit import Gate
-from ..model.linalg import svd
+from ..support.aliases import Array
+from ..support.linalg import svd
 
 LEAK = 1e-13  # a share of an operator this small outside V counts as rounding
 

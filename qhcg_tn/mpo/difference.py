@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model.checks import real_if_possible
-from ..model.linalg import snap
+from ..support.checks import real_if_possible
+from ..support.linalg import snap
 from .chain import Chain, Scale
 from .closure import coefficients, widen
 from .tensor import Tensor, contract

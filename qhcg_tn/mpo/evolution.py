@@ -11,15 +11,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..model.circuit import Circuit, Gate
+from ..support.interrupts import deferred
+from ..support.threads import map_in_threads, serial_blas
 from .basis import completed
 from .budget import Budget
 from .chain import Chain
 from .closure import close
-from .interrupts import deferred
 from .operator import Operator
 from .split import Split, Truncation, split
 from .superoperator import Action, superoperator
-from .threads import map_in_threads, serial_blas
 
 # Once this much weight is dropped, the Schmidt values are recomputed before anyone reads them.
 _MOST_EROSION = 1e-8

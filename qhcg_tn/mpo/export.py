@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.checks import Array, fits_in_memory
+from ..support.aliases import Array
+from ..support.checks import fits_in_memory
 from .chain import Chain, Scale
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
 from ..model.circuit import Gate
-from ..model.linalg import power_of_two, snap, svd
+from ..support import checks
+from ..support.aliases import Array
+from ..support.linalg import power_of_two, snap, svd
 from .basis import candidates
 from .chain import Chain, Scale
 from .closure import close, coefficients, widen

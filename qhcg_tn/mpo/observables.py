@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.checks import Array, fits_in_memory
+from ..support.aliases import Array
+from ..support.checks import fits_in_memory
 from .chain import Chain
 from .closure import coefficients
 from .tensor import Tensor, contract

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from ..model import checks
-from ..model.checks import Array
 from ..model.entropy import entropy
 from ..model.geometry import check_cut
-from ..model.linalg import power_of_two
+from ..support import checks
+from ..support.aliases import Array, MatrixLike
+from ..support.interrupts import deferred
+from ..support.linalg import power_of_two
+from ..support.threads import serial_blas
 from . import observables
 from .chain import Chain, Scale
 from .difference import difference
 from .export import to_mpo
-from .interrupts import deferred
-from .threads import serial_blas
+
+if TYPE_CHECKING:
+    from quimb.tensor import MatrixProductOperator
 
 
 class Operator:
@@ -65,7 +68,7 @@ class Operator:
         """The Hilbert-Schmidt norm sqrt(tr O†O / tr 1)."""
         return float(abs(self._chain.scale.apply("the norm", np.ones(1))[0]))
 
-    def correlation(self, probe: Any) -> xr.DataArray:
+    def correlation(self, probe: MatrixLike) -> xr.DataArray:
         """tr(W_i O) / tr 1 over `site`: real if it is real to rounding, else complex.
 
         The probe W is q x q, or q^n x q^n on the sites i..i + n - 1.
@@ -77,14 +80,14 @@ class Operator:
         values = Scale(1.0, chain.scale.exponent + exponent).apply("the correlation", values)
         return self._profile("correlation", values)
 
-    def otoc(self, probe: Any, part: str = "total") -> xr.DataArray:
+    def otoc(self, probe: MatrixLike, part: str = "total") -> xr.DataArray:
         """tr([W_i, O] [W_i, O]†) / tr 1 over `site`, for a probe as in `correlation`.
 
         It is the sum of part="two_point", ‖WO‖² + ‖OW‖², and part="four_point",
         -2 Re tr(W O W† O†) / tr 1.
         """
         checks.one_of("part", part, ["total", "two_point", "four_point"])
-        return self._otoc_parts(probe)[part]
+        return self.otoc_parts(probe)[part]
 
     def right_weight(self) -> xr.DataArray:
         """The share of the squared norm whose last non-identity factor is on each `site`.
@@ -111,12 +114,12 @@ class Operator:
             scale = scale.times(1 / other._chain.scale.factor, -other._chain.scale.exponent)
         return float(abs(scale.apply("the distance", np.ones(1))[0]))
 
-    def to_mpo(self) -> Any:
+    def to_mpo(self) -> "MatrixProductOperator":
         """A quimb `MatrixProductOperator` whose tensor j is on site `sites[j]`."""
         return to_mpo(self._chain)
 
-    def _otoc_parts(self, probe: Any) -> dict[str, xr.DataArray]:
-        """All three at once, since they share the pass over the chain."""
+    def otoc_parts(self, probe: MatrixLike) -> dict[str, xr.DataArray]:
+        """All three parts of `otoc` by name, for the price of one."""
         chain, matrix, span, exponent = self._with_probe(probe)
         scale = Scale(abs(chain.scale.factor) ** 2, 2 * (chain.scale.exponent + exponent))
         return {

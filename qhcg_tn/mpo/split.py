@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array, real_number, whole_number
-from .blocks import Blocks, Shape
-from .compiled import compiled
-from .factors import Factors, factor_blocks, store, truncate
-from .gate_loops import Sparse, apply_dense, apply_sparse
-from .gram import GRAM_FLOOR
-from .jacobi import NOISE
-from .product import product
+from ..support.aliases import Array
+from ..support.checks import real_number, whole_number
+from ..support.compiled import compiled
+from .kernels.blocks import ROW_BOND, Blocks, Entries, Legs
+from .kernels.factors import Factors, factor_blocks, store, truncate
+from .kernels.gate_loops import Sparse, apply_dense, apply_sparse
+from .kernels.gram import GRAM_FLOOR
+from .kernels.jacobi import NOISE
+from .kernels.product import product
 from .superoperator import Action
 from .tensor import Tensor
 
@@ -88,7 +89,14 @@ def split(
     if not left.values.dtype == right.values.dtype == action.dense.dtype:
         left, right, action = left.astype(complex), right.astype(complex), action.as_complex()
     limit = min(truncation.max_bond or _NO_LIMIT, _NO_LIMIT)
-    arguments = (*left, *right, *action, d_left, weights, limit, most_bytes)
+    legs = outer_left, d_left, d1 * d2 // d_left, outer_right
+    # Plain tuples cross into compiled code faster than named ones.
+    arguments = (
+        left[:],
+        right[:],
+        (action.sparse[:], action.dense),
+        (legs, weights, limit, most_bytes),
+    )
 
     # Passing None where no large block is likely also spares sparse runs most of the compiling.
     crowded = len(left.values) + len(right.values) > _CROWDED * (shared + 1) or action.dense.size
@@ -103,7 +111,7 @@ def split(
         _factor_by_svd(blocks, k, weights, factors)
 
     first, values, second, discarded, limited = truncate(
-        blocks, factors, factors[1].argsort(), lost, truncation.cutoff, limit
+        blocks, factors, Factors(*factors).values.argsort(), lost, truncation.cutoff, limit
     )
     return Split(
         Tensor(*first, (outer_left, d_left, len(values))),
@@ -116,31 +124,16 @@ def split(
 
 @compiled
 def _decompose(
-    left_index: Array,
-    left_values: Array,
-    left_shape: Shape,
-    right_index: Array,
-    right_values: Array,
-    right_shape: Shape,
-    sparse: Sparse,
-    dense: Array,
-    d_left: int,
-    weights: Array,
-    limit: int,
-    most_bytes: float,
-    resolution: float | None,
-) -> tuple[Blocks, Factors, Array, float]:
+    left: Entries, right: Entries, action: tuple, job: tuple, resolution: float | None
+) -> tuple[Any, Any, Array, float]:
     """One call for all of it: threads that often return to the interpreter only queue there."""
-    outer_left, outer_right = left_shape[0], right_shape[2]
-    d_right = left_shape[1] * right_shape[1] // d_left
-    blocks = product(
-        left_index, left_values, left_shape, right_index, right_values, right_shape, most_bytes
-    )
+    (sparse, dense), (sizes, weights, limit, most_bytes) = action, job
+    blocks, legs = product(left, right, most_bytes), Legs(*sizes)
     if dense.size:
-        blocks = apply_dense(blocks, dense, outer_left, outer_right, most_bytes)
-    blocks = apply_sparse(blocks, sparse, outer_left, d_left, d_right, outer_right, most_bytes)
+        blocks = apply_dense(blocks, dense, legs, most_bytes)
+    blocks = apply_sparse(blocks, Sparse(*sparse), legs, most_bytes)
     factors, undone, lost = factor_blocks(blocks, weights, resolution, limit)
-    return blocks, factors, undone, lost
+    return blocks[:], factors[:], undone, lost
 
 
 def _factor_by_svd(blocks: Blocks, k: int, weights: Array, factors: Factors) -> None:
@@ -150,7 +143,7 @@ def _factor_by_svd(blocks: Blocks, k: int, weights: Array, factors: Factors) -> 
     start, row_keys, _, data = blocks
     (top, _, base, _), (bottom, _, end, _) = start[k : k + 2].tolist()
     block = data[base:end].reshape(bottom - top, -1)
-    weighted = weights[row_keys[top:bottom, 0], None] * block
+    weighted = weights[row_keys[top:bottom, ROW_BOND], None] * block
     _, values, right = array_split(weighted, "svd", absorb=None, cutoff=0.0, cutoff_mode="rsum2")
     right = np.ascontiguousarray(right[values > NOISE * values[0]])
     store(factors, base, top, right.conj() @ block.T, values[: len(right)], right)

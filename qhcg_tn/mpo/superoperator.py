@@ -7,10 +7,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..model.checks import Array, fits_in_memory
 from ..model.circuit import Gate, dense
-from ..model.linalg import snap
-from .gate_loops import Sparse
+from ..support.aliases import Array
+from ..support.checks import fits_in_memory
+from ..support.linalg import snap
+from .kernels.gate_loops import Sparse
 
 _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
 
@@ -27,7 +28,9 @@ class Action(NamedTuple):
         if count_nonzero(matrix) > max(_MOST_PER_COLUMN, size // 16) * size:
             return cls(cls.identity(size, matrix.dtype).sparse, np.ascontiguousarray(dense(matrix)))
         listed = scipy.sparse.csc_array(matrix)
-        arrays = listed.indptr.astype(np.int32), listed.indices.astype(np.int32), listed.data
+        arrays = Sparse(
+            listed.indptr.astype(np.int32), listed.indices.astype(np.int32), listed.data
+        )
         return cls(arrays, np.empty((0, 0), matrix.dtype))
 
     @staticmethod
@@ -36,8 +39,8 @@ class Action(NamedTuple):
         return Action.of(scipy.sparse.eye_array(size, dtype=dtype))
 
     def as_complex(self) -> "Action":
-        entries, matrix = (x.astype(complex, copy=False) for x in (self.sparse[2], self.dense))
-        return Action((*self.sparse[:2], entries), matrix)
+        entries, matrix = (x.astype(complex, copy=False) for x in (self.sparse.values, self.dense))
+        return Action(self.sparse._replace(values=entries), matrix)
 
 
 def superoperator(gate: Gate, basis: Array) -> Any:

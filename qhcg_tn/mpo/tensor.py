@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
-from .product import entries, product
+from ..support.aliases import Array
+from .kernels.product import entries, product
 
 
 class Tensor(NamedTuple):
@@ -40,4 +40,4 @@ def contract(left: Tensor, right: Tensor) -> Tensor:
     if left.values.dtype != right.values.dtype:
         left, right = left.astype(complex), right.astype(complex)
     shape = (left.shape[0], left.shape[1] * right.shape[1], right.shape[2])
-    return Tensor(*entries(*product(*left, *right, np.inf)), shape)
+    return Tensor(*entries(product(left[:], right[:], np.inf)), shape)

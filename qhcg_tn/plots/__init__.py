@@ -4,3 +4,7 @@ from .growth import bond_dim, fit, osee, osee_map, overview
 from .profiles import automaton, profile, profile_map
 
 __all__ = ["automaton", "bond_dim", "fit", "osee", "osee_map", "overview", "profile", "profile_map"]
+
+
+def __dir__() -> list[str]:
+    return __all__

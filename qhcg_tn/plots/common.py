@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..study.dataset import dataset
+from ..analysis.variables import dataset
+from ..support.aliases import Array
 
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -21,7 +22,7 @@ def new_axes(ax: Axes | None) -> Axes:
     return row_of_axes(None, 1)[0] if ax is None else ax
 
 
-def row_of_axes(axes: Any, count: int) -> Any:
+def row_of_axes(axes: Any, count: int) -> Array:
     if axes is None:
         import matplotlib.pyplot as plt  # only now: whoever brings axes needs no backend
 

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..model.checks import one_of
-from ..study.dataset import at_cut
-from ..study.growth import FORMULAS, GrowthFit
-from ..study.trust import trusted_until
+from ..analysis.fits import FORMULAS, GrowthFit
+from ..analysis.trust import trusted_until
+from ..analysis.variables import at_cut
+from ..support.aliases import Array, AxesRow, RunLike, Runs
+from ..support.checks import one_of
 from .common import (
     draw_map,
     labelled,
@@ -29,7 +30,7 @@ _OSEE_REFERENCES = [
 _BOND_REFERENCES = [("tmpa_dim", "tMPA dimension", "-."), ("rank_bound", "rank bound", "--")]
 
 
-def overview(run: Any, axes: Any = None, *, cut: int = 0) -> Any:
+def overview(run: RunLike, axes: AxesRow | None = None, *, cut: int = 0) -> Array:
     """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
     at_cut(only_dataset(run), cut)  # refuse before a figure opens
     axes = row_of_axes(axes, 3)
@@ -39,7 +40,7 @@ def overview(run: Any, axes: Any = None, *, cut: int = 0) -> Any:
     return axes
 
 
-def osee(runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None) -> Axes:
+def osee(runs: Runs, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None) -> Axes:
     """OSEE against log t, for a run, a list or dict of runs, or a sweep.
 
     Times that are not trusted get hollow markers.
@@ -57,7 +58,7 @@ def osee(runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None
 
 
 def bond_dim(
-    runs: Any, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None
+    runs: Runs, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None
 ) -> Axes:
     """The kept bond dimension against t, with the bounds on the exact rank. Arguments as `osee`."""
     ax = _against_time(runs, ax, "bond_dim", cut, bounds, _BOND_REFERENCES)
@@ -65,7 +66,7 @@ def bond_dim(
     return ax
 
 
-def osee_map(run: Any, ax: Axes | None = None) -> Axes:
+def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
     """The OSEE at every cut and time."""
     data = only_dataset(run)
     ax = draw_map(new_axes(ax), data.osee, "OSEE", vmin=0)

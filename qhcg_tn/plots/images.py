@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..study.files import write_atomically
+from ..support.files import write_atomically
 from . import growth, profiles
 
 PROFILES = ("correlation", "otoc", "right_weight", "left_weight")

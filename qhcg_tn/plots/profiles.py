@@ -1,7 +1,5 @@
 """Quantities over sites: correlations, OTOCs, weights, and the automaton."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -9,15 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from ..model.checks import as_list, one_of
-from ..study.trust import trusted_until
+from ..analysis.trust import trusted_until
+from ..support.aliases import Integers, RunLike, Runs
+from ..support.checks import as_list, one_of
 from .common import draw_map, labelled, legend, mark_untrusted, new_axes, only_dataset, style
 
 _DOUBT = " (not trusted)"
 
 
 def profile(
-    source: Any, name: str | None = None, ax: Axes | None = None, *, times: Any = None
+    source: Runs | xr.DataArray,
+    name: str | None = None,
+    ax: Axes | None = None,
+    *,
+    times: Integers | None = None,
 ) -> Axes:
     """A profile over sites. A complex one shows its real and imaginary parts.
 
@@ -56,7 +59,11 @@ def profile(
 
 
 def profile_map(
-    source: Any, name: str | None = None, ax: Axes | None = None, *, log: bool = False
+    source: RunLike | xr.DataArray,
+    name: str | None = None,
+    ax: Axes | None = None,
+    *,
+    log: bool = False,
 ) -> Axes:
     """A recorded profile, or any array (time, site), as a space-time map.
 

@@ -1,1 +1,1 @@
-"""A run, its dataset, and what is done with runs."""
+"""One run: its problem, what it records, and its file."""

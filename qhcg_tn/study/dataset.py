@@ -6,29 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.checks import Array, whole_number
+from ..analysis.variables import VARIABLES
 from ..model.geometry import cuts_of, light_cone
-from .record import Record, Row
-
-VARIABLES = {
-    "osee": (("t", "cut"), "OSEE"),
-    "bond_dim": (("t", "cut"), "kept bond dimension"),
-    "truncation_error": (("t",), "upper bound on the relative distance to the exact operator"),
-    "discarded_weight": (("t",), "squared norm dropped so far"),
-    "renyi": (("t", "alpha", "cut"), "Rényi OSEE"),
-    "spectrum": (("t_sample", "spectrum_cut", "level"), "Schmidt weight"),
-    "correlation": (("t_sample", "site"), "correlation"),
-    "otoc": (("t_sample", "site"), "OTOC"),
-    "otoc_two_point": (("t_sample", "site"), "two-point part of the OTOC"),
-    "otoc_four_point": (("t_sample", "site"), "four-point part of the OTOC"),
-    "right_weight": (("t_sample", "site"), "right weight"),
-    "left_weight": (("t_sample", "site"), "left weight"),
-    "identity_weight": (("t_sample",), "share of the identity"),
-}
+from ..support.aliases import Array
+from .record import CheckedRecord, Row
 
 
 def assemble(
-    rows: Sequence[Row], record: Record, width: int, outside: Mapping[str, complex]
+    rows: Sequence[Row], record: CheckedRecord, width: int, outside: Mapping[str, complex]
 ) -> xr.Dataset:
     """rows[t] belongs to time t. Beyond the light cone a variable is `outside[name]`, or 0."""
     last = len(rows) - 1
@@ -72,17 +57,6 @@ def take_apart(data: xr.Dataset, width: int) -> list[Row]:
                 ]
             rows[t][name] = value
     return rows
-
-
-def dataset(run: Any) -> xr.Dataset:
-    data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
-    if not isinstance(data, xr.Dataset):
-        raise TypeError(f"expected a run or its dataset, got {type(run).__name__}")
-    return data
-
-
-def at_cut(data: xr.Dataset, cut: int) -> xr.Dataset:
-    return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
 
 
 def _window(dim: str, value: Array, margin: int) -> tuple[Any, ...]:

@@ -1,24 +1,27 @@
 """What a run was asked to do, and the dataset that describes its answer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..model.checks import Array, fits_in_memory, whole_number
+from ..inputs import names
 from ..model.circuit import Circuit
 from ..model.gates import RandomCircuit, is_hardcore
 from ..mpo.chain import Chain
 from ..mpo.evolution import State, Stepper
 from ..mpo.initial import initial_chain, single_site_matrix
 from ..mpo.split import Truncation
-from ..mpo.threads import serial_blas
+from ..support.aliases import Array
+from ..support.checks import fits_in_memory, whole_number
+from ..support.threads import serial_blas
 from .dataset import assemble
-from .record import Record, Row, checked, measure, profiles
+from .record import CheckedRecord, Record, Row, checked, measure, profiles
 from .theory import with_theory
 
 
@@ -34,7 +37,7 @@ class Problem:
     stepper: Stepper
     initial: Chain
     matrix: Array | None  # the operator as it was given, if it is on one site
-    record: Record
+    record: CheckedRecord
     names: dict[str, str] = field(default_factory=dict)  # of the circuit and operator, if known
 
     @classmethod
@@ -115,3 +118,35 @@ class Problem:
         if len(entries) == 1 and self.matrix.sum() == 1:
             return "E^" + ("," if self.initial.q > 10 else "").join(map(str, entries[0]))
         return "1-site operator"
+
+
+def from_names(
+    gate: Any,
+    operator: Any,
+    t: int,
+    *,
+    q: int | None = None,
+    seed: int | None = None,
+    cutoff: Any = 1e-12,
+    max_bond: Any = None,
+    record: Any = None,
+) -> Problem:
+    """A checked problem, in which the gate, the operator and the probes may each be a name."""
+    labels = {}
+    if isinstance(gate, str | Path):
+        labels["circuit"] = f"{gate}" + ("" if seed is None else f", seed {seed}")
+        gate = names.circuit(gate, q, seed)
+    circuit = Circuit(gate)
+    if q is not None and q != circuit.q:
+        raise ValueError(f"q must be {circuit.q} to match the circuit, got {q}")
+    if isinstance(operator, str | Path) and not names.is_ket_bra(operator):
+        labels["operator"] = str(operator)
+
+    def matrix(value: Any) -> Any:
+        return names.operator(value, circuit.q)
+
+    if isinstance(record, Record):
+        record = replace(record, correlation=matrix(record.correlation), otoc=matrix(record.otoc))
+    return replace(
+        Problem.checked(circuit, matrix(operator), t, cutoff, max_bond, record), names=labels
+    )

@@ -1,18 +1,18 @@
 """What a run writes down after each layer."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..model import checks
-from ..model.checks import Array
 from ..model.entropy import entropies
 from ..model.geometry import check_cut, light_cone
 from ..mpo.evolution import State
 from ..mpo.operator import Operator
+from ..support import checks
+from ..support.aliases import Array, Integers, MatrixLike, Reals
 
 Row = dict[str, Any]  # one time's values, by variable; a profile covers that time's light cone
 
@@ -30,16 +30,27 @@ class Record:
         times: When to record all of these but `renyi`. By default, at every time.
     """
 
-    renyi: Any = ()
-    spectra: Any = ()
-    correlation: Any = None
-    otoc: Any = None
+    renyi: Reals = ()
+    spectra: Integers = ()
+    correlation: MatrixLike | None = None
+    otoc: MatrixLike | None = None
     weights: bool = False
-    times: Any = None
+    times: Integers | None = None
 
 
-def checked(record: Record | None, t: int, q: int, width: int) -> Record:
-    """The same request with sorted tuples for lists, or an error that says what is wrong."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CheckedRecord:
+    """A `Record` with sorted tuples for its lists and arrays for its probes."""
+
+    renyi: tuple[float, ...]
+    spectra: tuple[int, ...]
+    correlation: Array | None
+    otoc: Array | None
+    weights: bool
+    times: tuple[int, ...] | None
+
+
+def checked(record: Record | None, t: int, q: int, width: int) -> CheckedRecord:
     record = Record() if record is None else record
     if not isinstance(record, Record):
         raise TypeError(f"record must be a qh.Record, got {record!r}")
@@ -48,8 +59,7 @@ def checked(record: Record | None, t: int, q: int, width: int) -> Record:
     cone = light_cone(t, width)
     renyi = {checks.renyi_index(alpha, "renyi") for alpha in checks.as_list(record.renyi)}
     cuts = {check_cut(cut, cone, "a cut in spectra") for cut in checks.as_list(record.spectra)}
-    return replace(
-        record,
+    return CheckedRecord(
         renyi=tuple(sorted(renyi)),
         spectra=tuple(sorted(cuts)),
         correlation=_checked_probe("correlation", record.correlation, q),
@@ -72,7 +82,7 @@ def checked_times(times: Any, first: int, last: int) -> tuple[int, ...]:
     return tuple(sorted({checks.whole_number("each of times", t, first, last) for t in listed}))
 
 
-def measure(record: Record, state: State, operator: Operator) -> Row:
+def measure(record: CheckedRecord, state: State, operator: Operator) -> Row:
     """The row of one time. Arrays over cuts take in the two cuts at the cone's edges."""
     schmidt = state.chain.schmidt
     lengths = np.array([len(values) for values in schmidt])
@@ -95,11 +105,11 @@ def measure(record: Record, state: State, operator: Operator) -> Row:
     return row
 
 
-def profiles(record: Record, operator: Operator) -> Iterator[xr.DataArray]:
+def profiles(record: CheckedRecord, operator: Operator) -> Iterator[xr.DataArray]:
     if record.correlation is not None:
         yield operator.correlation(record.correlation)
     if record.otoc is not None:
-        yield from operator._otoc_parts(record.otoc).values()
+        yield from operator.otoc_parts(record.otoc).values()
     if record.weights:
         yield operator.right_weight()
         yield operator.left_weight()

@@ -5,34 +5,45 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import xarray as xr
 
-from ..model import checks
+from ..analysis.trust import Convergence, compare
 from ..model.circuit import Circuit
 from ..model.gates import RandomCircuit
-from ..mpo import interrupts
 from ..mpo.evolution import State
 from ..mpo.operator import Operator
+from ..support import checks, interrupts
+from ..support.aliases import Array, AxesRow, CircuitLike, Integers, OperatorLike, PathLike
+from ..support.files import as_path, write_atomically
+from ..support.progress import progress_bar
 from . import storage, summary
-from .files import as_path, write_atomically
 from .problem import Problem
-from .progress import progress_bar
 from .record import Record, Row, checked_times
 from .steps import IncompleteWarning, layers, resources, warn
-from .trust import Convergence, compare
+
+
+class RunningOptions(TypedDict, total=False):
+    """The arguments of `Run.extend` that say how to run, rather than what."""
+
+    gate: CircuitLike | None
+    checkpoint: PathLike | None
+    checkpoint_every: float
+    memory_limit: float | str | None
+    threads: int | None
+    progress: bool | None
 
 
 def evolve(
-    gate: Any,
-    operator: Any,
+    gate: CircuitLike,
+    operator: OperatorLike,
     t: int,
     cutoff: float = 1e-12,
     max_bond: int | None = None,
     *,
     record: Record | None = None,
-    checkpoint: Any = None,
+    checkpoint: PathLike | None = None,
     checkpoint_every: float = 300,
     memory_limit: float | str | None = None,
     threads: int | None = None,
@@ -80,7 +91,12 @@ def start(problem: Problem) -> "Run":
     return Run(problem, state, [problem.row(state)])
 
 
-def load(path: Any, gate: Any = None) -> "Run":
+def to_bytes(run: "Run") -> bytes:
+    """The content of the run's file."""
+    return run._to_bytes()
+
+
+def load(path: PathLike, gate: CircuitLike | None = None) -> "Run":
     """Open a saved run or a checkpoint. If its circuit was a function, `gate` brings that back."""
     problem, state, rows, data = storage.read(as_path("path", path))
     run = Run(problem, state, rows, data.status, int(data.attrs.get("t_requested", state.t)))
@@ -127,13 +143,13 @@ class Run:
         """The measurements at every time, the bounds that cover them, and the settings."""
         return self._dataset()
 
-    def plot(self, axes: Any = None, cut: int = 0) -> Any:
+    def plot(self, axes: AxesRow | None = None, cut: int = 0) -> Array:
         """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes."""
-        from ..plots import overview  # the one import that points up; plots know only datasets
+        from ..plots import overview  # matplotlib is slow to import
 
         return overview(self.data, axes, cut=cut)
 
-    def save(self, path: Any) -> None:
+    def save(self, path: PathLike) -> None:
         """Write one netCDF file, replacing any that is there, for `load` or for xarray alone."""
         write_atomically(as_path("path", path), self._to_bytes())
 
@@ -141,9 +157,9 @@ class Run:
         self,
         t: int | None = None,
         *,
-        gate: Any = None,
-        times: Any = (),
-        checkpoint: Any = None,
+        gate: CircuitLike | None = None,
+        times: Integers = (),
+        checkpoint: PathLike | None = None,
         checkpoint_every: float = 300,
         memory_limit: float | str | None = None,
         threads: int | None = None,
@@ -186,7 +202,7 @@ class Run:
         *,
         cutoff: float | None = None,
         max_bond: int | None = None,
-        **options: Any,
+        **options: Unpack[RunningOptions],
     ) -> Convergence:
         """Repeat the run at tighter settings, to find how long each observable can be trusted.
 

@@ -7,11 +7,12 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ..model import checks, machine
 from ..model.circuit import Circuit
 from ..mpo import budget
 from ..mpo.evolution import State, Stepper
 from ..mpo.operator import Operator
+from ..support import checks, machine
+from ..support.aliases import CircuitLike, OperatorLike
 from .problem import set_up
 
 
@@ -24,8 +25,8 @@ class IncompleteWarning(UserWarning):
 
 
 def evolve_steps(
-    gate: Any,
-    operator: Any,
+    gate: CircuitLike,
+    operator: OperatorLike,
     t: int,
     cutoff: float = 1e-12,
     max_bond: int | None = None,

@@ -19,7 +19,7 @@ from ..mpo.tensor import Tensor
 from . import netcdf
 from .dataset import take_apart
 from .problem import Problem
-from .record import Record, Row
+from .record import CheckedRecord, Row
 
 _PROBES = ("correlation", "otoc")
 
@@ -103,7 +103,7 @@ def _problem(setup: xr.Dataset, initial: Chain) -> Problem:
         name: setup[name].values if name in setup else None for name in ("operator", *_PROBES)
     }
     asked = settings["record"]
-    record = Record(
+    record = CheckedRecord(
         renyi=tuple(map(float, asked["renyi"])),
         spectra=tuple(asked["spectra"]),
         weights=asked["weights"],

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from .files import write_atomically
+from ..support.files import write_atomically
 from .netcdf import split_complex
 
 _SUFFIX_BY_DIM = {"level": "_spectra", "alpha": "_renyi", "site": "_sites", "t_sample": "_sites"}

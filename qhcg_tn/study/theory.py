@@ -5,8 +5,8 @@ import xarray as xr
 
 from .. import exact
 from ..exact.parts import Parts
-from ..model.checks import Array
-from ..mpo.threads import serial_blas
+from ..support.aliases import Array
+from ..support.threads import serial_blas
 
 
 def with_theory(data: xr.Dataset, q: int, width: int, solvable: Array | None) -> xr.Dataset:

@@ -4,7 +4,7 @@ import pytest
 from reference import haar, random_matrix
 
 import qhcg_tn as qh
-from qhcg_tn.plots.paper import FIGURES
+from qhcg_tn.paper_figures import FIGURES
 
 
 def test_profiles_from_runs_and_from_measurements():

@@ -5,11 +5,11 @@ import json
 from pathlib import Path
 
 import numpy as np
+from qhcg_tn.study.growth import GrowthFit, Law
+from qhcg_tn.study.trust import Convergence
 
 import qhcg_tn as qh
 from qhcg_tn import cli
-from qhcg_tn.study.growth import GrowthFit, Law
-from qhcg_tn.study.trust import Convergence
 
 HERE = Path(__file__).parent
 TWO_SITES = np.arange(16).reshape(4, 4) ** 2 % 7 + 1j * (np.arange(16).reshape(4, 4) % 3)

@@ -2,8 +2,8 @@
 
 import math
 
-from ..model.checks import Array
-from .compiled import compiled
+from ...support.aliases import Array
+from ...support.compiled import compiled
 
 NOISE = 1e-14  # a singular value this far below its block's largest entry is rounding
 

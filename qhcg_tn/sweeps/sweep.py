@@ -2,40 +2,46 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..model import checks, machine
 from ..mpo.split import Truncation
-from . import names, netcdf
+from ..study import netcdf
+from ..study.problem import Problem, from_names
+from ..study.record import Record
+from ..study.steps import IncompleteWarning, TruncationWarning, resources, warn
+from ..support import checks, machine
+from ..support.aliases import CircuitLike, Integers, OperatorLike, PathLike, Reals
+from ..support.files import as_path, write_atomically
+from ..support.progress import progress_bar
 from .cases import Case, fingerprint, run_locally, run_on_cluster
-from .files import as_path, write_atomically
-from .problem import Problem
-from .progress import progress_bar
-from .record import Record
-from .steps import IncompleteWarning, TruncationWarning, resources, warn
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Item = TypeVar("Item")
+Several: TypeAlias = Item | Sequence[Item] | Mapping[Any, Item]
 Result = xr.Dataset | BaseException
 
 
 def sweep(
     t: int,
     *,
-    circuit: Any = "hardcore",
-    q: Any = None,
-    operator: Any = "1,2",
-    cutoff: Any = 1e-12,
-    max_bond: Any = None,
-    seed: Any = None,
+    circuit: Several[CircuitLike | PathLike] = "hardcore",
+    q: Integers | None = None,
+    operator: Several[OperatorLike | PathLike] = "1,2",
+    cutoff: Reals = 1e-12,
+    max_bond: float | Iterable[float | None] | None = None,
+    seed: Integers | None = None,
     record: Record | None = None,
-    store: Any = None,
-    client: Any = None,
+    store: PathLike | None = None,
+    client: "Client | None" = None,
     workers: int | None = None,
     memory_limit: float | str | None = None,
     progress: bool | None = None,
@@ -62,7 +68,7 @@ def sweep(
     limit = None if memory_limit is None else resources(None, memory_limit)[1]
     if client is not None and not hasattr(client, "scheduler_info"):
         raise TypeError(f"client must be a distributed.Client, got {client!r}")
-    given = {
+    given: dict[str, Any] = {
         "circuit": circuit,
         "q": q,
         "operator": operator,
@@ -129,7 +135,7 @@ def _label(name: str, value: Any, position: int) -> Any:
 
 
 def _problem(axes: Mapping[str, Mapping], labels: dict[str, Any], t: int, record: Any) -> Problem:
-    return names.problem(
+    return from_names(
         axes["circuit"][labels["circuit"]],
         axes["operator"][labels["operator"]],
         t,

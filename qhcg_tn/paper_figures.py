@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import exact
-from ..model import automaton as gas
-from ..model.checks import Array
-from ..model.gates import hardcore
-from ..model.operators import ket_bra
-from ..study.record import Record
-from ..study.run import evolve
-from . import profiles
-from .common import legend, style
+from . import exact
+from .model import automaton as gas
+from .model.gates import hardcore
+from .model.operators import ket_bra
+from .plots import profiles
+from .plots.common import legend, style
+from .study.record import Record
+from .study.run import evolve
+from .support.aliases import Array
 
 
 def automaton(ax: Axes) -> None:

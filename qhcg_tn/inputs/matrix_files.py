@@ -8,14 +8,13 @@ import csv
 import io
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from ..model import checks
-from ..model.checks import Array
+from ..support import checks
+from ..support.aliases import Array, PathLike
+from ..support.files import as_path, decode
 from . import numerals
-from .files import as_path, decode
 
 Line = tuple[int, str]  # its number in the file, and its text
 _LOOKALIKES = str.maketrans("−–\u00a0\u2009\u202f“”", '--   ""')
@@ -28,7 +27,7 @@ _OPENING = re.compile(
 _COMMON_FACTOR = re.compile(r"\s*(\S+)\s*\*\s*")  # MATLAB prints "1.0e+03 *" above a matrix
 
 
-def read_matrix(path: Any) -> Array:
+def read_matrix(path: PathLike) -> Array:
     """A square matrix from a .npy file, or from text in any form listed in docs/files.md."""
     path = as_path("path", path)
     raw = path.read_bytes()

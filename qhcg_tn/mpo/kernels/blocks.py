@@ -1,6 +1,6 @@
 """Compiled loops that find the independent blocks of a matrix, from its non-zero entries alone.
 
-A matrix with rows (a, s1) and columns (s2, b) is held as (start, row_keys, column_keys, data).
+A matrix with rows (a, s1) and columns (s2, b) is held as `Blocks`.
 Rows and columns that no chain of entries connects are in different blocks. Block k has
 
     rows     row_keys[start[k, ROW] : start[k + 1, ROW]]
@@ -10,14 +10,35 @@ Rows and columns that no chain of entries connects are in different blocks. Bloc
 Blocks are the connected parts of a graph whose nodes are the rows, then the columns.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..model.checks import Array
-from .compiled import compiled
+from ...support.aliases import Array
+from ...support.compiled import compiled
 
-ROW, COLUMN, DATA, INNER = 0, 1, 2, 3
-Blocks = tuple[Array, Array, Array, Array]
-Shape = tuple[int, int, int]
+ROW, COLUMN, DATA, INNER = range(4)  # the fields of `start`
+LEFT, PHYSICAL, RIGHT = range(3)  # of a tensor's index (a, s, b) and of its shape
+ROW_BOND, ROW_STATE = range(2)  # of a row's key (a, s1)
+COLUMN_STATE, COLUMN_BOND = range(2)  # of a column's key (s2, b)
+
+Entries = tuple[Array, Array, tuple[int, int, int]]  # a `Tensor`: index, values, shape
+
+
+class Blocks(NamedTuple):
+    start: Array
+    row_keys: Array
+    column_keys: Array
+    data: Array
+
+
+class Legs(NamedTuple):
+    """The sizes of a two-site matrix's indices a, s1, s2 and b."""
+
+    left: int
+    d1: int
+    d2: int
+    right: int
 
 
 @compiled
@@ -46,13 +67,12 @@ def link(parent: Array, x: int, y: int) -> None:
 
 
 @compiled
-def number(
-    parent: Array, outer_left: int, d1: int, d2: int, outer_right: int
-) -> tuple[Array, Array, Array, Array, Array]:
+def number(parent: Array, legs: Legs) -> tuple[Array, Array, Array, Array, Array]:
     """Each node's block and its place in it, then start, row_keys and column_keys.
 
     start[k + 1, INNER] counts block k's nodes beyond the columns.
     """
+    outer_left, d1, d2, outer_right = legs
     rows, inner = outer_left * d1, outer_left * d1 + d2 * outer_right
     block, place = np.empty(len(parent), np.int32), np.empty(len(parent), np.int32)
     count = 0
@@ -79,11 +99,11 @@ def number(
         for s in range(d1):
             if block[a * d1 + s] >= 0:
                 i = start[block[a * d1 + s], ROW] + place[a * d1 + s]
-                row_keys[i, 0], row_keys[i, 1] = a, s
+                row_keys[i, ROW_BOND], row_keys[i, ROW_STATE] = a, s
     for s in range(d2):
         for b in range(outer_right):
             column = rows + s * outer_right + b
             if block[column] >= 0:
                 j = start[block[column], COLUMN] + place[column]
-                column_keys[j, 0], column_keys[j, 1] = s, b
+                column_keys[j, COLUMN_STATE], column_keys[j, COLUMN_BOND] = s, b
     return block, place, start, row_keys, column_keys

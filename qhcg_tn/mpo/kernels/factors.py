@@ -4,17 +4,37 @@ Block k's factors are stored from start[k, DATA] of two buffers, as rank x rows 
 and its singular values from start[k, ROW] of a third, in which unused places are zero.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..model.checks import Array
-from .blocks import COLUMN, DATA, ROW, Blocks
-from .compiled import compiled
+from ...support.aliases import Array
+from ...support.compiled import compiled
+from .blocks import (
+    COLUMN,
+    COLUMN_BOND,
+    COLUMN_STATE,
+    DATA,
+    LEFT,
+    PHYSICAL,
+    RIGHT,
+    ROW,
+    ROW_BOND,
+    ROW_STATE,
+    Blocks,
+)
 from .gram import factor_by_gram
 from .jacobi import orthogonalise_rows
 
-Factors = tuple[Array, Array, Array]  # (M V)ᵀ, singular values, V†
+BLOCK, RANK = range(2)  # where a new bond state comes from
 # rows² x columns up to which rotations beat the Gram route, and an SVD called from Python
 _JACOBI_OVER_GRAM, _JACOBI_OVER_SVD = 1000, 6000
+
+
+class Factors(NamedTuple):
+    lefts: Array  # (M V)ᵀ
+    values: Array
+    rights: Array  # V†
 
 
 @compiled
@@ -29,7 +49,7 @@ def factor_blocks(
     lefts, rights = np.empty(len(data), data.dtype), np.empty(len(data), data.dtype)
     values, row_weights = np.zeros(len(row_keys)), np.empty(len(row_keys))
     for i in range(len(row_keys)):
-        row_weights[i] = weights[row_keys[i, 0]]
+        row_weights[i] = weights[row_keys[i, ROW_BOND]]
     undone, undone_count, lost = np.empty(len(start), np.int64), 0, 0.0
     for k in range(len(start) - 1):
         top, base = start[k, ROW], start[k, DATA]
@@ -56,9 +76,9 @@ def factor_blocks(
             left, found, right, rest = factor_by_gram(
                 block, row_weights[top : top + m], resolution, limit
             )
-            store((lefts, values, rights), base, top, left, found, right)
+            store(Factors(lefts, values, rights), base, top, left, found, right)
             lost += rest
-    return (lefts, values, rights), undone[:undone_count], lost
+    return Factors(lefts, values, rights), undone[:undone_count], lost
 
 
 @compiled
@@ -97,7 +117,7 @@ def truncate(
     kept, chosen = np.empty(count), np.empty((count, 2), np.int64)
     for c in range(count):
         i = ascending[len(values) - 1 - c]
-        kept[c], chosen[c, 0], chosen[c, 1] = values[i], owner[i], i - start[owner[i], ROW]
+        kept[c], chosen[c, BLOCK], chosen[c, RANK] = values[i], owner[i], i - start[owner[i], ROW]
     left = _listed(start, ROW, row_keys, lefts, chosen)
     right = _listed(start, COLUMN, column_keys, rights, chosen)
     return left, kept, right, discarded, count == limit and discarded > cutoff * total
@@ -109,21 +129,29 @@ def _listed(
 ) -> tuple[Array, Array]:
     """One factor as a tensor's entries, where chosen[c] = (block, rank) is new bond state c."""
     size = 0
-    for k in chosen[:, 0]:
+    for k in chosen[:, BLOCK]:
         size += start[k + 1, side] - start[k, side]
     index, values = np.empty((size, 3), np.int32), np.empty(size, buffer.dtype)
     n = 0
     for c in range(len(chosen)):
-        k, r = chosen[c, 0], chosen[c, 1]
+        k, r = chosen[c, BLOCK], chosen[c, RANK]
         first, length = start[k, side], start[k + 1, side] - start[k, side]
         base = start[k, DATA] + r * length
         for i in range(length):
-            x, y, value = keys[first + i, 0], keys[first + i, 1], buffer[base + i]
+            key, value = first + i, buffer[base + i]
             if value != 0:
                 if side == ROW:
-                    index[n, 0], index[n, 1], index[n, 2] = x, y, c
+                    index[n, LEFT], index[n, PHYSICAL], index[n, RIGHT] = (
+                        keys[key, ROW_BOND],
+                        keys[key, ROW_STATE],
+                        c,
+                    )
                 else:
-                    index[n, 0], index[n, 1], index[n, 2] = c, x, y
+                    index[n, LEFT], index[n, PHYSICAL], index[n, RIGHT] = (
+                        c,
+                        keys[key, COLUMN_STATE],
+                        keys[key, COLUMN_BOND],
+                    )
                 values[n] = value
                 n += 1
     return index[:n], values[:n]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model import checks
-from ..model.checks import Array
-from .dataset import at_cut, dataset
+from ..support import checks
+from ..support.aliases import Array, Reals, RunLike
 from .trust import trusted_until
+from .variables import at_cut, dataset
 
 FORMULAS = {"constant": "a", "logarithmic": "a ln t + b", "power": "a t^b", "linear": "a t + b"}
 _FEWEST_POINTS = 4  # of one parity
@@ -38,7 +38,7 @@ class Law:
     second_sensitivity: float
     residual: float
 
-    def __call__(self, t: Any) -> Array:
+    def __call__(self, t: Reals) -> Array:
         return _curve(self.name, self.prefactor, self.second, np.asarray(t, float))
 
 
@@ -68,7 +68,7 @@ class GrowthFit:
 
 
 def fit_growth(
-    source: Any,
+    source: RunLike | xr.DataArray,
     name: str = "osee",
     *,
     cut: int = 0,

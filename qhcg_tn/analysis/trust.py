@@ -1,12 +1,12 @@
 """How far in time a run's numbers can be trusted."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .dataset import VARIABLES
+from ..support.aliases import HasData
+from .variables import VARIABLES
 
 MOST_DISCARDED = 1e-4  # without a convergence check, truncation counts as small up to here
 _NOT_OBSERVABLES = ("bond_dim", "truncation_error", "discarded_weight")
@@ -25,19 +25,19 @@ class Convergence:
     trusted_until: dict[str, int]
     differences: xr.Dataset
     tolerance: float
-    reference: Any
+    reference: HasData
 
     def __repr__(self) -> str:
         about = self.reference.data.attrs
         head = (
             f"Within {self.tolerance:g} of a run with cutoff {about['cutoff']:g} and "
-            f"max_bond {about['max_bond']}, which reached t = {self.reference.t}:"
+            f"max_bond {about['max_bond']}, which reached t = {self.reference.data.t.values[-1]}:"
         )
         rows = (f"  {name:<16} up to t = {t}" for name, t in self.trusted_until.items())
         return "\n".join([head, *rows])
 
 
-def compare(data: xr.Dataset, reference: Any, tolerance: float) -> Convergence:
+def compare(data: xr.Dataset, reference: HasData, tolerance: float) -> Convergence:
     tighter, differences, trusted = reference.data, {}, {}
     for name in [name for name in VARIABLES if name in data and name not in _NOT_OBSERVABLES]:
         time = VARIABLES[name][0][0]

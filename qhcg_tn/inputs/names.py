@@ -4,16 +4,12 @@ import difflib
 import inspect
 import re
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..model import gates, operators
-from ..model.checks import Array
-from ..model.circuit import Circuit
+from ..support.aliases import Array
 from .matrix_files import read_matrix
-from .problem import Problem
-from .record import Record
 
 _STATES = re.compile(r"\s*(-?\d+)\s*,\s*(-?\d+)\s*")
 CIRCUITS: dict[str, Callable[..., Any]] = {
@@ -43,45 +39,13 @@ class Name(str):
         return name
 
 
-def problem(
-    gate: Any,
-    operator: Any,
-    t: int,
-    *,
-    q: int | None = None,
-    seed: int | None = None,
-    cutoff: Any = 1e-12,
-    max_bond: Any = None,
-    record: Any = None,
-) -> Problem:
-    """A checked problem, in which the gate, the operator and the probes may each be a name."""
-    labels = {}
-    if isinstance(gate, str | Path):
-        labels["circuit"] = f"{gate}" + ("" if seed is None else f", seed {seed}")
-        gate = _circuit(_as_name(gate), q, seed)
-    circuit = Circuit(gate)
-    if q is not None and q != circuit.q:
-        raise ValueError(f"q must be {circuit.q} to match the circuit, got {q}")
-    if isinstance(operator, str | Path) and not _STATES.fullmatch(str(operator)):
-        labels["operator"] = str(operator)
-
-    def matrix(value: Any) -> Any:
-        named = isinstance(value, str | Path)
-        return _operator(str(value), circuit.q, _as_name(value).folder) if named else value
-
-    if isinstance(record, Record):
-        record = replace(record, correlation=matrix(record.correlation), otoc=matrix(record.otoc))
-    return replace(
-        Problem.checked(circuit, matrix(operator), t, cutoff, max_bond, record), names=labels
-    )
-
-
 def _as_name(text: str | Path) -> Name:
     return text if isinstance(text, Name) else Name(str(text))
 
 
-def _circuit(text: Name, q: int | None, seed: int | None) -> Any:
+def circuit(text: str | Path, q: int | None, seed: int | None) -> Any:
     """`name`, `name:key=value,key=value`, or a matrix file."""
+    text = _as_name(text)
     folder = text.folder
     name, _, listed = (part.strip() for part in text.partition(":"))
     name = name.lower().replace("-", "_")
@@ -109,6 +73,16 @@ def _circuit(text: Name, q: int | None, seed: int | None) -> Any:
         if parameter not in arguments and accepted[parameter].default is inspect.Parameter.empty:
             raise ValueError(f"circuit {name} needs {key}, as in {name}:{key}=...; got {text!r}")
     return CIRCUITS[name](**arguments)
+
+
+def operator(value: Any, q: int) -> Any:
+    """The matrix that a name stands for. Anything else comes back as it is."""
+    named = isinstance(value, str | Path)
+    return _operator(str(value), q, _as_name(value).folder) if named else value
+
+
+def is_ket_bra(text: str | Path) -> bool:
+    return bool(_STATES.fullmatch(str(text)))
 
 
 def _operator(text: str, q: int, folder: Path) -> Array:

@@ -6,11 +6,9 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .aliases import Array
 from .machine import total_memory
-
-Array = NDArray[Any]
 
 
 def whole_number(name: str, value: Any, low: int | None = None, high: int | None = None) -> int:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.checks import Array
+from ..support.aliases import Array
+from ..support.threads import map_in_threads
 from .split import Truncation, split
 from .tensor import Tensor
-from .threads import map_in_threads
 
 
 class Restored(NamedTuple):

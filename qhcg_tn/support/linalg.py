@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from .checks import Array
+from .aliases import Array
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:

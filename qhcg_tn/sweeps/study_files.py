@@ -11,11 +11,12 @@ from typing import Any
 
 import xarray as xr
 
-from ..model.checks import as_list
-from . import names, netcdf
-from .files import decode, write_atomically
-from .record import Record
-from .tables import write_tables
+from ..inputs import names
+from ..study import netcdf
+from ..study.record import Record
+from ..study.tables import write_tables
+from ..support.checks import as_list
+from ..support.files import decode, write_atomically
 
 _KEYS = [
     "t",

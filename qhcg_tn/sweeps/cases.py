@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model import machine
 from ..model.gates import RandomCircuit
 from ..model.geometry import light_cone
-from . import netcdf
-from .problem import Problem
-from .run import start
-from .steps import IncompleteWarning, TruncationWarning
+from ..study import netcdf
+from ..study.problem import Problem
+from ..study.run import start, to_bytes
+from ..study.steps import IncompleteWarning, TruncationWarning
+from ..support import machine
 
 Outcome = bytes | BaseException  # a run's file, or what went wrong
 Outcomes = Generator[tuple[str, Outcome], None, None]
@@ -37,7 +37,7 @@ class Case:
         run = start(self.problem).extend(
             self.t, memory_limit=limit, threads=threads, progress=False
         )
-        return run._to_bytes() if self.whole else netcdf.to_bytes(run.data, "run", {})
+        return to_bytes(run) if self.whole else netcdf.to_bytes(run.data, "run", {})
 
 
 def fingerprint(problem: Problem, t: int) -> str:

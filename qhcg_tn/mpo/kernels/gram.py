@@ -6,8 +6,8 @@ the block itself, so lost digits can cost efficiency but never make the error bo
 
 import numpy as np
 
-from ..model.checks import Array
-from .compiled import compiled, summing
+from ...support.aliases import Array
+from ...support.compiled import compiled, summing
 
 GRAM_FLOOR = 1e-15  # squaring the singular values hides weights below this share
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.checks import Array, one_of
-from .dataset import dataset
+from ..support.aliases import Array, RunLike
+from ..support.checks import one_of
 from .trust import trusted_until
+from .variables import dataset
 
 _MEANINGS = {
     "position": "centre of the outermost peak",
@@ -18,7 +19,7 @@ _MEANINGS = {
 }
 
 
-def front(source: Any, side: str = "right") -> xr.Dataset:
+def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     """The front's `position`, `height` and `width` over t, with the profile's `mean` and `spread`.
 
     `velocity` and `mean_velocity` are the slopes of `position` and `mean` over the later half of

@@ -1,0 +1,1 @@
+"""What users bring: matrix files, numerals and names."""

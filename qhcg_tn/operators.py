@@ -1,0 +1,10 @@
+"""Operators on one site. State 0 is the vacancy and 1..q-1 are the particles."""
+
+from .model.operators import gell_mann, ket_bra, pauli, traceless
+from .model.operators import species as species  # importable, but not offered
+
+__all__ = ["gell_mann", "ket_bra", "pauli", "traceless"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What every layer needs and no physics is in: checks, threads, signals, files and progress."""

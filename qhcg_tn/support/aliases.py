@@ -1,0 +1,40 @@
+"""Names for the kinds of argument that public functions take."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from quimb.tensor import MatrixProductOperator
+
+
+class SparseMatrix(Protocol):
+    """Any of SciPy's sparse arrays and matrices."""
+
+    def toarray(self) -> NDArray[Any]: ...
+
+
+class HasData(Protocol):
+    """A `Run`, as the layers below it see it."""
+
+    @property
+    def data(self) -> xr.Dataset: ...
+
+
+Array: TypeAlias = NDArray[Any]
+MatrixLike: TypeAlias = ArrayLike | SparseMatrix
+CircuitLike: TypeAlias = MatrixLike | Callable[[int, int], MatrixLike]
+OperatorLike: TypeAlias = Union[MatrixLike, "MatrixProductOperator"]
+Integers: TypeAlias = int | np.integer | Iterable[int] | Array | xr.DataArray
+Reals: TypeAlias = float | Iterable[float] | Array | xr.DataArray
+PathLike: TypeAlias = str | os.PathLike[str]
+RunLike: TypeAlias = HasData | xr.Dataset
+Runs: TypeAlias = RunLike | Sequence[RunLike] | Mapping[Any, RunLike]
+AxesRow: TypeAlias = Sequence["Axes"] | Array
+# A result with the shape of the arguments. A union would make every caller narrow it first.
+ScalarOrArray: TypeAlias = Any

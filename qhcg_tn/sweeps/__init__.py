@@ -1,0 +1,1 @@
+"""A grid of cases, the processes that run them, and study files."""
