@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import foreign
 from .aliases import Array
 from .machine import total_memory
 
@@ -72,7 +73,8 @@ def as_list(value: Any) -> list[Any]:
 
 
 def numeric_array(name: str, value: Any) -> Array:
-    """Return lists, integer, quimb or sparse arrays as a float or complex array, uncopied."""
+    """Return lists, sparse arrays or other libraries' objects as floats or complex, uncopied."""
+    value = foreign.as_array(name, value)
     if hasattr(value, "toarray"):
         value = value.toarray()
     try:
@@ -86,6 +88,13 @@ def numeric_array(name: str, value: Any) -> Array:
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
+def as_matrix(name: str, value: Any) -> Array:
+    """As `numeric_array`, with legs (out 1, ..., out n, in 1, ..., in n) joined."""
+    array = numeric_array(name, value)
+    by_legs = array.ndim > 2 and array.ndim % 2 == 0 and len(set(array.shape)) == 1
+    return array.reshape((len(array) ** (array.ndim // 2),) * 2) if by_legs else array
+
+
 def finite(name: str, array: Array) -> Array:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must have finite entries, got NaN or infinity")
@@ -94,7 +103,7 @@ def finite(name: str, array: Array) -> Array:
 
 def square_matrix(name: str, value: Any) -> Array:
     """Return a finite square matrix as a new array, which is real if its entries are."""
-    matrix = numeric_array(name, value)
+    matrix = as_matrix(name, value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] < 2:
         raise ValueError(f"{name} must be a square matrix, 2 x 2 or more; got shape {matrix.shape}")
     return real_if_possible(finite(name, matrix)).copy()

@@ -1,0 +1,81 @@
+"""Other libraries' operators as arrays, with the first site on the left.
+
+They are recognised by the package that defines their class, so none of those is imported.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def is_foreign(value: object) -> bool:
+    return _converter(value) is not None
+
+
+def as_array(name: str, value: Any) -> Any:
+    """The matrix of a QuTiP, Cirq, Qiskit or TeNPy object. Anything else comes back as it is."""
+    convert = _converter(value)
+    return value if convert is None else convert(name, value)
+
+
+def _converter(value: object) -> Callable[[str, Any], Any] | None:
+    packages = (str(kind.__module__).partition(".")[0] for kind in type(value).__mro__)
+    return next((_CONVERTERS[package] for package in packages if package in _CONVERTERS), None)
+
+
+def _from_qutip(name: str, value: Any) -> Any:
+    if not hasattr(value, "full") or value.issuper:
+        raise _refusal(name, value, "pass a Qobj that acts on states, not a superoperator")
+    return value.full()
+
+
+def _from_cirq(name: str, value: Any) -> Any:
+    matrix = value._unitary_() if hasattr(value, "_unitary_") else None
+    if not isinstance(matrix, np.ndarray):
+        raise _refusal(name, value, "pass cirq.unitary(...) of it, or its .matrix()")
+    listed = sorted(value.all_qubits()) if hasattr(value, "all_qubits") else []
+    qubits = list(getattr(value, "qubits", listed))
+    places = sorted(qubit.x for qubit in qubits if hasattr(qubit, "x"))
+    if places and places[-1] - places[0] >= len(places):
+        raise _refusal(name, value, f"its qubits {places} leave a gap; fill it with cirq.I")
+    # An operation lists its qubits in the order of its arguments, not of the line.
+    order = sorted(range(len(qubits)), key=qubits.__getitem__)
+    return _reordered(matrix, [qubit.dimension for qubit in qubits], order) if qubits else matrix
+
+
+def _from_qiskit(name: str, value: Any) -> Any:
+    """Qiskit puts qubit 0 on the right."""
+    if not hasattr(value, "to_matrix"):
+        raise _refusal(name, value, "pass qiskit.quantum_info.Operator(...) of it")
+    matrix = np.asarray(value.to_matrix())
+    qubits = [2] * round(math.log2(len(matrix)))
+    sizes = value.output_dims()[::-1] if hasattr(value, "output_dims") else qubits
+    return _reordered(matrix, list(sizes), list(range(len(sizes)))[::-1])
+
+
+def _from_tenpy(name: str, value: Any) -> Any:
+    labels = value.get_leg_labels() if hasattr(value, "get_leg_labels") else [None]
+    kets = sorted(label for label in labels if label and "*" not in label)
+    bras = [f"{label}*" for label in kets]
+    if {*kets, *bras} != set(labels):
+        raise _refusal(name, value, "pass a site operator, or an Array with legs p0, p1, p0*, p1*")
+    return value.to_ndarray().transpose([labels.index(label) for label in kets + bras])
+
+
+def _reordered(matrix: Any, sizes: list[int], order: list[int]) -> Any:
+    legs = [*order, *(leg + len(order) for leg in order)]
+    return matrix.reshape(sizes * 2).transpose(legs).reshape(matrix.shape)
+
+
+def _refusal(name: str, value: object, remedy: str) -> TypeError:
+    return TypeError(f"{name} must have a plain matrix, got a {type(value).__name__}; {remedy}")
+
+
+_CONVERTERS = {
+    "qutip": _from_qutip,
+    "cirq": _from_cirq,
+    "qiskit": _from_qiskit,
+    "tenpy": _from_tenpy,
+}
