@@ -16,6 +16,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-bench .venv/compiled
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/circuits.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/exact_osee.py
 	$(BIN)/python benchmarks/error_bound.py

@@ -13,8 +13,8 @@ from . import _moved
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from . import automaton, exact, gates, integrability, monte_carlo, operators, plots
-    from .analysis.fits import fit_growth
+    from . import automaton, circuits, exact, gates, integrability, monte_carlo, operators, plots
+    from .analysis.fits import fit_growth, local_slope
     from .analysis.fronts import front
     from .inputs.matrix_files import read_matrix
     from .model.operators import ket_bra
@@ -32,6 +32,7 @@ __all__ = [
     "TruncationWarning",
     "__version__",
     "automaton",
+    "circuits",
     "evolve",
     "evolve_steps",
     "exact",
@@ -41,6 +42,7 @@ __all__ = [
     "integrability",
     "ket_bra",
     "load",
+    "local_slope",
     "monte_carlo",
     "operators",
     "plots",
@@ -61,6 +63,7 @@ _HOMES = {
     "fit_growth": "analysis.fits",
     "front": "analysis.fronts",
     "ket_bra": "model.operators",
+    "local_slope": "analysis.fits",
     "load": "study.run",
     "read_matrix": "inputs.matrix_files",
     "sweep": "sweeps.sweep",

@@ -17,12 +17,15 @@ from ._version import __version__
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _NAMES = """\b
-A CIRCUIT is a matrix file (.npy or text), or one of
+A CIRCUIT is a matrix file, or one of
   hardcore, perturbed_hardcore:strength=0.1, swap, xx:dt=0.25,
   xxz:dt=0.25,delta=0.5, dual_unitary:j=0.3, hamiltonian:file=H.txt,dt=0.1,
-  haar, permutation (one gate repeated), haar_circuit, permutation_circuit.
+  haar, permutation (one gate repeated), haar_circuit, permutation_circuit,
+  rule54, rule150, rule201, folded_xxz, staggered:file=U.npy,stride=2,
+  "periodic:xx;haar", "trotter:bond=ZZ,field=1.4 X + 0.9 Z,dt=0.05,order=2".
 An OPERATOR is a matrix file, or one of
-  a,b for |a><b|; X, Y, Z; gell_mann:n; traceless:OPERATOR.
+  a,b for |a><b|; Pauli text such as Z or "XX + YY"; gell_mann:n;
+  traceless:OPERATOR; "product:X;Z*40;X".
 """
 
 
@@ -60,7 +63,9 @@ def qhcg() -> None:
 @click.option("--circuit", "--gate", metavar="CIRCUIT", default="hardcore", help="See below.")
 @click.option("--q", type=int, help="States on a site.  [default: 3 for the gas, else 2]")
 @click.option("--operator", metavar="OPERATOR", default="1,2", help="See below.")
-@click.option("--t", type=int, required=True, help="Layers to apply.")
+@click.option("--t", type=int, required=True, help="Steps: layers, or Trotter steps.")
+@click.option("--start", default=1, help="The first site of the operator.")
+@click.option("--sites", metavar="A..B", help="An open chain, such as 1..20.  [default: infinite]")
 @click.option("--out", type=_FOLDER, required=True, help="Folder for the results.")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
 @click.option("--cutoff", default=1e-12, help="Share of weight that one split may drop.")
@@ -78,18 +83,18 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
     """Evolve one operator; print a table and write figures and the data."""
     earlier = _earlier(out, ["run.nc", *_beside("run")], overwrite, "qhcg resume continues a run; ")
     from .inputs import names
-    from .study.problem import from_names
+    from .study.problem import Problem
     from .study.record import Record
-    from .study.run import start
+    from .study.run import begin
 
     def take(*keys: str) -> dict[str, Any]:
         return {key: value for key in keys if (value := options.pop(key)) is not None}
 
     gate = names.Name(circuit, Path(), options.pop("nearest_unitary"))
     record = Record(**take("renyi", "spectra", "correlation", "otoc", "weights", "times"))
-    settings = take("q", "seed", "cutoff", "max_bond")
-    problem = from_names(gate, operator, t, record=record, **settings)
-    return _finish(start(problem), t, out / "run.nc", options, stale=earlier)
+    settings = take("q", "seed", "cutoff", "max_bond", "start", "sites")
+    problem = Problem.checked(gate, operator, t, record=record, **settings)
+    return _finish(begin(problem), t, out / "run.nc", options, stale=earlier)
 
 
 @qhcg.command()

@@ -8,6 +8,9 @@ X = np.array([[0, 1], [1, 0]])
 Y = np.array([[0, -1j], [1j, 0]])
 Z = np.diag([1, -1])
 XXZ = scipy.linalg.expm(-0.25j * (np.kron(X, X) + np.kron(Y, Y) + 0.5 * np.kron(Z, Z)))
+SQUARE_ROOT = np.zeros((16, 16))
+for s, a, u, b in np.ndindex(2, 2, 2, 2):
+    SQUARE_ROOT[8 * u + 4 * ((a + (s + u) * b) % 2) + 2 * s + b, 8 * s + 4 * a + 2 * u + b] = 1
 
 
 def haar(q, seed):
@@ -82,6 +85,31 @@ class Dense:
         shape, path = ((rest, kept), "aiaj") if from_right else ((kept, rest), "iaja")
         traced = np.einsum(path, self.matrix.reshape(shape * 2))
         return np.linalg.norm(traced) ** 2 / rest / np.linalg.norm(self.matrix) ** 2
+
+
+def embedded(matrix, site, sites, q=2):
+    """A matrix that begins on `site`, on the whole chain."""
+    before = q ** (site - sites.start)
+    return np.kron(
+        np.kron(np.eye(before), matrix), np.eye(q ** len(sites) // before // len(matrix))
+    )
+
+
+def on_chain(gates, stride, operator, start, sites, t, q=2):
+    """O(t) on an open chain, where layer n applies every gates[n % len] that fits."""
+    dense = Dense(np.eye(q * q), embedded(operator, start, sites, q), 0)
+    dense.sites = sites
+    for layer in range(t):
+        gate = gates[layer % len(gates)]
+        for site in sites[: len(sites) + 1 - round(np.log(len(gate)) / np.log(q))]:
+            if (site - layer) % stride == 0:
+                whole = embedded(gate, site, sites, q)
+                dense.matrix = whole.conj().T @ dense.matrix @ whole
+    return dense
+
+
+def whole_matrix(op, sites):
+    return embedded(op.to_mpo().to_dense(), op.sites.start, sites, op.q)
 
 
 def entropy(weights, alpha=1):

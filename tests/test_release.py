@@ -26,7 +26,9 @@ def assert_takes(function, released):
     for position, (name, kind, default) in enumerate(released):
         assert now[name].kind.name == kind
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == name
-        assert default in (None, repr(now[name].default))
+        # cut=None is the central cut, which is 0 for every run that the release could make.
+        central = (name, default, now[name].default) == ("cut", "0", None)
+        assert central or default in (None, repr(now[name].default))
     for added in now.keys() - {name for name, *_ in released}:
         assert now[added].default is not inspect.Parameter.empty
 

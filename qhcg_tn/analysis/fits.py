@@ -8,38 +8,16 @@ import numpy as np
 import xarray as xr
 
 from ..support import checks
-from ..support.aliases import Array, Reals, RunLike
+from ..support.aliases import Array, RunLike
+from .laws import FORMULAS, Law, Series, fit_law
 from .trust import trusted_until
-from .variables import at_cut, dataset
+from .variables import CLOCKS, at_cut, dataset, pattern_length, physical_times
 
-FORMULAS = {"constant": "a", "logarithmic": "a ln t + b", "power": "a t^b", "linear": "a t + b"}
 _FEWEST_POINTS = 4  # of one parity
 _CLEAR_LEAD = 2  # how many times smaller the winner's residual must be
 _FLAT = 0.01  # relative change for each factor e in time, below which data are constant
+_RISING = 0.03  # relative rise of the local slope from which growth may outrun ln t
 _STABLE = 0.2  # relative sensitivity up to which a prefactor means something
-
-
-@dataclass(frozen=True)
-class Law:
-    """One law fitted to the data. Call it with times to get its curve.
-
-    Attributes:
-        prefactor: a, in the law's formula.
-        second: b, which is the exponent of a power law and the offset of the others.
-        sensitivity: The most that a moves on the window's early or late part, or on one parity.
-        second_sensitivity: The same for b.
-        residual: The root-mean-square misfit.
-    """
-
-    name: str
-    prefactor: float
-    second: float
-    sensitivity: float
-    second_sensitivity: float
-    residual: float
-
-    def __call__(self, t: Reals) -> Array:
-        return _curve(self.name, self.prefactor, self.second, np.asarray(t, float))
 
 
 @dataclass(frozen=True)
@@ -56,14 +34,15 @@ class GrowthFit:
     best: str | None
     verdict: str
     laws: dict[str, Law]
-    window: tuple[int, int]
+    window: tuple[float, float]
 
     def __repr__(self) -> str:
-        lines = [f"t = {self.window[0]} to {self.window[1]}: {self.verdict}"]
+        lines = [f"t = {self.window[0]:.10g} to {self.window[1]:.10g}: {self.verdict}"]
         for name, law in self.laws.items():
             a = f"a = {law.prefactor:.4g} ± {law.sensitivity:.1g}"
             b = "" if name == "constant" else f"b = {law.second:.4g} ± {law.second_sensitivity:.1g}"
-            lines.append(f"  {name:<12}{FORMULAS[name]:<12}{a:<23}{b:<22}rms {law.residual:.1e}")
+            c = f"  c = {law.offset:.4g}" if name == "offset power" else ""
+            lines.append(f"  {name:<14}{FORMULAS[name]:<12}{a:<23}{b:<22}rms {law.residual:.1e}{c}")
         return "\n".join(lines)
 
 
@@ -71,48 +50,112 @@ def fit_growth(
     source: RunLike | xr.DataArray,
     name: str = "osee",
     *,
-    cut: int = 0,
+    cut: int | None = None,
     window: tuple[float, float] | None = None,
     most_discarded: float | None = None,
 ) -> GrowthFit:
-    """Fit constant, logarithmic, power and linear growth. Even and odd times are fitted apart.
+    """Fit each law of growth, and say which fits best. Even and odd times are fitted apart.
 
     Args:
         source: A run or its dataset; or a DataArray over time alone, which is taken on trust.
         name: The run's variable, such as "osee" or "bond_dim".
-        window: First and last time. By default, the last three quarters of the usable times.
-        most_discarded: Times with a larger `discarded_weight` are left out. By default 1e-4, or
-            after `Run.check_convergence`, the times beyond its verdict.
+        cut: By default the central one, which is 0 for an operator that starts on site 1.
+        window: First and last time, in physical time for a Hamiltonian. By default, the
+            last three quarters of the usable times.
+        most_discarded: Times with a larger `discarded_weight` are left out. By default, the
+            times that are not trusted are left out; docs/accuracy.md says which those are.
 
     >>> import qhcg_tn as qh
     >>> fit = fit_growth(qh.evolve(qh.gates.hardcore(3), qh.ket_bra(1, 2, q=3), 100))
     >>> fit.best, round(fit.laws["logarithmic"].prefactor, 2)
     ('logarithmic', 0.5)
     """
-    t, y, note = _series(source, name, cut, most_discarded)
+    steps, t, y, note = _series(source, name, cut, most_discarded)
+    period = pattern_length(source)
     if window is None:
-        first, last = min(t.max(initial=0) / 4, t.max(initial=0) - 2 * _FEWEST_POINTS), math.inf
+        first, last = (
+            min(
+                t.max(initial=0) / 4,
+                t[steps <= steps.max(initial=0) - period * _FEWEST_POINTS].max(initial=0),
+            ),
+            math.inf,
+        )
     elif len(ends := checks.as_list(window)) == 2:
         first, last = (checks.real_number("each end of window", end, low=0) for end in ends)
     else:
         raise ValueError(f"window must be (first time, last time), got {window!r}")
-    inside = (t >= first) & (t <= last)
-    parities = [inside & (t % 2 == parity) for parity in (0, 1)]
+    inside = (t >= first * (1 - 1e-12)) & (t <= last * (1 + 1e-12))
+    parities = [inside & (steps % period == parity) for parity in range(period)]
     series = [(t[mask], y[mask]) for mask in parities if mask.sum() >= _FEWEST_POINTS]
     if not series:
         raise ValueError(
             f"a fit needs {_FEWEST_POINTS} even or {_FEWEST_POINTS} odd times in its window, "
-            f"got {t[inside].astype(int).tolist()}{note}"
+            f"got {t[inside].tolist()}{note}"
         )
     positive = all((values > 0).all() for _, values in series)
-    laws = {law: _fit(law, series) for law in FORMULAS if positive or law != "power"}
-    used = int(min(x[0] for x, _ in series)), int(max(x[-1] for x, _ in series))
-    best, verdict = _judge(laws, used)
+    laws = {law: fit_law(law, series) for law in FORMULAS if positive or law != "power"}
+    used = min(x[0] for x, _ in series).item(), max(x[-1] for x, _ in series).item()
+    # A run's entropy is rounding below 1e-24. Any other series has only its own size to go by.
+    floor = 1e-24 if name in ("osee", "renyi") and not isinstance(source, xr.DataArray) else 0
+    best, verdict = _judge(laws, series, floor)
+    if best == "logarithmic" and (doubt := _rising_slope(series)):
+        best, verdict = None, f"cannot tell: ln t fits, but {doubt}{_bond_doubt(source, cut, used)}"
     return GrowthFit(best, verdict + note, laws, used)
 
 
-def _series(source: Any, name: str, cut: int, most_discarded: Any) -> tuple[Array, Array, str]:
-    """Usable times in order, their values, and a note on what was left out."""
+def local_slope(
+    source: RunLike | xr.DataArray, name: str = "osee", *, cut: int | None = None
+) -> xr.DataArray:
+    """d value / d ln t against time, which is flat for logarithmic growth.
+
+    Each slope is taken between two trusted times of the same parity, and is placed at their
+    geometric mean. The arguments are those of `fit_growth`.
+
+    >>> import qhcg_tn as qh
+    >>> run = qh.evolve(qh.gates.hardcore(3), qh.ket_bra(1, 2, q=3), 40)
+    >>> round(float(local_slope(run)[-1]), 1)
+    0.5
+    """
+    steps, t, y, _ = _series(source, name, cut, None)
+    period = pattern_length(source)
+    parities = [steps % period == parity for parity in range(period)]
+    times, slopes = np.hstack([_slopes(t[mask].astype(float), y[mask]) for mask in parities])
+    return xr.DataArray(slopes, {"time": times}, "time", "local_slope").sortby("time")
+
+
+def _slopes(t: Array, y: Array) -> Array:
+    return np.array([np.sqrt(t[1:] * t[:-1]), np.diff(y) / np.diff(np.log(t))])
+
+
+def _rising_slope(series: Series) -> str:
+    """Over a short window a small power of t looks like ln t, but its slope never levels off."""
+    for t, y in series:
+        marks = np.unique(np.linspace(0, len(t) - 1, 7).round().astype(int))
+        slopes = np.abs(_slopes(t[marks].astype(float), y[marks])[1])
+        rise = slopes[np.argmin(slopes) :]
+        if len(rise) < 3 or (np.diff(rise) <= 0).any() or rise[-1] < (1 + _RISING) * rise[0]:
+            return ""
+    return f"the local slope keeps rising, from {rise[0]:.3g} to {rise[-1]:.3g}"
+
+
+def _bond_doubt(
+    source: RunLike | xr.DataArray, cut: int | None, window: tuple[float, float]
+) -> str:
+    if isinstance(source, xr.DataArray) or "bond_dim" not in dataset(source):
+        return ""
+    bond = at_cut(dataset(source), cut).bond_dim
+    inside = np.flatnonzero(
+        (physical_times(bond) >= window[0]) & (physical_times(bond) <= window[1])
+    )
+    t, size = physical_times(bond)[inside[::-2]], np.log(bond.values[inside[::-2]])
+    exponential, power = (np.polyfit(x, size, 1, full=True)[1].sum() for x in (t, np.log(t)))
+    return ", and the bond dimension grows exponentially" if exponential < power else ""
+
+
+def _series(
+    source: Any, name: str, cut: int | None, most_discarded: Any
+) -> tuple[Array, Array, Array, str]:
+    """Usable steps in order, their physical times and values, and a note on what was left out."""
     last, note = math.inf, ""
     if isinstance(source, xr.DataArray):
         values = source
@@ -128,50 +171,30 @@ def _series(source: Any, name: str, cut: int, most_discarded: Any) -> tuple[Arra
         if most_discarded is not None:
             most_discarded = checks.real_number("most_discarded", most_discarded, low=0)
         if (last := trusted_until(data, name, most_discarded)) < data.t[-1]:
-            note = f" (times after {last} are left out for their truncation)"
+            note = f" (steps after t = {last} are left out for their truncation)"
     values = values.sortby(values.dims[0])
-    t, y = values[values.dims[0]].values.astype(float), values.values.astype(float)
-    usable = (t >= 1) & (t <= last) & np.isfinite(y)
-    return t[usable], y[usable], note
+    steps, t, y = values[values.dims[0]].values, physical_times(values), values.values.astype(float)
+    if values.dims[0] in CLOCKS.values() or (steps % 1).any():  # times that count no steps
+        steps = np.arange(len(steps)) * pattern_length(source)
+    usable = (t > 0) & (steps <= last) & np.isfinite(y)
+    return steps[usable], t[usable], y[usable], note
 
 
-def _fit(name: str, series: list[tuple[Array, Array]]) -> Law:
-    whole = np.array([_parameters(name, t, y) for t, y in series])
-    misfits = [y - _curve(name, a, b, t) for (t, y), (a, b) in zip(series, whole, strict=True)]
-    trials = list(whole)
-    for t, y in series:
-        count = max(2 * len(t) // 3, 3)
-        trials += [
-            _parameters(name, t[part], y[part]) for part in (slice(count), slice(-count, None))
-        ]
-    centre = whole.mean(axis=0)
-    (a, b), (da, db) = centre.tolist(), np.abs(np.array(trials) - centre).max(axis=0).tolist()
-    return Law(name, a, b, da, db, float(np.sqrt(np.mean(np.concatenate(misfits) ** 2))))
-
-
-def _parameters(name: str, t: Array, y: Array) -> Array:
-    if name == "constant":
-        return np.array([y.mean(), 0])
-    if name == "power":  # weighted by y, so that it too minimises the plain misfit
-        exponent, offset = np.polyfit(np.log(t), np.log(y), 1, w=y)
-        return np.array([np.exp(offset), exponent])
-    return np.polyfit(np.log(t) if name == "logarithmic" else t, y, 1)
-
-
-def _curve(name: str, a: float, b: float, t: Array) -> Array:
-    if name in ("constant", "power"):
-        return a * t**b
-    return a * (np.log(t) if name == "logarithmic" else t) + b
-
-
-def _judge(laws: dict[str, Law], window: tuple[int, int]) -> tuple[str | None, str]:
-    if window[1] < 2 * window[0]:
+def _judge(laws: dict[str, Law], series: Series, floor: float) -> tuple[str | None, str]:
+    if max(t[-1] for t, _ in series) < 2 * min(t[0] for t, _ in series):
         return None, "cannot tell, because the window spans less than a factor of 2"
-    level, noise = abs(laws["constant"].prefactor), 1e-10 * abs(laws["constant"].prefactor) + 1e-12
+    level = abs(laws["constant"].prefactor)
+    noise = 1e-10 * level + floor
     drift = abs(laws["logarithmic"].prefactor)
     if drift <= _FLAT * level + noise and laws["constant"].residual <= 5 * _FLAT * level + noise:
         return "constant", "constant"
     rivals = dict(laws)
+    # With a third parameter it always fits better, so it must do far better, and as real growth.
+    offset = rivals.pop("offset power")
+    lead = min(law.residual for law in rivals.values()) > 10 * offset.residual + noise
+    steady = offset.second > 0.2 and offset.second_sensitivity < 0.05 * offset.second
+    if lead and steady and min(len(t) for t, _ in series) > _FEWEST_POINTS + 1:
+        return offset.name, "a power law with an offset fits best"
     if "power" in laws and abs(laws["power"].second - 1) < 0.05:
         del rivals["power"]  # it is the linear law again
     best, second = sorted(rivals.values(), key=lambda law: law.residual)[:2]

@@ -8,7 +8,7 @@ import xarray as xr
 from ..support.aliases import Array, RunLike
 from ..support.checks import one_of
 from .trust import trusted_until
-from .variables import dataset
+from .variables import dataset, pattern_length, physical_times
 
 _MEANINGS = {
     "position": "centre of the outermost peak",
@@ -23,7 +23,8 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     """The front's `position`, `height` and `width` over t, with the profile's `mean` and `spread`.
 
     `velocity` and `mean_velocity` are the slopes of `position` and `mean` over the later half of
-    the times, and NaN with fewer than two. Each gate's two sites are averaged first, which removes
+    the times, and NaN with fewer than two. For a Hamiltonian they are in sites per unit of `time`.
+    Each gate's two sites are averaged first, which removes
     the brick wall's pattern. The front is the outermost peak at least half as high as the highest.
 
     Args:
@@ -38,19 +39,23 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     1.0
     """
     profiles = _profiles(source, one_of("side", side, ["right", "left"]) + "_weight")
-    times, sites = profiles.t.values, profiles.site.values
+    times, sites, cell = profiles.t.values, profiles.site.values, pattern_length(source)
     # The left front is the right front of the mirror image, site -> 1 - site.
     seen = sites if side == "right" else 1 - sites
     table = np.array(
-        [_measure(seen, row, t) for t, row in zip(times, profiles.values, strict=True)]
+        [_measure(seen, row, t, cell) for t, row in zip(times, profiles.values, strict=True)]
     )
     result = xr.Dataset(coords={"t": times})
+    if not np.array_equal(clock := physical_times(profiles), times):
+        result.coords["time"] = ("t", clock)
     for (name, meaning), column in zip(_MEANINGS.items(), table.T, strict=True):
         mirrored = side == "left" and name in ("position", "mean")
         result[name] = ("t", 1 - column if mirrored else column, {"long_name": meaning})
     late = result.sel(t=slice(min(times[-1] / 2, times[max(len(times) - 2, 0)]), None))
     for name, velocity in (("position", "velocity"), ("mean", "mean_velocity")):
-        result[velocity] = np.polyfit(late.t, late[name], 1)[0] if len(times) > 1 else np.nan
+        result[velocity] = (
+            np.polyfit(physical_times(late[name]), late[name], 1)[0] if len(times) > 1 else np.nan
+        )
     return result
 
 
@@ -62,9 +67,11 @@ def _profiles(source: Any, name: str) -> xr.DataArray:
     if profiles.name in ("left_weight", "right_weight") and profiles.name != name:
         raise ValueError(f"side must match the profile, which is a {profiles.name}")
     if "t_sample" in profiles.coords:
-        profiles = profiles.drop_vars("t", errors="ignore").rename(t_sample="t")
+        profiles = profiles.drop_vars(["t", "time"], errors="ignore").rename(t_sample="t")
     if "t" in profiles.coords and "t" not in profiles.dims:
         profiles = profiles.expand_dims("t")
+        if "time" in profiles.coords:
+            profiles = profiles.assign_coords(time=("t", [profiles.time.item()]))
     if set(profiles.dims) != {"t", "site"}:
         raise ValueError(
             f"a front needs weights over site with their times, got dims {profiles.dims}; "
@@ -72,17 +79,20 @@ def _profiles(source: Any, name: str) -> xr.DataArray:
         )
     last = None if isinstance(source, xr.DataArray) else trusted_until(dataset(source), name)
     profiles = profiles.sortby("t").sel(t=slice(1, last)).transpose("t", "site").fillna(0)
-    profiles = profiles.isel(t=(profiles.sum("site") > 1e-20).values)
+    totals = profiles.sum("site").values
+    # A run's weights are shares, and rounding is 1e-30 of the whole. An array has its own unit.
+    whole = totals.max(initial=0) if isinstance(source, xr.DataArray) else 1
+    profiles = profiles.isel(t=totals > 1e-27 * whole)
     if not profiles.size:
         raise ValueError("there is no front: no trusted time after t = 0 has any weight")
     return profiles
 
 
-def _measure(sites: Array, weights: Array, t: int) -> tuple[float, ...]:
-    gate = (sites - t + 1) // 2  # which gate of the last layer each site belongs to
+def _measure(sites: Array, weights: Array, t: int, cell: int) -> tuple[float, ...]:
+    gate = (sites - t + 1) // cell  # which gate of the last layer each site belongs to
     lowest = gate.min() - 1  # leaves an empty cell at each end
-    density = np.bincount(gate - lowest, weights, gate.max() - lowest + 2) / 2
-    places = 2 * (lowest + np.arange(len(density))) + t - 0.5
+    density = np.bincount(gate - lowest, weights, gate.max() - lowest + 2) / cell
+    places = cell * (lowest + np.arange(len(density))) + t - 1 + (cell - 1) / 2
 
     peak = np.flatnonzero(density >= density.max() / 2)[-1]
     while density[peak - 1] > density[peak]:

@@ -1,15 +1,17 @@
 """How far in time a run's numbers can be trusted."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
-from ..support.aliases import HasData
-from .variables import VARIABLES
+from ..support.aliases import Array, HasData
+from .variables import VARIABLES, setting
 
-MOST_DISCARDED = 1e-4  # without a convergence check, truncation counts as small up to here
+MOST_ERROR = 0.01  # without a convergence check, `error_estimate` counts as small up to here
 _NOT_OBSERVABLES = ("bond_dim", "truncation_error", "discarded_weight")
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,55 +22,116 @@ class Convergence:
         trusted_until: For each observable, the last time up to which the two runs agree.
         differences: For each, the largest difference at each time, as held against `tolerance`.
         reference: The run at the tighter settings.
+        withheld: For an observable whose agreement at later times proves nothing, the reason.
     """
 
     trusted_until: dict[str, int]
     differences: xr.Dataset
     tolerance: float
     reference: HasData
+    withheld: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        about = self.reference.data.attrs
-        head = (
-            f"Within {self.tolerance:g} of a run with cutoff {about['cutoff']:g} and "
-            f"max_bond {about['max_bond']}, which reached t = {self.reference.data.t.values[-1]}:"
-        )
-        rows = (f"  {name:<16} up to t = {t}" for name, t in self.trusted_until.items())
-        return "\n".join([head, *rows])
+        data = self.reference.data
+        lines = [
+            f"Within {self.tolerance:g} of a run with cutoff {data.cutoff:g} and "
+            f"max_bond {data.max_bond}, which reached t = {data.t.values[-1]}:"
+        ]
+        for name, t in self.trusted_until.items():
+            why = (
+                f"; no verdict after that, as {self.withheld[name]}"
+                if name in self.withheld
+                else ""
+            )
+            lines.append(f"  {name:<16} up to t = {t}{why}")
+        return "\n".join(lines)
 
 
-def compare(data: xr.Dataset, reference: HasData, tolerance: float) -> Convergence:
-    tighter, differences, trusted = reference.data, {}, {}
-    for name in [name for name in VARIABLES if name in data and name not in _NOT_OBSERVABLES]:
-        time = VARIABLES[name][0][0]
+def compare(
+    data: xr.Dataset, tighter: xr.Dataset, tolerance: float, units: Mapping[str, float]
+) -> tuple[dict[str, int], xr.Dataset, dict[str, str]]:
+    """`trusted_until`, `differences` and `withheld` of a `Convergence`.
+
+    `units` has the natural size of each observable, which makes the verdict free of any scale.
+    """
+    differences, trusted, withheld = {}, {}, {}
+    for name in observables(data):
         if name not in tighter:  # the reference stopped before the first recorded time
             trusted[name] = 0
             continue
-        pair = xr.align(data[name], tighter[name], join="outer", fill_value=0)
-        gap = abs(pair[0] - pair[1]).sel({time: tighter[time]})
-        if "site" in gap.dims:  # where the two cones differ in size, one value is only padding
-            gap = gap.sel(site=tighter.site)
-        others = [dim for dim in gap.dims if dim != time]
-        gap = gap.max(others)
-        if name == "correlation" or name.startswith("otoc"):  # these carry the operators' scale
-            size = abs(tighter[name]).max().item()
-            gap = gap / size if size > 1e-14 else gap
-        agreed = gap[time].values[np.logical_and.accumulate(gap.values <= tolerance)]
-        differences[name], trusted[name] = gap, int(agreed.max(initial=0))
+        differences[name], signal = difference(data[name], tighter[name], units[name])
+        times = differences[name][differences[name].dims[0]].values
+        doubts = _doubts(data.sel(t=times), tighter.sel(t=times), tolerance, signal)
+        agreed = differences[name].values <= tolerance
+        count = int(np.logical_and.accumulate(agreed & (doubts == "")).sum())
+        trusted[name] = int(times[:count].max(initial=0))
+        if count < len(times) and agreed[count]:
+            withheld[name] = str(doubts[count])
     # The kept bond dimension depends on the cutoff by definition, so only the limit spoils it.
     trusted["bond_dim"] = min(trusted["osee"], _last_unlimited(data))
-    return Convergence(trusted, xr.Dataset(differences), tolerance, reference)
+    return trusted, xr.Dataset(differences), withheld
+
+
+def observables(data: xr.Dataset) -> list[str]:
+    return [name for name in VARIABLES if name in data and name not in _NOT_OBSERVABLES]
+
+
+def difference(
+    values: xr.DataArray, reference: xr.DataArray, unit: float
+) -> tuple[xr.DataArray, float]:
+    """The largest difference at each of the reference's times, and the signal's amplitude.
+
+    The amplitude is how much of the operator the observable sees, from 0 to 1.
+    """
+    time, size, signal = reference.dims[0], unit, 1.0
+    if reference.name == "correlation" or str(reference.name).startswith("otoc"):
+        largest = abs(reference).max().item()
+        if largest > _ROUNDING * unit:  # otherwise it vanishes, as by a symmetry
+            power = 1 if reference.name == "correlation" else 0.5
+            size, signal = largest, min(largest / unit, 1) ** power
+    # Where two cones differ in size, a site that one of them lacks has nothing to compare.
+    values, reference = values.reset_coords(drop=True), reference.reset_coords(drop=True)
+    places = [dim for dim in reference.dims if dim not in (time, "site")]
+    first, second = xr.align(values, reference, join="inner", exclude=places)
+    first, second = xr.align(first, second, join="outer", fill_value=0)
+    gap = abs(first - second).max([dim for dim in reference.dims if dim != time])
+    return gap / (size or 1), signal
 
 
 def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = None) -> int:
-    """The verdict of a convergence check if there was one, else judged by the weight dropped."""
-    if most_discarded is None and "trusted_until" in data[name].attrs:
+    """The verdict of a convergence check if there was one, else judged by `error_estimate`."""
+    if most_discarded is not None:
+        small = data.discarded_weight <= most_discarded
+    elif "trusted_until" in data[name].attrs:
         return int(data[name].attrs["trusted_until"])
-    small = data.discarded_weight <= (MOST_DISCARDED if most_discarded is None else most_discarded)
+    else:  # a file of format 1 that xarray has opened holds the bound alone
+        small = data.get("error_estimate", data.truncation_error) <= MOST_ERROR
     last = int(data.t.values[small.values].max(initial=0))
     return min(last, _last_unlimited(data)) if name == "bond_dim" else last
 
 
+def _doubts(run: xr.Dataset, repeat: xr.Dataset, tolerance: float, signal: float) -> Array:
+    """For each time, why agreement would prove nothing; empty where it would."""
+    moving = setting(run, "moving_share", 1.0)
+    error = run.truncation_error.values / np.sqrt(moving)
+    cases = {
+        "the part of the operator that moves is lost in rounding": (
+            _ROUNDING * run.t.values > max(tolerance, 1e-6) * signal * np.sqrt(moving)
+        ),
+        # So little was dropped that the bound alone settles it.
+        "": error <= max(tolerance * signal / 100, _ROUNDING),
+        "the cutoff swallowed whole steps of the repeat too": (
+            repeat.t.values >= setting(repeat, "cutoff_swallows_from", np.inf)
+        ),
+        "the repeat kept hardly more than the run": (
+            repeat.discarded_weight.values > run.discarded_weight.values * 0.7
+        ),
+        "the repeat dropped more weight than this observable sees": (
+            repeat.discarded_weight.values > moving * signal**2 / 25
+        ),
+    }
+    return np.select(list(cases.values()), list(cases), "")
+
+
 def _last_unlimited(data: xr.Dataset) -> int:
-    binds = float(data.get("max_bond_binds_from", data.attrs.get("max_bond_binds_from", np.nan)))
-    return int(data.t.values.max(initial=0) if np.isnan(binds) else binds - 1)
+    return int(setting(data, "max_bond_binds_from", data.t.values.max(initial=0) + 1)) - 1

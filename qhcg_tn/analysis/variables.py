@@ -1,10 +1,13 @@
 """The variables of a run's dataset, and how to get at them."""
 
+import math
+
 import xarray as xr
 
-from ..support.aliases import RunLike
+from ..support.aliases import Array, RunLike
 from ..support.checks import whole_number
 
+CLOCKS = {"t": "time", "t_sample": "time_sample"}  # physical time, by the axis of steps
 VARIABLES = {
     "osee": (("t", "cut"), "OSEE"),
     "bond_dim": (("t", "cut"), "kept bond dimension"),
@@ -29,5 +32,35 @@ def dataset(run: RunLike) -> xr.Dataset:
     return data
 
 
-def at_cut(data: xr.Dataset, cut: int) -> xr.Dataset:
+def at_cut(data: xr.Dataset, cut: int | None) -> xr.Dataset:
+    """None is the central cut, which is 0 for an operator that starts on site 1."""
+    cut = int(setting(data, "central_cut", 0)) if cut is None else cut
     return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
+
+
+def physical_times(values: xr.DataArray) -> Array:
+    """The times of the first axis: those of a Hamiltonian if there is one, else the steps."""
+    for name in CLOCKS.values():
+        if name in values.coords and values[name].dims == values.dims[:1]:
+            return values[name].values
+    return values[values.dims[0]].values
+
+
+def pattern_length(source: RunLike | xr.DataArray) -> int:
+    """After how many steps, or sites, the pattern of the gates repeats."""
+    if isinstance(source, xr.DataArray):
+        return 1 if set(CLOCKS.values()) & set(source.coords) else 2
+    return int(setting(dataset(source), "stride", 2))
+
+
+def setting(data: xr.Dataset, name: str, default: float) -> float:
+    """A number that a run has as an attribute, and one case of a sweep as a variable."""
+    value = float(data[name] if name in data.variables else data.attrs.get(name, math.nan))
+    return default if math.isnan(value) else value
+
+
+def at_central_cuts(data: xr.Dataset) -> xr.Dataset:
+    """A run, or every case of a sweep, at its own central cut."""
+    if "central_cut" in data.variables:
+        return data.sel(cut=data.central_cut.fillna(data.central_cut.max()).astype(int))
+    return at_cut(data, None)

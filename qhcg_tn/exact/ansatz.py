@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..model.circuit import as_gate
-from ..mpo.export import mpo_from_arrays
+from ..model.operators import mpo_from_arrays
+from ..model.unitaries import as_gate
 from ..support import checks
 from ..support.aliases import Array, MatrixLike
 
@@ -74,7 +74,7 @@ class Ansatz:
 
 
 class Residuals(NamedTuple):
-    """The largest entry by which each condition fails."""
+    """The largest entry by which each condition fails, over the largest entry of its sides."""
 
     bulk: float
     left: float
@@ -111,26 +111,29 @@ def check_ansatz(
             f"gate, operator and later must match the ansatz's q = {q} and D = {size}, got shapes "
             f"{gate.shape}, {operator.shape} and {later.left.shape}"
         )
-    interior = scipy.sparse.eye_array(size, format="csr")[
-        np.flatnonzero(np.asarray(ansatz.interior))
-    ]
+    kept = np.flatnonzero(np.asarray(ansatz.interior))
+    interior = scipy.sparse.eye_array(size, format="csr")[kept]
 
     def residual(old: tuple[Any, Any], new: tuple[Any, Any], outer: Any) -> float:
         before, after = (_product(*pair, outer, interior) for pair in (old, new))
         rows, columns = (scipy.sparse.eye_array(x.shape[0]) for x in (outer, interior))
         evolved = scipy.sparse.kron(gate.conj().T, rows) @ before @ scipy.sparse.kron(gate, columns)
-        return float(abs(evolved - after).max())
+        return _mismatch(evolved, after)
 
     one = np.eye(q)[:, :, None, None]
     grown = _flat(ansatz.b, q**2 * size) @ later.right
     return Residuals(
         bulk=residual((ansatz.a, ansatz.b), (later.b, later.a), interior),
         left=residual((one, ansatz.left[:, :, None]), (later.left[:, :, None], later.a), np.eye(1)),
-        right=float(
-            abs(grown.reshape(q, q, size) - one[..., 0] * ansatz.right)[..., ansatz.interior].max()
+        right=_mismatch(
+            grown.reshape(q, q, size)[..., kept], (one[..., 0] * ansatz.right)[..., kept]
         ),
-        initial=float(abs(ansatz.left @ ansatz.right - operator).max()),
+        initial=_mismatch(ansatz.left @ ansatz.right, operator),
     )
+
+
+def _mismatch(first: Any, second: Any) -> float:
+    return float(abs(first - second).max() / (max(abs(first).max(), abs(second).max()) or 1))
 
 
 def _flat(array: Any, rows: int) -> Any:

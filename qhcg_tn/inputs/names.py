@@ -2,16 +2,22 @@
 
 import difflib
 import inspect
+import os
 import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from ..model import gates, operators
+from ..model import gates, operators, periodic
+from ..model.paulis import pauli
+from ..model.trotter import trotter
 from ..support.aliases import Array
 from .matrix_files import read_matrix
 
 _STATES = re.compile(r"\s*(-?\d+)\s*,\s*(-?\d+)\s*")
+_PAULI_TEXT = re.compile(r"[-+−*/.\d\sejEIXYZ]*[IXYZ]\s*")
+_MATRIX_PARAMETERS = {"hamiltonian": "file", "gate": "file", "bond": "bond", "field": "field"}
+_MOST_FACTORS = 100_000
 CIRCUITS: dict[str, Callable[..., Any]] = {
     "hardcore": gates.hardcore,
     "perturbed_hardcore": gates.perturbed_hardcore,
@@ -24,6 +30,13 @@ CIRCUITS: dict[str, Callable[..., Any]] = {
     "haar_circuit": gates.haar_circuit,
     "permutation": gates.permutation,
     "permutation_circuit": gates.permutation_circuit,
+    "rule54": periodic.rule54,
+    "rule150": periodic.rule150,
+    "rule201": periodic.rule201,
+    "folded_xxz": periodic.folded_xxz,
+    "staggered": periodic.staggered,
+    "periodic": periodic.periodic,
+    "trotter": trotter,
 }
 
 
@@ -50,25 +63,30 @@ def circuit(text: str | Path, q: int | None, seed: int | None) -> Any:
     name, _, listed = (part.strip() for part in text.partition(":"))
     name = name.lower().replace("-", "_")
     if name not in CIRCUITS:
-        matrix = _from_file("circuit", text, folder, CIRCUITS)
-        return gates.nearest_unitary(matrix) if text.project else matrix
+        return _gate_file(text, text)
+    if name == "periodic":  # periodic:NAME;NAME;..., where each random gate gets the next seed
+        items = [Name(item, folder, text.project) for item in listed.split(";")]
+        seeds = [
+            None if seed is None and "dual" in x else (seed or 0) + n for n, x in enumerate(items)
+        ]
+        return periodic.periodic([circuit(x, q, s) for x, s in zip(items, seeds, strict=True)])
 
     accepted = inspect.signature(CIRCUITS[name]).parameters
     supplied = {"q": (3 if "hardcore" in name else 2) if q is None else q, "sparse": True}
     if seed is not None or name != "dual_unitary":  # which is random only if given a seed
         supplied["seed"] = seed or 0
     arguments: dict[str, Any] = {key: supplied[key] for key in accepted if key in supplied}
-    keys = {
-        "file" if k == "hamiltonian" else k: k for k in accepted if k not in ("q", "seed", "sparse")
-    }
+    keys = {_MATRIX_PARAMETERS.get(k, k): k for k in accepted if k not in ("q", "seed", "sparse")}
     for item in filter(str.strip, listed.split(",")):
         key, _, value = (part.strip() for part in item.partition("="))
+        key = "file" if (name, key) == ("hamiltonian", "bond") else key
         if key not in keys:
             raise ValueError(f"circuit {name} has no parameter {key!r}; {suggestion(key, keys)}")
-        is_file = key == "file"
-        arguments[keys[key]] = (
-            read_matrix(folder / Path(value).expanduser()) if is_file else _number(key, value)
-        )
+        if keys[key] == "gate":
+            arguments["gate"] = _gate_file(value, text)
+        else:
+            is_term = keys[key] in _MATRIX_PARAMETERS
+            arguments[keys[key]] = _term(value, folder) if is_term else _number(key, value)
     for key, parameter in keys.items():
         if parameter not in arguments and accepted[parameter].default is inspect.Parameter.empty:
             raise ValueError(f"circuit {name} needs {key}, as in {name}:{key}=...; got {text!r}")
@@ -85,16 +103,19 @@ def is_ket_bra(text: str | Path) -> bool:
     return bool(_STATES.fullmatch(str(text)))
 
 
-def _operator(text: str, q: int, folder: Path) -> Array:
-    """`a,b` for |a><b|; `X`, `Y` or `Z`; `gell_mann:n`; a matrix file; or `traceless:` any one."""
+def _operator(text: str, q: int, folder: Path) -> Any:
+    """`a,b`, Pauli text, `gell_mann:n`, `traceless:A`, `product:A;B*n`, or a matrix file."""
     name, _, rest = (part.strip() for part in text.partition(":"))
     if states := _STATES.fullmatch(text):
         a, b = (operators.species(f"in operator {text!r}", int(x), q) for x in states.groups())
         return operators.ket_bra(a, b, q)
-    if name.upper() in ("X", "Y", "Z") and not rest:
+    lone = name.upper() in ("X", "Y", "Z") and not rest
+    if lone or _is_pauli_text(text, folder):
         if q != 2:
-            raise ValueError(f"operator {name} needs q = 2, got q = {q}; try gell_mann:1")
-        return operators.pauli(name.upper())
+            raise ValueError(f"operator {name:.60} needs q = 2, got q = {q}; try gell_mann:1")
+        return operators.pauli_operator(name.upper() if lone else text)
+    if name.lower() == "product":
+        return _product(rest, q, folder)
     if name.lower().replace("-", "_") == "gell_mann":
         return operators.gell_mann(_number("gell_mann's index", rest), q)
     if name.lower() == "traceless":
@@ -111,9 +132,52 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 def _from_file(what: str, text: str, folder: Path, names: Collection[str]) -> Array:
     path = folder / Path(text.strip()).expanduser()
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise ValueError(f"{what} {text!r} is no known name and no file; {suggestion(text, names)}")
     return read_matrix(path)
+
+
+def _gate_file(text: str, within: Name) -> Array:
+    matrix = _from_file("circuit", text, within.folder, CIRCUITS)
+    return gates.nearest_unitary(matrix) if within.project else matrix
+
+
+def _term(text: str, folder: Path) -> Array:
+    """A term of a Hamiltonian, as Pauli text or a file."""
+    if _is_pauli_text(text, folder):
+        return pauli(text)
+    return _from_file("the term", text, folder, ["Pauli text such as XX + 0.5 ZZ"])
+
+
+def _is_pauli_text(text: str, folder: Path) -> bool:
+    """A file that happens to be called XX goes first."""
+    return bool(_PAULI_TEXT.fullmatch(text)) and not os.path.isfile(folder / text)
+
+
+def _product(text: str, q: int, folder: Path) -> Any:
+    factors: list[Any] = []
+    for item in text.split(";"):
+        repeated = re.fullmatch(r"(.*)\*\s*(\d+)\s*", item)
+        count = int(repeated[2]) if repeated else 1
+        if len(factors) + count > _MOST_FACTORS:
+            raise ValueError(f"a product may have {_MOST_FACTORS} factors, got {text!r:.60}")
+        factors += [_operator((repeated[1] if repeated else item).strip(), q, folder)] * count
+    return operators.product(factors)
+
+
+def chain(value: Any) -> Any:
+    """The range for text such as "1..10", which includes both ends. Anything else is kept."""
+    if not isinstance(value, str):
+        return value
+    if value.strip().lower() == "infinite":
+        return None
+    if not (ends := re.fullmatch(r"\s*(-?\d+)\s*\.\.\s*(-?\d+)\s*", value)):
+        raise ValueError(f"sites must be like '1..10', or 'infinite'; got {value!r:.60}")
+    return range(int(ends[1]), int(ends[2]) + 1)
+
+
+def chain_name(sites: range | None) -> str:
+    return "infinite" if sites is None else f"{sites[0]}..{sites[-1]}"
 
 
 def _number(name: str, text: str) -> Any:

@@ -1,94 +1,119 @@
-"""A checked brick-wall circuit: one gate repeated, or a function of (layer, site)."""
+"""The one idea of a circuit: which gates, on which sites, make up step n?
 
-import math
-from collections.abc import Callable
-from typing import Any
+site     -1    0    1    2
+layer 1  [======]  [======]      in the brick wall, layer n acts on (i, i + 1) for i of n's parity
+layer 0       [======]
+                    O            cut c lies between sites c and c + 1
+"""
 
-import numpy as np
-import scipy.sparse
+import abc
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
-from ..support.checks import finite, fits_in_memory, numeric_array, real_if_possible, whole_number
+from .unitaries import Gate, weakest_amplitude
 
-Gate = Any  # a dense array, or a SciPy sparse array where the gate is large and mostly zero
-UNITARITY_TOLERANCE = 1e-10
-_LARGEST_ALWAYS_DENSE = 25
-
-
-class Circuit:
-    """Hands out unitary gates of one size. A function is asked once for each place."""
-
-    def __init__(self, source: Any) -> None:
-        self.function: Callable[[int, int], Any] | None = source if callable(source) else None
-        if self.function is None:
-            self.first_gate = as_gate("gate", source)
-        else:
-            self.first_gate = as_gate("gate(layer=0, site=0)", self.function(0, 0))
-        self.q = check_local_dimension(math.isqrt(self.first_gate.shape[0]))
-
-    def gate(self, layer: int, site: int) -> Gate:
-        """The gate of `layer` on sites (site, site + 1)."""
-        if self.function is None or (layer, site) == (0, 0):
-            return self.first_gate
-        name = f"gate(layer={layer}, site={site})"
-        gate = as_gate(name, self.function(layer, site))
-        if gate.shape != self.first_gate.shape:
-            raise ValueError(
-                f"{name} must have the first gate's shape {self.first_gate.shape}, got {gate.shape}"
-            )
-        return gate
-
-    def resembles(self, other: "Circuit") -> bool:
-        """Whether both are fixed or both vary, and they begin with the same gate."""
-        if (self.function is None, self.q) != (other.function is None, other.q):
-            return False
-        first, second = map(scipy.sparse.csc_array, (self.first_gate, other.first_gate))
-        return bool(abs(first - second).max() < 1e-12)
+_WEAK = 0.1  # amplitude below which errors of successive layers may point the same way
 
 
-def check_local_dimension(q: Any) -> int:
-    """Finding the local basis takes arrays of q³ entries, even for a sparse gate."""
-    q = whole_number("q", q, low=2)
-    fits_in_memory(f"a circuit with q = {q}", 100 * q**3, "choose a smaller q")
-    return q
+class Layer(NamedTuple):
+    """Commuting gates on the windows i..i + width - 1, for every i ≡ offset (mod stride)."""
+
+    width: int
+    stride: int
+    offset: int
+    gate: Callable[[int], Gate]  # of a window's first site
+
+    def windows(self, support: range, chain: range | None) -> range:
+        """First sites of the gates that act on an operator. All others cancel in U† O U."""
+        first, stop = support.start - self.width + 1, support.stop
+        if chain is not None:
+            first, stop = max(first, chain.start), min(stop, chain.stop - self.width + 1)
+        return range(first + (self.offset - first) % self.stride, stop, self.stride)
+
+    def rounds(self, windows: range) -> list[range]:
+        """The windows in groups that do not overlap."""
+        count = -(-self.width // self.stride)
+        return [windows[n::count] for n in range(min(count, len(windows)))]
+
+    def spread(self, support: range, windows: range) -> range:
+        if not windows:
+            return support
+        return range(min(support.start, windows[0]), max(support.stop, windows[-1] + self.width))
 
 
-def as_gate(name: str, value: Any) -> Gate:
-    """Return a private copy of a q² x q² unitary, or say why `value` is not one."""
-    gate = two_site_matrix(name, value)
-    sparse = scipy.sparse.issparse(gate)
-    identity = scipy.sparse.eye_array(gate.shape[0]) if sparse else np.eye(len(gate))
-    with np.errstate(over="ignore", invalid="ignore"):
-        defect = abs(gate.conj().T @ gate - identity).max()
-    if not defect <= UNITARITY_TOLERANCE:
-        remedy = (
-            ". If it has only lost digits, project it with qh.gates.nearest_unitary(gate), "
-            "the option --nearest-unitary, or nearest_unitary = true in a study file"
-        )
-        raise ValueError(
-            f"{name} must be unitary to {UNITARITY_TOLERANCE:g}, "
-            f"but the largest entry of U†U - 1 is {defect:.2g}{remedy if defect < 0.01 else ''}"
-        )
-    return gate
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Circuit(abc.ABC):
+    """Unitary gates on a line, in layers. Make one with the functions of `qh.circuits`.
 
+    Attributes:
+        q: The number of states on a site.
+        sites: The open chain, or None for the infinite one.
+        dt: The physical time of one step, if the circuit stands for a Hamiltonian.
+        length: The number of steps, if the circuit ends.
+    """
 
-def two_site_matrix(name: str, value: Any) -> Gate:
-    """Return a private copy of a finite q² x q² matrix, sparse where that pays."""
-    matrix = value if scipy.sparse.issparse(value) else numeric_array(name, value)
-    size = matrix.shape[0] if matrix.ndim == 2 else 0
-    if matrix.shape != (size, size) or size < 4 or math.isqrt(size) ** 2 != size:
-        raise ValueError(f"{name} must be a q² x q² matrix with q >= 2, got shape {matrix.shape}")
-    if size > _LARGEST_ALWAYS_DENSE:
-        if scipy.sparse.issparse(matrix):
-            listed = scipy.sparse.coo_array(matrix)
-            values, places = numeric_array(name, listed.data), listed.coords
-        else:
-            places = np.divmod(np.flatnonzero(matrix != 0), size)
-            values = matrix[places]
-        if len(values) < size**2 / 16:
-            values = real_if_possible(finite(name, values))
-            return scipy.sparse.csc_array((values, places), shape=matrix.shape)
-    return real_if_possible(finite(name, numeric_array(name, matrix))).copy()
+    q: int
+    sites: range | None = None
+    dt: float | None = None
+    length: int | None = None
 
+    @abc.abstractmethod
+    def layers(self, step: int) -> list[Layer]:
+        """The layers of a step, in the order in which they act on an operator."""
 
-def dense(gate: Gate) -> Any:
-    return gate.toarray() if scipy.sparse.issparse(gate) else gate
+    @abc.abstractmethod
+    def description(self) -> tuple[dict[str, Any], list[Gate]]:
+        """Settings for JSON and matrices of one size, which together define the circuit."""
+
+    @property
+    @abc.abstractmethod
+    def known_gates(self) -> list[Gate]:
+        """Every gate that can occur, or if the circuit `varies`, its first."""
+
+    @property
+    def varies(self) -> bool:
+        return False
+
+    @property
+    def has_weak_part(self) -> bool:
+        return any(weakest_amplitude(gate, self.q) < _WEAK for gate in self.known_gates)
+
+    def on(self, sites: range | None) -> Self:
+        return self if sites == self.sites else replace(self, sites=sites)
+
+    def cones(self, support: range, t: int) -> Iterator[range]:
+        """The light cone after 0, 1, ..., t steps."""
+        yield support
+        for step in range(t):
+            for layer in self.layers(step) if support != self.sites else ():
+                support = layer.spread(support, layer.windows(support, self.sites))
+            yield support
+
+    def placed_gates(self, support: range, t: int) -> Iterator[tuple[int, int, Gate]]:
+        """(step, first site, gate) of every gate in the light cone."""
+        for step in range(t):
+            for layer in self.layers(step):
+                windows = layer.windows(support, self.sites)
+                yield from ((step, site, layer.gate(site)) for site in windows)
+                support = layer.spread(support, windows)
+
+    def expected_sites(self, width: int, t: int) -> int:
+        """About how many sites an operator will cover, found without walking the cone."""
+        count = width + 2 * t * sum(layer.width - 1 for layer in self.layers(0))
+        return count if self.sites is None else min(count, len(self.sites))
+
+    def central_cut(self, start: int) -> int:
+        """The cut beside `start` on which plots and fits look by default."""
+        first = self.layers(0)[0]
+        under_first_gate = first.width == first.stride == 2 and (start - first.offset) % 2 == 0
+        at_left_end = self.sites is not None and start == self.sites.start
+        at_right_end = self.sites is not None and start == self.sites[-1]
+        return start if (under_first_gate or at_left_end) and not at_right_end else start - 1
+
+    def state_layer(self, step: int) -> int:
+        """A circuit with a `length` numbers its layers as they act on a state: in reverse."""
+        return step if self.length is None else self.length - 1 - step
+
+    def __repr__(self) -> str:
+        return f"Circuit({self.description()[0]}, q={self.q})"

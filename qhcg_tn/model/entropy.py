@@ -10,27 +10,29 @@ from ..support.aliases import Array
 def entropies(weights: Array, starts: Array, alpha: float) -> Array:
     """Rényi entropies of spectra laid end to end; spectrum i begins at `starts[i]`.
 
-    Each spectrum is non-negative and is normalised here. alpha = 1 is von Neumann's entropy.
+    Each spectrum is descending and is normalised here. alpha = 1 is von Neumann's entropy.
     """
 
     def per_spectrum(values: Array) -> Array:
         return np.add.reduceat(values, starts)
 
+    # Measured from the largest weight, so that an entropy far below 1e-16 keeps its digits and a
+    # large alpha does not underflow.
     lengths = np.diff(starts, append=len(weights))
-    weights = weights / np.repeat(per_spectrum(weights), lengths)
-    present = weights > 0
-    logs = np.log(np.where(present, weights, 1.0))
-    largest = np.maximum.reduceat(weights, starts)
+    ratios = weights / np.repeat(weights[starts], lengths)
+    ratios[starts] = 0
+    logs, rest = np.log(np.where(ratios > 0, ratios, 1.0)), per_spectrum(ratios)
     if alpha == 1:
-        result = -per_spectrum(weights * logs)
+        excess = -per_spectrum(ratios * logs) / (1 + rest)
     elif alpha == math.inf:
-        result = -np.log(largest)
+        excess = 0 * rest
     elif abs(alpha - 1) < 0.01:  # the plain formula is 0/0 here
-        result = np.log1p(per_spectrum(weights * np.expm1((alpha - 1) * logs))) / (1 - alpha)
-    else:  # measured from the largest weight, so that a large alpha does not underflow
-        ratios = (weights / np.repeat(largest, lengths)) ** alpha
-        result = (alpha * np.log(largest) + np.log(per_spectrum(ratios * present))) / (1 - alpha)
-    return np.maximum(result, 0.0) + 0.0  # never -0.0
+        gain = per_spectrum(ratios * np.expm1((alpha - 1) * logs))
+        excess = np.log1p(gain / (1 + rest)) / (1 - alpha)
+    else:
+        powers = per_spectrum(ratios**alpha * (ratios > 0))
+        excess = (np.log1p(powers) - np.log1p(rest)) / (1 - alpha)
+    return np.maximum(np.log1p(rest) + excess, 0.0) + 0.0  # never -0.0
 
 
 def entropy(weights: Array, alpha: float = 1) -> float:
@@ -39,4 +41,4 @@ def entropy(weights: Array, alpha: float = 1) -> float:
     >>> round(entropy(np.array([0.5, 0.5])), 4)
     0.6931
     """
-    return float(entropies(weights, np.zeros(1, dtype=int), alpha)[0])
+    return float(entropies(np.sort(weights)[::-1], np.zeros(1, dtype=int), alpha)[0])

@@ -10,8 +10,8 @@ import scipy.sparse
 from ..support import checks
 from ..support.aliases import Array, MatrixLike
 from ..support.linalg import snap, svd
-from .circuit import Gate, check_local_dimension, dense, two_site_matrix
-from .operators import pauli
+from .paulis import pauli
+from .unitaries import Gate, check_local_dimension, dense, gate_matrix, same_gate
 
 
 def hardcore(q: int, *, sparse: bool = False) -> Gate:
@@ -47,11 +47,10 @@ def swap(q: int = 2) -> Array:
 
 
 def from_hamiltonian(hamiltonian: MatrixLike, dt: float) -> Array:
-    """exp(-i dt H) for a Hermitian q² x q² matrix H."""
-    matrix, dt = dense(two_site_matrix("hamiltonian", hamiltonian)), checks.real_number("dt", dt)
-    defect = np.abs(matrix - matrix.conj().T).max()
-    if defect > 1e-12 * np.abs(matrix).max():
-        raise ValueError(f"hamiltonian must be Hermitian, but H - H† has an entry of {defect:.2g}")
+    """exp(-i dt H) for a Hermitian q² x q² matrix H, or Pauli text such as "XX + YY"."""
+    term = pauli(hamiltonian) if isinstance(hamiltonian, str) else hamiltonian
+    matrix = check_hermitian("hamiltonian", dense(gate_matrix("hamiltonian", term)))
+    dt = checks.real_number("dt", dt)
     energies, states = np.linalg.eigh(matrix)
     # As 1 + the rest, so that dt = 0 is exact. Zeros are restored because the engine uses them.
     rest = (states * np.expm1(-1j * dt * energies)) @ states.conj().T
@@ -59,7 +58,11 @@ def from_hamiltonian(hamiltonian: MatrixLike, dt: float) -> Array:
 
 
 def xxz(dt: float = 0.25, delta: float = 0.5) -> Array:
-    """exp(-i dt (XX + YY + delta ZZ)): one Trotter step of the XXZ chain, which is integrable."""
+    """exp(-i dt (XX + YY + delta ZZ)): the gate of the integrable XXZ circuit.
+
+    Each layer covers half of the bonds, so t layers approximate the chain at time t dt / 2.
+    For the Hamiltonian itself, use `circuits.trotter`.
+    """
     x, y, z = (np.kron(pauli(axis), pauli(axis)) for axis in "XYZ")
     return from_hamiltonian(x + y + checks.real_number("delta", delta) * z, dt)
 
@@ -131,7 +134,7 @@ def nearest_unitary(gate: MatrixLike, tolerance: float = 0.01) -> Array:
 
     A gate with a singular value further than `tolerance` from 1 is refused as a likely mistake.
     """
-    left, values, right = svd(dense(two_site_matrix("gate", gate)))
+    left, values, right = svd(checks.square_matrix("gate", gate))
     defect = np.abs(values - 1).max()
     if defect > checks.real_number("tolerance", tolerance, low=0):
         raise ValueError(
@@ -143,8 +146,15 @@ def nearest_unitary(gate: MatrixLike, tolerance: float = 0.01) -> Array:
 
 def is_hardcore(gate: Gate) -> bool:
     """Whether a dense or sparse q² x q² matrix is the hardcore gate, to rounding."""
-    difference = scipy.sparse.csc_array(gate) - hardcore(math.isqrt(gate.shape[0]), sparse=True)
-    return bool(abs(difference).max() < 1e-14)
+    q = math.isqrt(gate.shape[0])
+    return q > 1 and same_gate(gate, hardcore(q, sparse=True))
+
+
+def check_hermitian(name: str, matrix: Array) -> Array:
+    defect = np.abs(matrix - matrix.conj().T).max()
+    if defect > 1e-12 * np.abs(matrix).max():
+        raise ValueError(f"{name} must be Hermitian, but H - H† has an entry of {defect:.2g}")
+    return matrix
 
 
 def _dense_q(q: Any, bytes_per_entry: int = 128) -> int:

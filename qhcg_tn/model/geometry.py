@@ -1,10 +1,4 @@
-"""The brick wall and its light cone.
-
-site     -1    0    1    2
-layer 1  [======]  [======]      layer n acts on (i, i + 1) for every i of n's parity
-layer 0       [======]
-                    O            O starts on site 1; cut c lies between sites c and c + 1
-"""
+"""Sites and cuts, and the light cone of the brick wall for an operator that starts on site 1."""
 
 from typing import Any
 
@@ -25,9 +19,14 @@ def light_cone(t: int, width: int = 1) -> range:
     return range(1 - t, width + t + 1 - width % 2)
 
 
-def cuts_of(sites: range) -> range:
-    """The cuts between these sites. Cut 0 is always among them."""
-    return range(min(sites.start, 0), max(sites.stop - 1, 1))
+def check_chain(sites: Any) -> range | None:
+    """An open chain, or None for the infinite one."""
+    if sites is not None and not (isinstance(sites, range) and sites.step == 1 and len(sites) > 1):
+        raise ValueError(
+            f"sites must be a range of two or more neighbouring sites, such as range(1, 11); "
+            f"got {sites!r:.60}"
+        )
+    return sites
 
 
 def check_cut(cut: Any, sites: range, name: str = "cut") -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from ..support import checks
 from ..support.aliases import Array, MatrixLike
 from ..support.linalg import singular_values
-from .circuit import as_gate, dense
+from .unitaries import as_gate, dense
 
 
 def r_matrix(gate: MatrixLike, spectral: complex) -> Array:

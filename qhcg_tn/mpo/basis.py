@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from ..model.circuit import Gate, dense
+from ..model.unitaries import Gate, dense, width_of
 from ..support.aliases import Array
 from ..support.linalg import snap
-from .closure import coefficients, widen
+from .closure import coefficients, power, widen
 from .superoperator import pivots, superoperator
 
-_LARGEST_SEARCHED = 25  # dimensions of V up to which the gate's sectors are worth finding
+_LARGEST_SEARCHED = (
+    625  # size of the superoperator up to which the gate's sectors are worth finding
+)
 
 
 def candidates(space: Array, gate: Gate) -> list[Array]:
     """Orthonormal bases of `space` to choose from, the likeliest first."""
     echelon = _echelon(space)
     bases = [echelon]
-    if len(space) <= _LARGEST_SEARCHED:
+    if len(space) ** width_of(gate, space.shape[-1]) <= _LARGEST_SEARCHED:
         bases.insert(0, np.concatenate([_echelon(part) for part in _sectors(echelon, gate)]))
     bases += [_hermitian(basis) for basis in bases]
     return [basis for basis in bases if _spans(basis, space)] or [space]
@@ -38,8 +40,9 @@ def _sectors(basis: Array, gate: Gate) -> list[Array]:
     """
     d, q, _ = basis.shape
     one = coefficients(basis, np.eye(q))
-    action = dense(superoperator(gate, basis)).reshape(d, d, d, d)
-    hop = np.einsum("a,abcd,d->bc", one.conj(), action, one)
+    others = power(one, width_of(gate, q) - 1)
+    moved = dense(superoperator(gate, basis)).reshape(d, d, -1, d, len(others)) @ others
+    hop = np.einsum("ar,abrc->bc", others.conj().reshape(d, -1), moved)
     rates, vectors = np.linalg.eigh(hop + hop.conj().T)
     rotated = np.tensordot(vectors.T, basis, 1)
     return np.split(rotated, np.flatnonzero(np.diff(rates) > 1e-3) + 1)

@@ -31,13 +31,12 @@ class Budget:
             raise MemoryError
 
 
-def advice(limit: float, chain: Chain, t: int, final_t: int) -> str:
+def advice(limit: float, chain: Chain, t: int, final_t: int, sites: int) -> str:
     """Why the run stops, and a bond limit at which dense tensors would fit until `final_t`."""
     d, itemsize = len(chain.basis), max(tensor.values.itemsize for tensor in chain.tensors)
-    sites = len(chain.sites) + 2 * (final_t - t)
     per_pair = (1 + _COPIES) * sites * d * (itemsize + _INDEX_BYTES) + _BUFFERS * d * d * itemsize
     return (
-        f"layer {t + 1} would pass the memory limit of {in_gib(limit)}, with the bond dimension at "
+        f"step {t + 1} would pass the memory limit of {in_gib(limit)}, with the bond dimension at "
         f"{max(map(len, chain.schmidt))}. max_bond={max(math.isqrt(int(limit / per_pair)), 1)} "
         f"would fit up to t = {final_t}; or raise the cutoff or memory_limit"
     )

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..support.aliases import Array
 from ..support.threads import map_in_threads
-from .split import Truncation, split
+from .split import split
 from .tensor import Tensor
+from .truncation import Truncation
 
 
 class Restored(NamedTuple):

@@ -83,6 +83,30 @@ class Chain:
         schmidt = self.schmidt[:1] * before + self.schmidt + self.schmidt[-1:] * after
         return replace(self, tensors=tensors, schmidt=schmidt, first_site=sites.start)
 
+    def trimmed(self, core: range, cutoff: float) -> tuple["Chain", float]:
+        """Drop end sites outside `core` that hold the identity but for a weight up to `cutoff`.
+
+        Returns the shorter chain and the weight dropped.
+        """
+        chain, dropped = self, 0.0
+        for end, inner in ((0, slice(1, None)), (-1, slice(-1))):
+            while chain.sites[end] not in core and chain.tensors[end].shape[::2] == (1, 1):
+                vector = chain.tensors[end].dense().ravel()
+                overlap = (self.identity.conj() @ vector).item()
+                weight = float(np.linalg.norm(vector - overlap * self.identity)) ** 2
+                if weight > max(cutoff, 1e-30):
+                    break
+                tensors = list(chain.tensors[inner])
+                tensors[end] = tensors[end].times(overlap)
+                chain = replace(
+                    chain,
+                    tensors=tuple(tensors),
+                    schmidt=chain.schmidt[inner],
+                    first_site=chain.sites[inner].start,
+                )
+                dropped += weight
+        return chain, dropped
+
     def in_wider_basis(self, basis: Array) -> "Chain":
         """The same operator, where `basis` begins with the present one."""
         wider = (t._replace(shape=(t.shape[0], len(basis), t.shape[2])) for t in self.tensors)

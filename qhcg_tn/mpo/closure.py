@@ -1,13 +1,14 @@
-"""The smallest space V of one-site operators with U†(V ⊗ V)U ⊂ V ⊗ V.
+"""The smallest space V of one-site operators with U†(V ⊗ ... ⊗ V)U ⊂ V ⊗ ... ⊗ V.
 
 A space is an array of shape (d, q, q), orthonormal under tr(A†B) / q.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.circuit import Gate
+from ..model.unitaries import Gate, width_of
 from ..support.aliases import Array
 from ..support.linalg import svd
 
@@ -30,7 +31,7 @@ def widen(space: Array, operators: Array) -> Array:
 
 
 def close(space: Array, gates: Sequence[Gate]) -> Array:
-    """Append to `space` until every gate maps V ⊗ V into itself."""
+    """Append to `space` until every gate maps products of its elements to sums of such."""
     q = space.shape[-1]
     random = np.random.default_rng(0)
     added = 1
@@ -42,6 +43,11 @@ def close(space: Array, gates: Sequence[Gate]) -> Array:
     return space
 
 
+def power(space: Array, sites: int) -> Array:
+    """All products of the elements on that many sites."""
+    return functools.reduce(np.kron, [space] * sites)
+
+
 def coefficients(space: Array, operators: Array) -> Array:
     """Components of operators (..., q, q) along the space: shape (..., d)."""
     q = space.shape[-1]
@@ -49,19 +55,24 @@ def coefficients(space: Array, operators: Array) -> Array:
 
 
 def _probe(space: Array, gate: Gate, random: np.random.Generator) -> Array:
-    """A random left factor and a random right factor of U†(A ⊗ B)U, for random A, B in V.
+    """A random factor of U†(A ⊗ B ⊗ ...)U from each site, for random A, B, ... in V.
 
     They lie in V, bar an accident of probability zero, only if all such factors do. The other
-    site is pinned between two vectors first, so that no q² x q² product is ever formed.
+    sites are pinned between two vectors first, so that no product of the gate's size is formed.
     """
     d, q, _ = space.shape
-    a, b = np.tensordot(random.normal(size=(2, d)), space, 1)
+    width = width_of(gate, q)
+    factors = np.tensordot(random.normal(size=(width, d)), space, 1)
     images = []
-    for pinned in (1, 0):
-        bra, ket = random.normal(size=(2, q, 1))
-        bra, ket = (np.kron(np.eye(q), v) if pinned else np.kron(v, np.eye(q)) for v in (bra, ket))
-        moved = (a @ (gate @ ket).reshape(q, q * q)).reshape(q, q, q)
-        images.append((gate @ bra).conj().T @ (b @ moved).reshape(q * q, q))
+    for free in range(width):
+        bra, ket = (
+            functools.reduce(np.kron, [*pins[:free], np.eye(q), *pins[free:]])
+            for pins in random.normal(size=(2, width - 1, q, 1))
+        )
+        moved = gate @ ket
+        for site, factor in enumerate(factors):
+            moved = factor @ moved.reshape(q**site, q, -1)
+        images.append((gate @ bra).conj().T @ moved.reshape(-1, q))
     return np.array(images)
 
 

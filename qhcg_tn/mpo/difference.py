@@ -1,7 +1,6 @@
 """The difference of two chains. Its norm loses no digits, as one built from overlaps would."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -23,7 +22,7 @@ def difference(first: Chain, second: Chain) -> Chain:
     basis = widen(first.basis, second.basis)
     change = scipy.sparse.csc_array(snap(coefficients(basis, second.basis).T, 1e-15))
     upper = first.padded(sites).tensors
-    lower = [_in_basis(change, tensor) for tensor in second.padded(sites).tensors]
+    lower = [tensor.mapped(change) for tensor in second.padded(sites).tensors]
 
     exponent = max(first.scale.exponent, second.scale.exponent)
     a, b = (c.scale.factor * 2.0 ** (c.scale.exponent - exponent) for c in (first, second))
@@ -32,14 +31,6 @@ def difference(first: Chain, second: Chain) -> Chain:
     tensors[0] = contract(start, tensors[0])
     tensors[-1] = contract(tensors[-1], Tensor.from_dense(np.ones((2, 1, 1))))
     return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent))
-
-
-def _in_basis(change: Any, tensor: Tensor) -> Tensor:
-    """Entries may come out listed twice; every reader of a tensor adds those up."""
-    terms = change[:, tensor.index[:, 1]].tocoo()
-    index = tensor.index[terms.col]
-    index[:, 1] = terms.row
-    return Tensor(index, terms.data * tensor.values[terms.col], tensor.shape)
 
 
 def _direct_sum(upper: Tensor, lower: Tensor, d: int) -> Tensor:

@@ -1,12 +1,11 @@
 """Hand operators to quimb."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..support.aliases import Array
+from ..model.operators import mpo_from_arrays
 from ..support.checks import fits_in_memory
 from .chain import Chain, Scale
 
@@ -21,12 +20,3 @@ def to_mpo(chain: Chain) -> Any:
         array *= math.ldexp(1.0, share + (j < extra))
     arrays[0] = Scale(chain.scale.factor).apply("the MPO", arrays[0])
     return mpo_from_arrays(arrays)
-
-
-def mpo_from_arrays(arrays: Sequence[Array]) -> Any:
-    """An open quimb MPO from arrays (left, right, row, column) whose outer bonds have size 1."""
-    from quimb.tensor import MatrixProductOperator  # slow to import
-
-    if len(arrays) == 1:
-        return MatrixProductOperator([arrays[0][0, 0]])
-    return MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])

@@ -8,17 +8,20 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.sparse
 
 from ..support.aliases import Array
 from ..support.checks import fits_in_memory
+from ..support.linalg import snap
 from .chain import Chain
-from .closure import coefficients
+from .closure import coefficients, power
 from .tensor import Tensor, contract
 
 
 def correlation(chain: Chain, probe: Array, span: int) -> Array:
     """tr(W O) / tr 1 with the probe on sites i..i + span - 1, for every i where it fits."""
     traces = coefficients(_window_basis(chain, span), probe.conj().T).conj()
+    traces = snap(traces, 1e-15 * np.abs(traces).max())
     lefts, rights = _left_identities(chain), _right_identities(chain)
     return np.array(
         [
@@ -37,10 +40,16 @@ def otoc(chain: Chain, probe: Array, span: int) -> dict[str, Array]:
         coefficients(before, before) + coefficients(after, after),
         -coefficients(before, after) - coefficients(after, before),
     ]
-    densities = map(_density, _windows(chain, span), chain.schmidt)
-    table = np.array([[np.sum(kernel * rho).real for kernel in kernels] for rho in densities])
-    total, two_point = np.maximum(table[:, :2].T, 0)
-    return {"total": total, "two_point": two_point, "four_point": table[:, 2]}
+    identity = power(chain.identity, span)
+    rows = []
+    for window, schmidt in zip(_windows(chain, span), chain.schmidt, strict=False):
+        density = _density(window, schmidt)
+        total, two_point, four_point = (np.sum(kernel * density).real for kernel in kernels)
+        if total < 1e-8 * two_point and np.count_nonzero(identity) > 1:
+            # The identity commutes with W, but its rounding would hide so small a value.
+            total = np.sum(kernels[0] * _density(_without(identity, window), schmidt)).real
+        rows.append((max(total, 0), max(two_point, 0), four_point))
+    return dict(zip(("total", "two_point", "four_point"), np.array(rows, float).T, strict=True))
 
 
 def right_weight(chain: Chain) -> tuple[Array, float]:
@@ -113,6 +122,12 @@ def _density(tensor: Tensor, schmidt: Array) -> Array:
     return contract(ket, bra).dense()[:, 0]
 
 
+def _without(direction: Array, tensor: Tensor) -> Tensor:
+    """Project a unit vector out of the physical index."""
+    rest = np.eye(len(direction)) - np.outer(direction, direction.conj())
+    return tensor.mapped(scipy.sparse.csc_array(rest))
+
+
 def _windows(chain: Chain, span: int) -> Iterator[Tensor]:
     for i in range(len(chain.tensors) - span + 1):
         yield functools.reduce(contract, chain.tensors[i : i + span])
@@ -122,4 +137,4 @@ def _window_basis(chain: Chain, span: int) -> Array:
     bond = max(map(len, chain.schmidt))
     size = 64 * len(chain.basis) ** span * max(chain.q ** (2 * span), bond**2 * (span > 1))
     fits_in_memory(f"a probe on {span} sites", size, "use a narrower probe")
-    return functools.reduce(np.kron, [chain.basis] * span)
+    return power(chain.basis, span)

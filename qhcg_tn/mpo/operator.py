@@ -27,17 +27,27 @@ class Operator:
     """O(t) with its true scale and phase. It is the identity outside `sites`.
 
     Attributes:
-        t: The number of layers applied.
+        t: The number of steps applied. A step is one layer, or one Trotter step.
+        time: The physical time, which is t unless the circuit stands for a Hamiltonian.
         q: The local dimension.
-        sites: The light cone, as a range.
+        sites: The light cone, as a range, less any tails that a Hamiltonian has hardly reached.
         truncation_error: An upper bound on ‖O - O_exact‖ / ‖O_exact‖, rounding aside.
     """
 
     def __init__(
-        self, make_canonical: Callable[[], Chain], t: int, q: int, sites: range, error: float
+        self,
+        make_canonical: Callable[[], Chain],
+        t: int,
+        q: int,
+        sites: range,
+        error: float,
+        time: float | None = None,
+        open_chain: range | None = None,
     ) -> None:
         self._make_canonical = make_canonical
         self.t, self.q, self.sites, self.truncation_error = t, q, sites, error
+        self.time, self._open_chain = t if time is None else time, open_chain
+        self._when = {"t": t} if time is None else {"t": t, "time": time}
 
     @cached_property
     def _chain(self) -> Chain:
@@ -69,16 +79,16 @@ class Operator:
         return float(abs(self._chain.scale.apply("the norm", np.ones(1))[0]))
 
     def correlation(self, probe: MatrixLike) -> xr.DataArray:
-        """tr(W_i O) / tr 1 over `site`: real if it is real to rounding, else complex.
+        """tr(W_i O) / tr 1 over `site`: complex, unless its imaginary part is only rounding.
 
         The probe W is q x q, or q^n x q^n on the sites i..i + n - 1.
         """
         chain, matrix, span, exponent = self._with_probe(probe)
         values: Array = observables.correlation(chain, matrix, span) * chain.scale.factor
-        if np.abs(values.imag).max() < 1e-14:
+        if np.abs(values.imag).max() <= 1e-13 * np.abs(values).max():
             values = values.real
         values = Scale(1.0, chain.scale.exponent + exponent).apply("the correlation", values)
-        return self._profile("correlation", values)
+        return self._profile("correlation", values, chain)
 
     def otoc(self, probe: MatrixLike, part: str = "total") -> xr.DataArray:
         """tr([W_i, O] [W_i, O]†) / tr 1 over `site`, for a probe as in `correlation`.
@@ -95,12 +105,12 @@ class Operator:
         With the identity's share, `attrs["identity"]`, it sums to 1.
         """
         shares, identity = observables.right_weight(self._chain)
-        return self._profile("right_weight", shares).assign_attrs(identity=identity)
+        return self._profile("right_weight", shares, self._chain).assign_attrs(identity=identity)
 
     def left_weight(self) -> xr.DataArray:
         """As `right_weight`, for the first non-identity factor."""
         shares, identity = observables.left_weight(self._chain)
-        return self._profile("left_weight", shares).assign_attrs(identity=identity)
+        return self._profile("left_weight", shares, self._chain).assign_attrs(identity=identity)
 
     def distance(self, other: "Operator", *, relative: bool = False) -> float:
         """‖self - other‖ in the norm of `norm`, divided by ‖other‖ if `relative`."""
@@ -124,7 +134,9 @@ class Operator:
         scale = Scale(abs(chain.scale.factor) ** 2, 2 * (chain.scale.exponent + exponent))
         return {
             part: self._profile(
-                "otoc" if part == "total" else f"otoc_{part}", scale.apply("the OTOC", values)
+                "otoc" if part == "total" else f"otoc_{part}",
+                scale.apply("the OTOC", values),
+                chain,
             )
             for part, values in observables.otoc(chain, matrix, span).items()
         }
@@ -134,8 +146,12 @@ class Operator:
         matrix, exponent = power_of_two(checks.square_matrix("probe", probe))
         span = checks.sites_covered("probe", matrix, self.q)
         sites = range(self.sites.start - span + 1, self.sites.stop + span - 1)
+        if (line := self._open_chain) is not None:
+            sites = range(max(sites.start, line.start), min(sites.stop, line.stop))
+            if span > len(line):
+                raise ValueError(f"probe must fit on the {len(line)} sites, got one on {span}")
         return self._chain.padded(sites), matrix, span, exponent
 
-    def _profile(self, name: str, values: Array) -> xr.DataArray:
-        sites = np.arange(self.sites.stop - len(values), self.sites.stop)
-        return xr.DataArray(values, {"site": sites, "t": self.t}, "site", name)
+    def _profile(self, name: str, values: Array, chain: Chain) -> xr.DataArray:
+        sites = chain.first_site + np.arange(len(values))
+        return xr.DataArray(values, {"site": sites, **self._when}, "site", name)

@@ -1,13 +1,10 @@
 """Join two tensors, apply a gate, and split them again block by block."""
 
-import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.aliases import Array
-from ..support.checks import real_number, whole_number
 from ..support.compiled import compiled
 from .kernels.blocks import ROW_BOND, Blocks, Entries, Legs
 from .kernels.factors import Factors, factor_blocks, store, truncate
@@ -17,44 +14,10 @@ from .kernels.jacobi import NOISE
 from .kernels.product import product
 from .superoperator import Action
 from .tensor import Tensor
+from .truncation import Truncation
 
 _NO_LIMIT = 2**31 - 1
 _CROWDED = 6  # entries for each bond state from which large blocks are likely
-
-
-@dataclass(frozen=True)
-class Truncation:
-    """What one split may drop, as shares of the squared norm.
-
-    Weights below `resolution` need not be told apart, which allows a cheaper factorisation.
-    """
-
-    cutoff: float = 0.0
-    max_bond: int | None = None
-    resolution: float = 0.0
-
-    @classmethod
-    def checked(cls, cutoff: Any, max_bond: Any) -> "Truncation":
-        cutoff = real_number("cutoff", cutoff, low=0)
-        if cutoff >= 1:
-            raise ValueError(f"cutoff is a share of the squared norm, below 1; got {cutoff!r}")
-        if max_bond is not None:
-            max_bond = whole_number("max_bond", max_bond, low=1)
-        return cls(cutoff, max_bond, cutoff / 100)
-
-    def tightened(self, cutoff: Any, max_bond: Any) -> "Truncation":
-        """Settings for a convergence check; None takes the default."""
-        tighter = Truncation.checked(
-            self.cutoff / 100 if cutoff is None else cutoff,
-            self.max_bond and 2 * self.max_bond if max_bond is None else max_bond,
-        )
-        old_limit, new_limit = (x.max_bond or math.inf for x in (self, tighter))
-        # A setting left as it was would agree with itself, however wrong it is.
-        if not (tighter.cutoff < self.cutoff or tighter.cutoff == 0):
-            raise ValueError(f"cutoff must be below the run's {self.cutoff:g}, got {cutoff!r}")
-        if not (new_limit > old_limit or new_limit == math.inf):
-            raise ValueError(f"max_bond must be above the run's {self.max_bond}, got {max_bond!r}")
-        return tighter
 
 
 class Split(NamedTuple):

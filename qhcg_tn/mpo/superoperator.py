@@ -1,4 +1,4 @@
-"""The matrix of O -> U† O U on V ⊗ V."""
+"""The matrix of O -> U† O U on products of one-site operators."""
 
 import functools
 from typing import Any, NamedTuple
@@ -7,10 +7,11 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..model.circuit import Gate, dense
+from ..model.unitaries import Gate, dense, width_of
 from ..support.aliases import Array
 from ..support.checks import fits_in_memory
 from ..support.linalg import snap
+from .closure import power
 from .kernels.gate_loops import Sparse
 
 _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
@@ -44,11 +45,18 @@ class Action(NamedTuple):
 
 
 def superoperator(gate: Gate, basis: Array) -> Any:
-    """The d² x d² matrix, dense or sparse, whose column c is the image of basis element c."""
+    """The matrix, dense or sparse, whose column c is the image of product c of basis elements."""
     d, q, _ = basis.shape
-    if scipy.sparse.issparse(gate) and d > q and np.count_nonzero(basis) <= 2 * q * q:
-        return _from_sparse_products(gate, basis)
-    return _from_samples(gate, basis)
+    width = width_of(gate, q)
+    sparse = scipy.sparse.issparse(gate) and d > q and np.count_nonzero(basis) <= 2 * q * q
+    if sparse:
+        size = 200 * max(gate.nnz**2, int(np.count_nonzero(basis)) ** width)
+    else:
+        size = 64 * d ** (width + (width + 1) // 2) * max(d ** (width // 2), q**width)
+    what = f"at q = {q} this operator spreads over {d} one-site operators, and the gate on them"
+    fits_in_memory(what, size, "choose a smaller q or a narrower gate")
+    halves = power(basis, width // 2), power(basis, width - width // 2)
+    return (_from_sparse_products if sparse else _from_samples)(gate, *halves)
 
 
 def count_nonzero(matrix: Any) -> int:
@@ -60,38 +68,37 @@ def pivots(basis: Array) -> Array:
     return scipy.linalg.qr(basis.reshape(len(basis), -1), mode="r", pivoting=True)[1][: len(basis)]
 
 
-def _from_samples(gate: Gate, basis: Array) -> Array:
-    """An element of V ⊗ V is fixed by d² of its q⁴ entries, so compute only those."""
-    d, q, _ = basis.shape
-    _check_size(d, q, 64 * d**3 * max(d, q * q))
-    positions = pivots(basis)
+def _from_samples(gate: Gate, left: Array, right: Array) -> Array:
+    """An element of a space of dimension n is fixed by n of its entries, so compute only those."""
+    (d1, q1, _), (d2, q2, _) = left.shape, right.shape
+    places, size = (pivots(left), pivots(right)), d1 * d2
     bras, kets = (
-        dense(gate[:, (q * states[:, None] + states).ravel()]).T.reshape(d * d, 1, q, q)
-        for states in np.divmod(positions, q)
+        dense(gate[:, (q2 * first[:, None] + second).ravel()]).T.reshape(size, 1, q1, q2)
+        for first, second in zip(np.divmod(places[0], q1), np.divmod(places[1], q2), strict=True)
     )
-    first = (basis.transpose(0, 2, 1) @ bras.conj()).reshape(d * d, d, q * q)
-    second = (kets @ basis.transpose(0, 2, 1)).reshape(d * d, d, q * q)
-    samples = (first @ second.transpose(0, 2, 1)).reshape(d, d**3)
-    decode = np.linalg.inv(basis.reshape(d, -1)[:, positions].T)
-    return snap((decode @ (decode @ samples).reshape(d, d, d * d)).reshape(d * d, d * d))
+    before = (left.transpose(0, 2, 1) @ bras.conj()).reshape(size, d1, -1)
+    after = (kets @ right.transpose(0, 2, 1)).reshape(size, d2, -1)
+    samples = (before @ after.transpose(0, 2, 1)).reshape(d1, -1)
+    first, second = (
+        np.linalg.inv(half.reshape(len(half), -1)[:, at].T)
+        for half, at in zip((left, right), places, strict=True)
+    )
+    return snap((second @ (first @ samples).reshape(d1, d2, size)).reshape(size, size))
 
 
-def _from_sparse_products(gate: Gate, basis: Array) -> Any:
-    d, q, _ = basis.shape
-    _check_size(d, q, 200 * max(gate.nnz, count_nonzero(basis)) ** 2)
-    single = scipy.sparse.coo_array(basis.reshape(d, q * q).T / np.sqrt(q))
-    pairs = scipy.sparse.kron(single, single, format="coo")
-    i, j, k, m = np.unravel_index(pairs.row, (q,) * 4)
-    rows = np.ravel_multi_index((i, k, j, m), (q,) * 4)
+def _from_sparse_products(gate: Gate, left: Array, right: Array) -> Any:
+    q1, q2 = left.shape[-1], right.shape[-1]
+    first, second = (
+        scipy.sparse.coo_array(half.reshape(len(half), -1).T / np.sqrt(half.shape[-1]))
+        for half in (left, right)
+    )
+    pairs = scipy.sparse.kron(first, second, format="coo")
+    i, j, k, m = np.unravel_index(pairs.row, (q1, q1, q2, q2))
+    rows = np.ravel_multi_index((i, k, j, m), (q1, q2, q1, q2))
     pairs = scipy.sparse.csc_array((pairs.data, (rows, pairs.col)), pairs.shape)
     matrix = (pairs.conj().T @ scipy.sparse.kron(gate.conj().T, gate.T) @ pairs).tocsc()
     matrix = scipy.sparse.csc_array(
-        (snap(matrix.data), matrix.indices, matrix.indptr), (d * d,) * 2
+        (snap(matrix.data), matrix.indices, matrix.indptr), matrix.shape
     )
     matrix.eliminate_zeros()
     return matrix
-
-
-def _check_size(d: int, q: int, size: float) -> None:
-    what = f"at q = {q} this operator spreads over {d} one-site operators, and the gate on them"
-    fits_in_memory(what, size, "choose a smaller q")

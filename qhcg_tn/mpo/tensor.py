@@ -26,10 +26,26 @@ class Tensor(NamedTuple):
         index = np.ascontiguousarray(np.argwhere(array), np.int32)
         return cls(index, array[array != 0], array.shape)
 
+    @classmethod
+    def unit(cls, size: int) -> "Tensor":
+        """The unit matrix on a bond."""
+        index = np.outer(np.arange(size), [1, 0, 1]).astype(np.int32)
+        return cls(index, np.ones(size), (size, 1, size))
+
     def dense(self) -> Array:
         array = np.zeros(self.shape, self.values.dtype)
         np.add.at(array.reshape(-1), np.ravel_multi_index(self.index.T, self.shape), self.values)
         return array
+
+    def mapped(self, matrix: Any) -> "Tensor":
+        """With a CSC matrix applied to s. Entries may be listed twice; every reader adds them."""
+        terms = matrix[:, self.index[:, 1]].tocoo()
+        index = self.index[terms.col]
+        index[:, 1] = terms.row
+        return Tensor(index, terms.data * self.values[terms.col], self.shape)
+
+    def times(self, factor: complex) -> "Tensor":
+        return self._replace(values=self.values * factor)
 
     def astype(self, dtype: Any) -> "Tensor":
         return self._replace(values=self.values.astype(dtype, copy=False))

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..analysis.variables import dataset
+from ..analysis.variables import dataset, physical_times
 from ..support.aliases import Array
 
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
@@ -83,7 +83,7 @@ def only_dataset(run: Any) -> xr.Dataset:
 
 def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes:
     """A space-time map of values (time, place), with its colour bar."""
-    time, place = (_edges(values[dim].values) for dim in values.dims)
+    time, place = _edges(physical_times(values)), _edges(values[values.dims[1]].values)
     options = {"cmap": COLOUR_MAP, "rasterized": True, **options}
     ax.figure.colorbar(ax.pcolormesh(place, time, values.values, **options), ax=ax, label=label)
     ax.set(xlabel=str(values.dims[1]), ylabel="time $t$")
@@ -98,10 +98,11 @@ def _edges(centres: Any) -> Any:
     )
 
 
-def mark_untrusted(ax: Axes, last: int) -> None:
+def mark_untrusted(ax: Axes, values: xr.DataArray, last: int) -> None:
     """Hatch the part of a space-time map beyond the last trusted time."""
     top = ax.get_ylim()[1]
-    ax.axhspan(last + 0.5, top, fill=False, hatch="//", color="white", linewidth=0, gid="untrusted")
+    edge = _edges(physical_times(values))[int((values[values.dims[0]] <= last).sum())]
+    ax.axhspan(edge, top, fill=False, hatch="//", color="white", linewidth=0, gid="untrusted")
     ax.set_ylim(top=top)
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..analysis.fits import FORMULAS, GrowthFit
+from ..analysis import fits
+from ..analysis.fits import GrowthFit
+from ..analysis.laws import FORMULAS
 from ..analysis.trust import trusted_until
-from ..analysis.variables import at_cut
+from ..analysis.variables import at_cut, physical_times, setting
 from ..support.aliases import Array, AxesRow, RunLike, Runs
 from ..support.checks import one_of
 from .common import (
@@ -26,11 +28,16 @@ _OSEE_REFERENCES = [
     ("osee_bound_light_cone", "light cone", ":"),
     ("osee_bound_tmpa", "ln tMPA dimension", "-."),
     ("osee_bound_rank", "ln rank bound", "--"),
+    ("osee_bound_observed", "ln rank (observed law)", "--"),
 ]
-_BOND_REFERENCES = [("tmpa_dim", "tMPA dimension", "-."), ("rank_bound", "rank bound", "--")]
+_BOND_REFERENCES = [
+    ("tmpa_dim", "tMPA dimension", "-."),
+    ("rank_bound", "rank bound", "--"),
+    ("rank_observed", "rank (observed law)", "--"),
+]
 
 
-def overview(run: RunLike, axes: AxesRow | None = None, *, cut: int = 0) -> Array:
+def overview(run: RunLike, axes: AxesRow | None = None, *, cut: int | None = None) -> Array:
     """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
     at_cut(only_dataset(run), cut)  # refuse before a figure opens
     axes = row_of_axes(axes, 3)
@@ -40,16 +47,19 @@ def overview(run: RunLike, axes: AxesRow | None = None, *, cut: int = 0) -> Arra
     return axes
 
 
-def osee(runs: Runs, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None) -> Axes:
+def osee(
+    runs: Runs, ax: Axes | None = None, *, cut: int | None = None, bounds: bool | None = None
+) -> Axes:
     """OSEE against log t, for a run, a list or dict of runs, or a sweep.
 
     Times that are not trusted get hollow markers.
     The bounds are drawn for a lone run, unless `bounds` says otherwise.
     """
     ax = _against_time(runs, ax, "osee", cut, bounds, _OSEE_REFERENCES)
-    if not ax.dataLim.x1 > 1:  # too few points to set a log axis by
-        ax.set_xlim(0.9, 2)
-    ax.set(xscale="log", ylabel=f"OSEE at cut {cut}")
+    if not ax.dataLim.x1 > ax.dataLim.x0:  # too few points to set a log axis by
+        only = ax.dataLim.x0 if np.isfinite(ax.dataLim.x0) else 1
+        ax.set_xlim(0.9 * only, 2 * only)
+    ax.set(xscale="log", ylabel=f"OSEE {_where(runs, cut)}")
     # The light-cone bound would flatten all else, so it may leave through the top.
     others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
     highest = max(np.nanmax(line.get_ydata(), initial=0.5) for line in others)
@@ -58,11 +68,22 @@ def osee(runs: Runs, ax: Axes | None = None, *, cut: int = 0, bounds: bool | Non
 
 
 def bond_dim(
-    runs: Runs, ax: Axes | None = None, *, cut: int = 0, bounds: bool | None = None
+    runs: Runs, ax: Axes | None = None, *, cut: int | None = None, bounds: bool | None = None
 ) -> Axes:
     """The kept bond dimension against t, with the bounds on the exact rank. Arguments as `osee`."""
     ax = _against_time(runs, ax, "bond_dim", cut, bounds, _BOND_REFERENCES)
-    ax.set(yscale="log", ylabel=f"kept bond dimension at cut {cut}")
+    ax.set(yscale="log", ylabel=f"kept bond dimension {_where(runs, cut)}")
+    return ax
+
+
+def local_slope(runs: Runs, ax: Axes | None = None, *, cut: int | None = None) -> Axes:
+    """dS / d ln t at the trusted times. It levels off if the OSEE grows as ln t."""
+    slopes = {label: fits.local_slope(data, cut=cut) for label, data in labelled(runs).items()}
+    ax = new_axes(ax)
+    for label, slope in slopes.items():
+        ax.plot(slope.time, slope, label=label, **style(ax, markevery=0.04))
+    ax.set(xscale="log", xlabel="time $t$", ylabel=rf"$dS / d \ln t$ {_where(runs, cut)}")
+    legend(ax)
     return ax
 
 
@@ -71,7 +92,7 @@ def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
     data = only_dataset(run)
     ax = draw_map(new_axes(ax), data.osee, "OSEE", vmin=0)
     if (last := trusted_until(data, "osee")) < data.t[-1]:
-        mark_untrusted(ax, last)
+        mark_untrusted(ax, data.osee, last)
     return ax
 
 
@@ -81,7 +102,8 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
         raise ValueError(f"law must be given, since the fit's verdict is: {result.verdict}")
     chosen = result.laws[one_of("law", law or result.best, result.laws)]
     label = FORMULAS[chosen.name].replace("a", f"{chosen.prefactor:.3g}")
-    label = label.replace("b", f"{chosen.second:.3g}").replace("+ -", "- ")
+    label = label.replace("b", f"{chosen.second:.3g}")
+    label = label.replace("c", f"{chosen.offset:.3g}").replace("+ -", "- ")
     ax, t = new_axes(ax), np.geomspace(*result.window)
     ax.plot(t, chosen(t), color="black", linewidth=5, alpha=0.25, label=label)
     ax.set(xlabel=ax.get_xlabel() or "time $t$", ylabel=ax.get_ylabel() or "fitted value")
@@ -93,7 +115,7 @@ def _against_time(
     runs: Any,
     ax: Axes | None,
     name: str,
-    cut: int,
+    cut: int | None,
     bounds: bool | None,
     references: list[tuple[str, str, str]],
 ) -> Axes:
@@ -101,12 +123,12 @@ def _against_time(
     ax = new_axes(ax)
     for label, data in cases.items():
         _measured(ax, data[name], label, trusted_until(data, name))
-        if name == "osee" and cut == 0 and "osee_exact" in data:
+        if name == "osee" and _central(data) and "osee_exact" in data:
             _reference(ax, data.osee_exact.dropna("t"), "exact", "-")
     if len(cases) == 1 if bounds is None else bounds:
         for variable, label, dashes in references:
             for data in cases.values():
-                if variable in data:
+                if variable in data and ("observed" not in variable or _central(data)):
                     _reference(ax, data[variable].dropna("t"), label, dashes)
     ax.set_xlabel("time $t$")
     legend(ax)
@@ -119,18 +141,35 @@ def _measured(ax: Axes, values: xr.DataArray, label: str, last: int) -> None:
     sure, doubtful = values.sel(t=slice(last)), values.sel(t=slice(last, None))
     spacing = 0.04 if values.size > 30 else None
     beyond = style(ax, markevery=spacing, linestyle=":", fillstyle="none", gid="untrusted")
-    ax.plot(sure.t, sure, label=label, **style(ax, markevery=spacing))
+    ax.plot(physical_times(sure), sure, label=label, **style(ax, markevery=spacing))
     if (values.t > last).any():
         if not any(line.get_gid() == "untrusted" for line in ax.lines):
             ax.plot([], [], "o:", color="0.4", fillstyle="none", markersize=4, label="not trusted")
-        ax.plot(doubtful.t, doubtful, **beyond)
+        ax.plot(physical_times(doubtful), doubtful, **beyond)
 
 
 def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: str) -> None:
     """An analytic curve, named in the legend once however many runs bring one."""
     if values.size:
         label = "_again" if any(line.get_gid() == values.name for line in ax.lines) else label
-        ax.plot(values.t, values, dashes, color="0.2", linewidth=0.9, gid=values.name, label=label)
+        ax.plot(
+            physical_times(values),
+            values,
+            dashes,
+            color="0.2",
+            linewidth=0.9,
+            gid=values.name,
+            label=label,
+        )
+
+
+def _central(data: xr.Dataset) -> bool:
+    return bool(data.cut == setting(data, "central_cut", 0))
+
+
+def _where(runs: Runs, cut: int | None) -> str:
+    cuts = {int(at_cut(data, cut).cut) for data in labelled(runs).values()}
+    return f"at cut {cuts.pop()}" if len(cuts) == 1 else "at the central cut"
 
 
 def _after_start(data: xr.Dataset) -> xr.Dataset:

@@ -27,11 +27,11 @@ def profile(
     Args:
         source: What a measuring method returned, or runs as in `osee`.
         name: For runs, the recorded variable: "correlation", "otoc", "right_weight", ...
-        times: For runs, the recorded times to show. By default, the last.
+        times: For runs, the recorded steps to show. By default, the last.
     """
     curves = {}
     if isinstance(source, xr.DataArray):
-        curves[f"t = {int(source.t)}" if "t" in source.coords else ""] = source
+        curves[_when(source)] = source
     else:
         cases = labelled(source)
         for label, data in cases.items():
@@ -40,8 +40,9 @@ def profile(
             for t in known[-1:] if times is None else as_list(times):
                 if t not in known:
                     raise ValueError(f"times must be among the recorded {known}, got {t!r}")
+                now = values.sel(t_sample=t)
                 doubt = _DOUBT * (t > trusted_until(data, str(name)))
-                curves[f"{label}, " * (len(cases) > 1) + f"t = {t}{doubt}"] = values.sel(t_sample=t)
+                curves[f"{label}, " * (len(cases) > 1) + _when(now) + doubt] = now
     ax = new_axes(ax)
     for label, values in curves.items():
         look = style(ax, markevery=0.04 if values.size > 80 else None)
@@ -81,7 +82,7 @@ def profile_map(
     if not isinstance(source, xr.DataArray):
         last = trusted_until(only_dataset(source), str(name))
         if last < values.t_sample[-1]:
-            mark_untrusted(ax, last)
+            mark_untrusted(ax, values, last)
     return ax
 
 
@@ -101,6 +102,11 @@ def _recorded(data: xr.Dataset, name: str | None) -> xr.DataArray:
     if not profiles:
         raise ValueError("this run recorded no profile; pass record=qh.Record(...) to evolve")
     return data[one_of("name", name, profiles)].dropna("t_sample", how="all")
+
+
+def _when(values: xr.DataArray) -> str:
+    known = [name for name in ("time_sample", "time", "t_sample", "t") if name in values.coords]
+    return f"t = {float(values[known[0]]):.10g}" if known else ""
 
 
 def _title(values: xr.DataArray) -> str:

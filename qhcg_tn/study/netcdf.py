@@ -12,7 +12,7 @@ import xarray as xr
 
 from .._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LIBRARIES = ["numpy", "scipy", "numba", "quimb", "xarray", "h5netcdf"]
 

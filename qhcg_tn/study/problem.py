@@ -1,5 +1,6 @@
 """What a run was asked to do, and the dataset that describes its answer."""
 
+import collections
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,26 +11,29 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
+from ..analysis.variables import CLOCKS
 from ..inputs import names
 from ..model.circuit import Circuit
-from ..model.gates import RandomCircuit, is_hardcore
+from ..model.geometry import check_chain
+from ..model.operators import traceless
+from ..model.varying import as_circuit
+from ..mpo import observables
 from ..mpo.chain import Chain
-from ..mpo.evolution import State, Stepper
-from ..mpo.initial import initial_chain, single_site_matrix
-from ..mpo.split import Truncation
+from ..mpo.evolution import Stepper
+from ..mpo.initial import initial_chain
+from ..mpo.site_arrays import single_site_matrix
+from ..mpo.state import State
+from ..mpo.truncation import Truncation
 from ..support.aliases import Array
-from ..support.checks import fits_in_memory, whole_number
+from ..support.checks import fits_in_memory, sites_covered, whole_number
+from ..support.linalg import power_of_two
 from ..support.threads import serial_blas
+from .captions import circuit_name, operator_name
 from .dataset import assemble
 from .record import CheckedRecord, Record, Row, checked, measure, profiles
 from .theory import with_theory
 
-
-def set_up(circuit: Circuit, operator: Any, cutoff: Any, max_bond: Any) -> tuple[Stepper, Chain]:
-    """Check what a user gave, and return the stepper and O(0)."""
-    truncation = Truncation.checked(cutoff, max_bond)
-    with serial_blas():
-        return Stepper(circuit, truncation), initial_chain(operator, circuit.first_gate)
+_FARTHEST_SITE = 10**9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +46,79 @@ class Problem:
 
     @classmethod
     def checked(
-        cls, circuit: Circuit, operator: Any, t: Any, cutoff: Any, max_bond: Any, record: Any
+        cls,
+        gate: Any,
+        operator: Any,
+        t: Any,
+        cutoff: Any = 1e-12,
+        max_bond: Any = None,
+        *,
+        record: Any = None,
+        start: Any = 1,
+        sites: Any = None,
+        q: int | None = None,
+        seed: int | None = None,
     ) -> "Problem":
-        t = whole_number("t", t, low=0)
-        stepper, initial = set_up(circuit, operator, cutoff, max_bond)
-        record = checked(record, t, initial.q, len(initial.sites))
-        problem = cls(stepper, initial, single_site_matrix(operator, initial.q), record)
-        problem.check_size(t)
-        _ = problem.outside  # tries the probes now, rather than when their time comes
+        """The gate, the operator and the probes may each be a name; `q` and `seed` go to those."""
+        t, truncation = whole_number("t", t, low=0), Truncation.checked(cutoff, max_bond)
+        sites = check_chain(names.chain(sites))
+        line = sites or range(-_FARTHEST_SITE, _FARTHEST_SITE + 1)
+        start = whole_number("start, a site of the chain,", start, line[0], line[-1])
+        labels = {}
+        if isinstance(gate, str | Path):
+            labels["circuit"] = f"{gate}" + ("" if seed is None else f", seed {seed}")
+            gate = names.circuit(gate, q, seed)
+        circuit = as_circuit(gate, start, sites)
+        if q is not None and q != circuit.q:
+            raise ValueError(f"q must be {circuit.q} to match the circuit, got {q}")
+        if isinstance(operator, str | Path) and not names.is_ket_bra(operator):
+            labels["operator"] = str(operator)
+        operator = names.operator(operator, circuit.q)
+        with serial_blas():
+            initial = initial_chain(operator, circuit, start)
+        if initial.sites[-1] not in line:
+            raise ValueError(
+                f"operator must lie within sites {line[0]} to {line[-1]}, "
+                f"got one on {start} to {initial.sites[-1]}"
+            )
+        matrix = single_site_matrix(operator, circuit.q)
+        stepper = Stepper(circuit, truncation, moving_share(initial, matrix))
+        problem = cls(stepper, initial, matrix, checked(None, t, circuit.q, line), labels)
+        problem.check_time(t)
+        return problem if record is None else problem._recording(record, t)
+
+    def _recording(self, record: Any, t: int) -> "Problem":
+        q = self.circuit.q
+        if isinstance(record, Record):
+            probes = [names.operator(probe, q) for probe in (record.correlation, record.otoc)]
+            record = replace(record, correlation=probes[0], otoc=probes[1])
+        self.check_size(t)
+        (cone,) = collections.deque(self.circuit.cones(self.initial.sites, t), maxlen=1)
+        problem = replace(self, record=checked(record, t, q, cone))
+        # Try the probes now, rather than when their time comes.
+        list(profiles(problem.record, self.stepper.operator(State(self.initial))))
         return problem
+
+    @property
+    def circuit(self) -> Circuit:
+        return self.stepper.circuit
+
+    @property
+    def central_cut(self) -> int:
+        return self.circuit.central_cut(self.initial.first_site)
+
+    def with_stepper(self, **changes: Any) -> "Problem":
+        return replace(self, stepper=replace(self.stepper, **changes))
+
+    def check_time(self, t: int) -> None:
+        if self.circuit.length is not None and t > self.circuit.length:
+            raise ValueError(
+                f"t must be at most this circuit's {self.circuit.length} layers, got {t}"
+            )
 
     def check_size(self, t: int) -> None:
         """The dataset has a few numbers for every time and cut."""
+        self.check_time(t)
         record = self.record
         count = (
             2 * (record.correlation is not None)
@@ -61,26 +126,17 @@ class Problem:
             + 2 * record.weights
         )
         samples = t + 1 if record.times is None else len(record.times)
-        size = (2 * t + self.width) * (
-            (t + 1) * (40 + 12 * len(record.renyi)) + 12 * count * samples
-        )
+        sites = self.circuit.expected_sites(len(self.initial.sites), t)
+        size = sites * ((t + 1) * (40 + 12 * len(record.renyi)) + 12 * count * samples) + 1000 * t
         advice = "choose a smaller t, or use evolve_steps, which records nothing"
         fits_in_memory(f"the data of a run to t = {t}", size, advice)
-
-    @property
-    def width(self) -> int:
-        return len(self.initial.sites)
-
-    @cached_property
-    def hardcore(self) -> bool:
-        circuit = self.stepper.circuit
-        return circuit.function is None and is_hardcore(circuit.first_gate)
 
     @cached_property
     def outside(self) -> dict[str, Any]:
         """Values beyond the light cone, where O and a probe commute and their traces factorise."""
-        beside = self.initial.padded(range(1, self.width + 2))
-        found = profiles(self.record, self.stepper.operator(State(beside)))
+        sites, stepper = self.initial.sites, replace(self.stepper, circuit=self.circuit.on(None))
+        beside = self.initial.padded(range(sites.start, sites.stop + 1))
+        found = profiles(self.record, stepper.operator(State(beside)))
         probed = {str(p.name): p.values[-1] for p in found if "identity" not in p.attrs}
         return {"bond_dim": np.int32(1), **probed, "otoc": 0.0}
 
@@ -88,65 +144,63 @@ class Problem:
         return measure(self.record, state, self.stepper.operator(state))
 
     def dataset(self, rows: Sequence[Row], state: State) -> xr.Dataset:
-        q, truncation = self.initial.q, self.stepper.truncation
-        data = assemble(rows, self.record, self.width, self.outside)
-        data = with_theory(data, q, self.width, self.matrix if self.hardcore else None)
-        data.attrs = {
-            "circuit": self.names.get("circuit", self._circuit_name()),
-            "operator": self.names.get("operator", self._operator_name()),
-            "q": q,
+        sites, centre, dt = state.chain.sites, self.central_cut, self.circuit.dt
+        cuts = range(min(sites.start, centre), max(sites.stop - 1, centre + 1))
+        data = self._within_chain(assemble(rows, self.record, cuts, self.outside))
+        data["error_estimate"] = self._error_estimate(data, state)
+        data = with_theory(data, self.circuit, self.initial.sites, self.matrix)
+        if dt is not None:
+            data = data.assign_coords(
+                {k: data[n] * dt for n, k in CLOCKS.items() if n in data.dims}
+            )
+        data.attrs = self._attributes(state)
+        return data
+
+    def _within_chain(self, data: xr.Dataset) -> xr.Dataset:
+        """A wide probe has no value where it would overhang the end of an open chain."""
+        for name in [str(key) for key in data if self.circuit.sites is not None]:
+            probe = {"correlation": self.record.correlation, "otoc": self.record.otoc}.get(
+                name.split("_")[0]
+            )
+            if probe is not None and self.circuit.sites is not None:
+                stop = data.site + sites_covered("probe", probe, self.circuit.q)
+                data[name] = data[name].where(stop <= self.circuit.sites.stop)
+        return data
+
+    def _error_estimate(self, data: xr.Dataset, state: State) -> xr.DataArray:
+        """Errors add in quadrature, unless little changes from one layer to the next."""
+        coherent_from = 0 if self.circuit.has_weak_part else state.swallowed_from or np.inf
+        error = data.truncation_error.where(data.t >= coherent_from, data.discarded_weight**0.5)
+        estimate = (error + 1e-15 * data.t) / self.stepper.moving**0.5
+        return estimate.assign_attrs(long_name="likely error, relative to the part of O that moves")
+
+    def _attributes(self, state: State) -> dict[str, Any]:
+        circuit, truncation, sites = self.circuit, self.stepper.truncation, self.initial.sites
+        stride = 1 if circuit.dt else circuit.layers(0)[0].stride
+        unusual = {
+            "start": sites.start if sites.start != 1 else None,
+            "sites": None if circuit.sites is None else names.chain_name(circuit.sites),
+            "central_cut": self.central_cut or None,
+            "stride": stride if stride != 2 else None,
+            "dt": circuit.dt,
+            "moving_share": self.stepper.moving if self.stepper.moving < 1 - 1e-12 else None,
+            "max_bond_binds_from": state.limited_from,
+            "cutoff_swallows_from": state.swallowed_from,
+        }
+        return {
+            "circuit": self.names.get("circuit") or circuit_name(circuit),
+            "operator": self.names.get("operator") or operator_name(self.matrix, len(sites)),
+            "q": circuit.q,
             "cutoff": truncation.cutoff,
             "max_bond": truncation.max_bond or "none",
             "qhcg_tn_version": __version__,
-        }
-        if state.limited_from is not None:
-            data.attrs["max_bond_binds_from"] = state.limited_from
-        return data
-
-    def _circuit_name(self) -> str:
-        function = self.stepper.circuit.function
-        if isinstance(function, RandomCircuit):
-            return f"{function.kind}_circuit, seed {function.seed}"
-        if function is None:
-            return "hardcore" if self.hardcore else "a fixed gate"
-        return "a function's gates"
-
-    def _operator_name(self) -> str:
-        if self.matrix is None:
-            return f"{self.width}-site operator"
-        entries = np.argwhere(self.matrix)
-        if len(entries) == 1 and self.matrix.sum() == 1:
-            return "E^" + ("," if self.initial.q > 10 else "").join(map(str, entries[0]))
-        return "1-site operator"
+        } | {name: value for name, value in unusual.items() if value is not None}
 
 
-def from_names(
-    gate: Any,
-    operator: Any,
-    t: int,
-    *,
-    q: int | None = None,
-    seed: int | None = None,
-    cutoff: Any = 1e-12,
-    max_bond: Any = None,
-    record: Any = None,
-) -> Problem:
-    """A checked problem, in which the gate, the operator and the probes may each be a name."""
-    labels = {}
-    if isinstance(gate, str | Path):
-        labels["circuit"] = f"{gate}" + ("" if seed is None else f", seed {seed}")
-        gate = names.circuit(gate, q, seed)
-    circuit = Circuit(gate)
-    if q is not None and q != circuit.q:
-        raise ValueError(f"q must be {circuit.q} to match the circuit, got {q}")
-    if isinstance(operator, str | Path) and not names.is_ket_bra(operator):
-        labels["operator"] = str(operator)
-
-    def matrix(value: Any) -> Any:
-        return names.operator(value, circuit.q)
-
-    if isinstance(record, Record):
-        record = replace(record, correlation=matrix(record.correlation), otoc=matrix(record.otoc))
-    return replace(
-        Problem.checked(circuit, matrix(operator), t, cutoff, max_bond, record), names=labels
-    )
+def moving_share(initial: Chain, matrix: Array | None) -> float:
+    """The share of O's weight that is not the identity, or 1 if O is the identity."""
+    if matrix is not None:  # as it was given, since the chain has lost any part below rounding
+        matrix = power_of_two(matrix)[0]
+        return float(np.linalg.norm(traceless(matrix)) / np.linalg.norm(matrix)) ** 2 or 1.0
+    share = float(observables.right_weight(initial)[0].sum())
+    return share if share > 1e-29 else 1.0

@@ -2,19 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..model.entropy import entropies
-from ..model.geometry import check_cut, light_cone
-from ..mpo.evolution import State
+from ..model.geometry import check_cut
 from ..mpo.operator import Operator
+from ..mpo.state import State
 from ..support import checks
 from ..support.aliases import Array, Integers, MatrixLike, Reals
 
-Row = dict[str, Any]  # one time's values, by variable; a profile covers that time's light cone
+Row = dict[str, Any]  # one time's values, by variable
+
+
+class Stretch(NamedTuple):
+    """Values whose last axis runs over the cuts or sites from `first` on."""
+
+    first: int
+    values: Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,13 +57,12 @@ class CheckedRecord:
     times: tuple[int, ...] | None
 
 
-def checked(record: Record | None, t: int, q: int, width: int) -> CheckedRecord:
+def checked(record: Record | None, t: int, q: int, cone: range) -> CheckedRecord:
     record = Record() if record is None else record
     if not isinstance(record, Record):
         raise TypeError(f"record must be a qh.Record, got {record!r}")
     if not isinstance(record.weights, bool | np.bool_):
         raise TypeError(f"weights must be True or False, got {record.weights!r}")
-    cone = light_cone(t, width)
     renyi = {checks.renyi_index(alpha, "renyi") for alpha in checks.as_list(record.renyi)}
     cuts = {check_cut(cut, cone, "a cut in spectra") for cut in checks.as_list(record.spectra)}
     return CheckedRecord(
@@ -84,22 +90,23 @@ def checked_times(times: Any, first: int, last: int) -> tuple[int, ...]:
 
 def measure(record: CheckedRecord, state: State, operator: Operator) -> Row:
     """The row of one time. Arrays over cuts take in the two cuts at the cone's edges."""
-    schmidt = state.chain.schmidt
+    schmidt, first = state.chain.schmidt, state.chain.first_site - 1
     lengths = np.array([len(values) for values in schmidt])
     weights, starts = np.concatenate(schmidt) ** 2, np.cumsum(lengths) - lengths
     row: Row = {
-        "osee": entropies(weights, starts, 1),
-        "bond_dim": lengths.astype(np.int32),
+        "osee": Stretch(first, entropies(weights, starts, 1)),
+        "bond_dim": Stretch(first, lengths.astype(np.int32)),
         "truncation_error": state.truncation_error,
         "discarded_weight": state.discarded,
     }
     if record.renyi:
-        row["renyi"] = np.array([entropies(weights, starts, alpha) for alpha in record.renyi])
+        by_index = [entropies(weights, starts, alpha) for alpha in record.renyi]
+        row["renyi"] = Stretch(first, np.array(by_index))
     if record.times is None or state.t in record.times:
         if record.spectra:
             row["spectrum"] = _spectra(operator, record.spectra)
         for profile in profiles(record, operator):
-            row[str(profile.name)] = profile.values
+            row[str(profile.name)] = Stretch(int(profile.site[0]), profile.values)
             if "identity" in profile.attrs:
                 row["identity_weight"] = profile.identity
     return row

@@ -9,18 +9,17 @@ from typing import Any, TypedDict, Unpack
 
 import xarray as xr
 
-from ..analysis.trust import Convergence, compare
-from ..model.circuit import Circuit
-from ..model.gates import RandomCircuit
-from ..mpo.evolution import State
+from ..analysis.trust import Convergence
 from ..mpo.operator import Operator
+from ..mpo.state import State
 from ..support import checks, interrupts
 from ..support.aliases import Array, AxesRow, CircuitLike, Integers, OperatorLike, PathLike
 from ..support.files import as_path, write_atomically
 from ..support.progress import progress_bar
-from . import storage, summary
+from . import convergence, storage, summary
 from .problem import Problem
 from .record import Record, Row, checked_times
+from .same_circuit import verified_circuit
 from .steps import IncompleteWarning, layers, resources, warn
 
 
@@ -42,6 +41,8 @@ def evolve(
     cutoff: float = 1e-12,
     max_bond: int | None = None,
     *,
+    start: int = 1,
+    sites: range | None = None,
     record: Record | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float = 300,
@@ -49,17 +50,20 @@ def evolve(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> "Run":
-    """Apply t layers of O <- U† O U to an operator on the infinite chain.
+    """Apply t steps of O <- U† O U to an operator.
 
     On Ctrl-C, or at the memory limit, this warns and returns the run as far as it got.
 
     Args:
-        gate: A q² x q² unitary, or a function (layer, site) that returns the one on
-            (site, site + 1).
-        operator: A q x q matrix on site 1, or a q^n x q^n matrix or quimb MPO on sites 1..n.
-        t: The number of layers.
+        gate: A q² x q² unitary, a circuit from `qh.circuits`, a name such as "xxz", or a function
+            (layer, site) that returns the gate on (site, site + 1). Layer 0 acts first on O, so
+            it is the last to act on a state; `circuits.in_state_order` reverses a drive.
+        operator: A q^n x q^n matrix or a quimb MPO on n sites, or a name such as "Z" or "1,2".
+        t: The number of steps. A step is one layer, or one Trotter step of a Hamiltonian.
         cutoff: The share of the squared norm that one split may drop.
         max_bond: The largest bond dimension. There is no limit by default.
+        start: The first site of the operator.
+        sites: A range, for an open chain. Only gates that lie wholly inside it act.
         record: What to record besides the bond dimension, the OSEE and the error.
         checkpoint: A new file to save to every `checkpoint_every` seconds, and at any stop.
         memory_limit: For the tensors, in bytes or as "8 GiB". By default, half of the machine's.
@@ -75,8 +79,10 @@ def evolve(
         raise FileExistsError(
             f"checkpoint {checkpoint} exists; continue it with qh.load(...).extend(), or remove it"
         )
-    run = start(Problem.checked(Circuit(gate), operator, t, cutoff, max_bond, record))
-    return run.extend(
+    problem = Problem.checked(
+        gate, operator, t, cutoff, max_bond, record=record, start=start, sites=sites
+    )
+    return begin(problem).extend(
         t,
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
@@ -86,9 +92,11 @@ def evolve(
     )
 
 
-def start(problem: Problem) -> "Run":
+def begin(problem: Problem) -> "Run":
     state = State(problem.initial)
-    return Run(problem, state, [problem.row(state)])
+    run = Run(problem, state, [problem.row(state)])
+    run._fresh = True
+    return run
 
 
 def to_bytes(run: "Run") -> bytes:
@@ -127,10 +135,11 @@ class Run:
         self._problem, self._state, self._rows = problem, state, list(rows)
         self.status, self._goal = status, goal
         self._trusted: dict[str, int] = {}
+        self._fresh = False  # whether the circuit was built just now, and needs no check
 
     @property
     def t(self) -> int:
-        """The number of layers done."""
+        """The number of steps done."""
         return self._state.t
 
     @cached_property
@@ -143,7 +152,7 @@ class Run:
         """The measurements at every time, the bounds that cover them, and the settings."""
         return self._dataset()
 
-    def plot(self, axes: AxesRow | None = None, cut: int = 0) -> Array:
+    def plot(self, axes: AxesRow | None = None, cut: int | None = None) -> Array:
         """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes."""
         from ..plots import overview  # matplotlib is slow to import
 
@@ -175,8 +184,9 @@ class Run:
         times, limits = checked_times(times, self.t + 1, t), resources(threads, memory_limit)
         every = checks.real_number("checkpoint_every", checkpoint_every, low=0)
         path = None if checkpoint is None else as_path("checkpoint", checkpoint)
-        if gate is not None or t > self.t:
+        if gate is not None or (t > self.t and not self._fresh):
             self._use_gate(gate)
+        self._fresh = False
         record = self._problem.record
         if times and record.times is not None:
             record = replace(record, times=tuple(sorted({*record.times, *times})))
@@ -202,23 +212,31 @@ class Run:
         *,
         cutoff: float | None = None,
         max_bond: int | None = None,
+        halve_step: bool = False,
         **options: Unpack[RunningOptions],
     ) -> Convergence:
         """Repeat the run at tighter settings, to find how long each observable can be trusted.
 
-        Plots, fits and `front` then go by that verdict, and `save` keeps it.
+        Plots, fits and `front` then go by that verdict, and `save` keeps it. A repeat that
+        keeps no more than the run proves nothing, so settings left at their default are tightened
+        further; if that does not help, the result says why its verdict is `withheld`.
 
         Args:
             tolerance: The difference allowed, at every cut and site. It is absolute, but for
                 correlations and OTOCs is relative to their largest value.
             cutoff: For the repeat. By default, a hundredth of this run's.
             max_bond: For the repeat. By default, twice this run's.
+            halve_step: For a Hamiltonian, whether the repeat also takes steps of dt / 2.
             options: For `extend`, such as `memory_limit`.
         """
         tolerance = checks.real_number("tolerance", tolerance, low=0)
-        tighter = self._problem.stepper.truncation.tightened(cutoff, max_bond)
-        problem = replace(self._problem, stepper=replace(self._problem.stepper, truncation=tighter))
-        result = compare(self.data, start(problem).extend(self.t, **options), tolerance)
+        self._use_gate(options.pop("gate", None))
+
+        def repeat(problem: Problem, t: int) -> Run:
+            return begin(problem).extend(t, **options)
+
+        settings = (cutoff, max_bond, bool(halve_step))
+        result = convergence.check(self._problem, self._dataset(), tolerance, settings, repeat)
         self._trusted = result.trusted_until
         vars(self).pop("data", None)
         return result
@@ -235,11 +253,13 @@ class Run:
             if path is not None:
                 self.save(path)  # a bad path shows now, not hours later
             saved = time.monotonic()
-            with progress_bar(progress, self.t, self._goal, "layer") as bar:
+            with progress_bar(
+                progress, self.t, self._goal, "step" if self._problem.circuit.dt else "layer"
+            ) as bar:
                 for state in layers(self._problem.stepper, self._state, self._goal):
                     row = self._problem.row(state)
                     self._rows[state.t :], self._state = [row], state
-                    bar.set_postfix_str(f"bond {row['bond_dim'].max()}", refresh=False)
+                    bar.set_postfix_str(f"bond {row['bond_dim'].values.max()}", refresh=False)
                     bar.update()
                     if time.monotonic() - saved >= every:
                         self._checkpoint(path)
@@ -264,19 +284,8 @@ class Run:
             warn(f"No checkpoint at t = {self.t}; the last one stands. {error}", RuntimeWarning)
 
     def _use_gate(self, gate: Any) -> None:
-        """Take a function again, or check that the one at hand is still the run's own."""
-        stepper = self._problem.stepper
-        if gate is None and isinstance(stepper.circuit.function, storage.MissingFunction):
-            raise ValueError(
-                "this run's circuit is a Python function, which a file cannot store; "
-                "pass it again as extend(t, gate=function)"
-            )
-        if gate is None and not isinstance(stepper.circuit.function, RandomCircuit):
-            return
-        circuit = Circuit(stepper.circuit.function if gate is None else gate)
-        if not circuit.resembles(stepper.circuit):
-            raise ValueError("gate must be the circuit that this run began with, but it differs")
-        self._problem = replace(self._problem, stepper=replace(stepper, circuit=circuit))
+        circuit = verified_circuit(self._problem, self._state, gate)
+        self._problem = self._problem.with_stepper(circuit=circuit)
 
     def _dataset(self) -> xr.Dataset:
         data = self._problem.dataset(self._rows[: self.t + 1], self._state)

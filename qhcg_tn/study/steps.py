@@ -1,4 +1,4 @@
-"""Evolution one layer at a time."""
+"""Evolution one step at a time."""
 
 import os
 import re
@@ -7,17 +7,17 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ..model.circuit import Circuit
 from ..mpo import budget
-from ..mpo.evolution import State, Stepper
+from ..mpo.evolution import Stepper
 from ..mpo.operator import Operator
+from ..mpo.state import State
 from ..support import checks, machine
 from ..support.aliases import CircuitLike, OperatorLike
-from .problem import set_up
+from .problem import Problem
 
 
 class TruncationWarning(UserWarning):
-    """`max_bond` has begun to drop more than the cutoff allows."""
+    """Truncation or rounding has begun to take more than the cutoff suggests."""
 
 
 class IncompleteWarning(UserWarning):
@@ -31,6 +31,8 @@ def evolve_steps(
     cutoff: float = 1e-12,
     max_bond: int | None = None,
     *,
+    start: int = 1,
+    sites: range | None = None,
     memory_limit: float | str | None = None,
     threads: int | None = None,
 ) -> Iterator[Operator]:
@@ -44,8 +46,8 @@ def evolve_steps(
     [1, 2, 2, 4, 4]
     """
     t, limits = checks.whole_number("t", t, low=0), resources(threads, memory_limit)
-    stepper, initial = set_up(Circuit(gate), operator, cutoff, max_bond)
-    stepper = stepper.with_limits(*limits)
+    problem = Problem.checked(gate, operator, t, cutoff, max_bond, start=start, sites=sites)
+    stepper, initial = problem.stepper.with_limits(*limits), problem.initial
 
     def operators() -> Iterator[Operator]:  # nested, so that bad arguments fail at the call
         yield stepper.operator(State(initial))
@@ -72,17 +74,30 @@ def resources(threads: Any, memory_limit: Any) -> tuple[int, float]:
 
 def layers(stepper: Stepper, state: State, t: int) -> Iterator[State]:
     """The states after `state`, up to time t."""
+    if state.t == 0 < t and stepper.moving < 1e-20:
+        warn(
+            f"All but {stepper.moving**0.5:.0e} of the operator is the identity, so rounding will "
+            "spoil the part that moves. Evolve operators.traceless(O) instead.",
+            TruncationWarning,
+        )
     while state.t < t:
         try:
             state = stepper.advance(state)
         except MemoryError:
-            raise MemoryError(
-                budget.advice(stepper.memory_limit, state.chain, state.t, t)
-            ) from None
+            sites = stepper.circuit.expected_sites(len(state.chain.sites), t - state.t)
+            advice = budget.advice(stepper.memory_limit, state.chain, state.t, t, sites)
+            raise MemoryError(advice) from None
         if state.limited_from == state.t:
             warn(
                 f"max_bond = {stepper.truncation.max_bond} binds from t = {state.t}: it drops more "
                 "than the cutoff would. Watch truncation_error from there on.",
+                TruncationWarning,
+            )
+        if state.swallowed_from == state.t:
+            warn(
+                f"cutoff = {stepper.truncation.cutoff:g} swallowed the whole step to t = "
+                f"{state.t}: all that the gates added was below it, so the operator may be frozen. "
+                "Lower the cutoff.",
                 TruncationWarning,
             )
         yield state

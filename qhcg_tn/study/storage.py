@@ -12,26 +12,21 @@ import xarray as xr
 
 from ..model.circuit import Circuit
 from ..model.gates import RandomCircuit
+from ..model.periodic import Periodic
+from ..model.trotter import Trotter
+from ..model.unitaries import as_gate, dense, gate_matrix
+from ..model.varying import Varying
 from ..mpo.chain import Chain, Scale
-from ..mpo.evolution import State, Stepper
-from ..mpo.split import Truncation
+from ..mpo.evolution import Stepper
+from ..mpo.state import State
 from ..mpo.tensor import Tensor
+from ..mpo.truncation import Truncation
 from . import netcdf
 from .dataset import take_apart
-from .problem import Problem
+from .problem import Problem, moving_share
 from .record import CheckedRecord, Row
 
 _PROBES = ("correlation", "otoc")
-
-
-class MissingFunction:
-    """Stands in for a user's function of (layer, site), which a file cannot hold."""
-
-    def __init__(self, first_gate: Any) -> None:
-        self.first_gate = first_gate
-
-    def __call__(self, layer: int, site: int) -> Any:
-        return self.first_gate  # asked for (0, 0) alone: `extend` refuses to go on with this
 
 
 def to_bytes(problem: Problem, state: State, data: xr.Dataset) -> bytes:
@@ -51,15 +46,16 @@ def read(path: Path) -> tuple[Problem, State, Sequence[Row], xr.Dataset]:
     data, setup, initial, last = netcdf.read(path, "run", ("setup", "initial", "state"))
     try:
         problem = _problem(setup, _chain(initial))
-        state = State(_chain(last), **json.loads(last.attrs["progress"]))
-        return problem, state, take_apart(data, problem.width), data
+        state = State(_chain(last), **{"gate_sum": None} | json.loads(last.attrs["progress"]))
+        return problem, state, take_apart(data, state.chain.sites), data
     except (KeyError, ValueError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
 
 
 def _setup_group(problem: Problem) -> xr.Dataset:
     circuit, record = problem.stepper.circuit, problem.record
-    gate = scipy.sparse.coo_array(circuit.first_gate)
+    about, stack = circuit.description()
+    gate = scipy.sparse.vstack([scipy.sparse.coo_array(matrix) for matrix in stack], "coo")
     gate.sum_duplicates()
     group = xr.Dataset(
         {
@@ -72,11 +68,9 @@ def _setup_group(problem: Problem) -> xr.Dataset:
     for name, matrix in matrices.items():
         if matrix is not None:
             group[name] = ((f"{name}_row", f"{name}_column"), matrix)
-    source: Any = "fixed" if circuit.function is None else "function"
-    if isinstance(circuit.function, RandomCircuit):
-        source = dataclasses.asdict(circuit.function)
     settings = {
-        "circuit": source,
+        "circuit": about | {"matrices": len(stack), "size": gate.shape[1]},
+        "sites": circuit.sites and [circuit.sites.start, circuit.sites.stop],
         "truncation": dataclasses.asdict(problem.stepper.truncation),
         "record": {
             "renyi": [str(alpha) for alpha in record.renyi],  # JSON has no infinity
@@ -91,14 +85,8 @@ def _setup_group(problem: Problem) -> xr.Dataset:
 
 def _problem(setup: xr.Dataset, initial: Chain) -> Problem:
     settings = json.loads(setup.attrs["settings"])
-    entries = (setup.gate_value.values, (setup.gate_row.values, setup.gate_column.values))
-    gate = scipy.sparse.coo_array(entries, (initial.q**2,) * 2)
-    source = settings["circuit"]
-    # A stored run must open even if NumPy's random numbers have changed; `extend` checks them.
-    circuit = Circuit(gate if source == "fixed" else MissingFunction(gate))
-    if isinstance(source, dict):
-        circuit.function = RandomCircuit(**source)
-
+    sites = range(*settings["sites"]) if settings.get("sites") else None
+    circuit = _circuit(setup, settings["circuit"], initial.q).on(sites)
     matrices = {
         name: setup[name].values if name in setup else None for name in ("operator", *_PROBES)
     }
@@ -111,8 +99,33 @@ def _problem(setup: xr.Dataset, initial: Chain) -> Problem:
         correlation=matrices["correlation"],
         otoc=matrices["otoc"],
     )
-    stepper = Stepper(circuit, Truncation(**settings["truncation"]))
+    stepper = Stepper(
+        circuit, Truncation(**settings["truncation"]), moving_share(initial, matrices["operator"])
+    )
     return Problem(stepper, initial, matrices["operator"], record, settings["names"])
+
+
+def _circuit(setup: xr.Dataset, about: Any, q: int) -> Circuit:
+    if isinstance(about, str) or "matrices" not in about:  # format 1 knew brick walls alone
+        random = about if isinstance(about, dict) else None
+        kind = "periodic" if about == "fixed" else "function"
+        about = {"kind": kind, "random": random, "matrices": 1, "size": q * q}
+    count, size, length = about["matrices"], about["size"], about.get("length")
+    entries = (setup.gate_value.values, (setup.gate_row.values, setup.gate_column.values))
+    stack = scipy.sparse.csr_array(entries, (count * size, size))
+    matrices = [stack[n * size : (n + 1) * size] for n in range(count)]
+    if about["kind"] == "trotter":
+        bond, field = (dense(gate_matrix("a term", matrix)) for matrix in matrices)
+        return Trotter(q=q, bond=bond, field=field[::q, ::q], dt=about["dt"], order=about["order"])
+    gates = tuple(as_gate("a gate", matrix, q) for matrix in matrices)
+    if about["kind"] == "periodic":
+        return Periodic(q=q, gates=gates, stride=about.get("stride", 2), length=length)
+    # A stored run must open even if NumPy's random numbers have changed; `extend` checks them.
+    function = RandomCircuit(**about["random"]) if about.get("random") else None
+    first_site = about.get("first_site", 0)
+    return Varying(
+        q=q, function=function, first_gate=gates[0], first_site=first_site, length=length
+    )
 
 
 def _chain_group(chain: Chain) -> xr.Dataset:

@@ -5,12 +5,16 @@ import html
 import numpy as np
 import xarray as xr
 
+from ..analysis.variables import at_cut
+
 # heading, the variables that can fill the column (the first one present does), format
 _COLUMNS = [
     ("t", ["t"], "d"),
+    ("time", ["time"], ".6g"),
     ("bond dim", ["bond_dim"], "d"),
-    ("rank bound", ["rank_bound"], "d"),
-    ("tMPA dim", ["tmpa_dim"], "d"),
+    ("rank bound", ["rank_bound"], ".0f"),
+    ("tMPA dim", ["tmpa_dim"], ".0f"),
+    ("observed rank", ["rank_observed"], ".0f"),
     ("OSEE", ["osee"], ".6f"),
     ("exact OSEE", ["osee_exact"], ".6f"),
     ("OSEE bound", ["osee_bound_rank", "osee_bound_light_cone"], ".4f"),
@@ -41,17 +45,23 @@ def _captions(data: xr.Dataset) -> list[str]:
         f"{about['operator']} under {about['circuit']}, q = {about['q']}, "
         f"t = {data.t.values[-1]}, cutoff {about['cutoff']:g}, max_bond {about['max_bond']}"
     ]
+    if "sites" in about or "start" in about:
+        lines.append(
+            f"starting on site {about.get('start', 1)}; sites {about.get('sites', 'infinite')}"
+        )
+    if "cutoff_swallows_from" in about:
+        lines.append(f"the cutoff swallows whole steps from t = {about['cutoff_swallows_from']}")
     if "max_bond_binds_from" in about:
         lines.append(f"max_bond binds from t = {about['max_bond_binds_from']}")
     if about["status"] != "finished":
         lines.append(f"NOT FINISHED ({about['status']}): t = {about['t_requested']} was asked for")
-    return [*lines, "At cut 0:"]
+    return [*lines, f"At cut {about.get('central_cut', 0)}:"]
 
 
 def _table(data: xr.Dataset) -> list[list[str]]:
     last = data.t.values[-1]
     round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
-    centre = data.sel(cut=0, t=[*round_times[round_times < last][-6:], last])
+    centre = at_cut(data, None).sel(t=[*round_times[round_times < last][-6:], last])
     columns = []
     for heading, names, style in _COLUMNS:
         if present := [name for name in names if name in centre.variables]:

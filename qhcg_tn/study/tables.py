@@ -4,6 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from ..analysis.variables import at_central_cuts
 from ..support.files import write_atomically
 from .netcdf import split_complex
 
@@ -12,8 +13,9 @@ SUFFIXES = ("", "_cuts", *dict.fromkeys(_SUFFIX_BY_DIM.values()))
 
 
 def write_tables(data: xr.Dataset, path: Path) -> None:
-    """Cut 0 against t at `path`; beside it, tables over cuts, sites, Rényi indices and spectra."""
+    """The central cut against t at `path`, and beside it a table for each further axis."""
     data = split_complex(data)
+    central = at_central_cuts(data)
     tables: dict[str, list[str]] = {}
     for name, variable in data.items():
         suffix = next(
@@ -21,7 +23,7 @@ def write_tables(data: xr.Dataset, path: Path) -> None:
         )
         tables.setdefault(suffix, []).append(str(name))
     for suffix, names in tables.items():
-        _write(data[names].sel(cut=0) if "cut" in data[names].dims else data[names], path, suffix)
+        _write(central[names] if "cut" in data[names].dims else data[names], path, suffix)
     if "status" not in data:  # for a sweep, every cut of every case is too much for text
         _write(data[["osee", "bond_dim"]], path, "_cuts")
 

@@ -5,35 +5,65 @@ import xarray as xr
 
 from .. import exact
 from ..exact.parts import Parts
+from ..model.circuit import Circuit
 from ..support.aliases import Array
 from ..support.threads import serial_blas
+from .captions import known_name
+
+Added = dict[str, tuple[str, Array, str]]  # dims, values and meaning, by name
 
 
-def with_theory(data: xr.Dataset, q: int, width: int, solvable: Array | None) -> xr.Dataset:
-    """`solvable` is the operator if it is on one site and the gate is the hardcore gas's."""
-    t, cut = data.t.values, data.cut.values
-    added = {
-        "osee_bound_light_cone": ("t", exact.light_cone_bound(q, t, width), "light-cone bound")
+def with_theory(
+    data: xr.Dataset, circuit: Circuit, support: range, matrix: Array | None
+) -> xr.Dataset:
+    """`support` is where the operator starts, and `matrix` is the operator if it is on one site."""
+    t, last = data.t.values, int(data.t[-1])
+    sizes = np.array([len(cone) for cone in circuit.cones(support, last)])
+    bound = 2 * (sizes // 2) * np.log(circuit.q)
+    added: Added = {"osee_bound_light_cone": ("t", bound, "light-cone bound")}
+    if matrix is not None and (name := known_name(circuit)) in ("hardcore", "rule54"):
+        # Results for the infinite chain hold until a gate is missing from the cone.
+        free = [len(cone) for cone in circuit.on(None).cones(support, last)]
+        t = t[np.logical_and.accumulate(sizes == free)]
+        # Whether the first layer has a gate that begins on the operator's site.
+        other_sublattice = (support.start - circuit.layers(0)[0].offset) % 2 == 0
+        if name == "hardcore":
+            cut = data.cut.values - support.start
+            added |= _gas(matrix, t, -cut if other_sublattice else cut + 1)
+        else:
+            added |= _rule54(matrix, t - other_sublattice)
+    for key, (dims, values, meaning) in added.items():
+        if missing := last + 1 - len(values):
+            values = np.concatenate([values, np.full((missing, *values.shape[1:]), np.nan)])
+        data[key] = (dims.split(), values, {"long_name": meaning})
+    return data
+
+
+def _gas(operator: Array, t: Array, cut: Array) -> Added:
+    """The gate is mirror symmetric, so `cut` is counted as if the operator began on site 1."""
+    paper, rank = exact.tmpa_dim(len(operator), t), exact.rank_bound(operator, t[:, None], cut)
+    return {
+        "tmpa_dim": ("t", paper, "the paper's tMPA dimension"),
+        "rank_bound": ("t cut", rank.astype(np.int32), "bound on the exact rank"),
+        "osee_bound_tmpa": ("t", np.log(paper), "ln of the paper's tMPA dimension"),
+        "osee_bound_rank": ("t cut", np.log(rank), "ln of the rank bound"),
+        "osee_exact": ("t", _exact_osee(operator, t), "exact OSEE at the central cut"),
     }
-    if solvable is not None:
-        paper, rank = exact.tmpa_dim(q, t), exact.rank_bound(solvable, t[:, None], cut)
-        added |= {
-            "tmpa_dim": ("t", paper, "the paper's tMPA dimension"),
-            "rank_bound": ("t cut", rank.astype(np.int32), "bound on the exact rank"),
-            "osee_bound_tmpa": ("t", np.log(paper), "ln of the paper's tMPA dimension"),
-            "osee_bound_rank": ("t cut", np.log(rank), "ln of the rank bound"),
-            "osee_exact": ("t", _exact_osee(solvable, t), "exact OSEE at cut 0"),
-        }
-    return data.assign(
-        {
-            name: (dims.split(), values, {"long_name": meaning})
-            for name, (dims, values, meaning) in added.items()
-        }
-    )
+
+
+def _rule54(operator: Array, t: Array) -> Added:
+    """`t` counts from the first layer that can flip the operator's site."""
+    if operator[0, 1] or operator[1, 0] or operator[0, 0] != -operator[1, 1]:
+        return {}
+    rank = np.where(t % 2 == 0, (t + 2) * (t + 4) / 8, np.nan)
+    return {
+        "rank_observed": ("t", rank, "rank at the central cut: observed, not proved"),
+        "osee_bound_observed": ("t", np.log(rank), "ln of the observed rank"),
+    }
 
 
 def _exact_osee(operator: Array, t: Array) -> Array:
-    """At cut 0. Each time costs a dense SVD if O creates particles, so late ones are thinned."""
+    """Each time costs a dense SVD if O creates particles, so late ones are thinned."""
     stride = (
         1 if Parts.of(operator).conserves_particles else np.select([t > 500, t > 100], [50, 10], 1)
     )

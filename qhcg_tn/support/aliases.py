@@ -19,6 +19,25 @@ class SparseMatrix(Protocol):
     def toarray(self) -> NDArray[Any]: ...
 
 
+class QutipOperator(Protocol):
+    def full(self) -> NDArray[Any]: ...
+
+
+class CirqGate(Protocol):
+    def _unitary_(self) -> object: ...
+
+
+class TenpyArray(Protocol):
+    def to_ndarray(self) -> NDArray[Any]: ...
+
+
+class Layered(Protocol):
+    """What the functions of `qh.circuits` return."""
+
+    @property
+    def length(self) -> int | None: ...
+
+
 class HasData(Protocol):
     """A `Run`, as the layers below it see it."""
 
@@ -27,8 +46,8 @@ class HasData(Protocol):
 
 
 Array: TypeAlias = NDArray[Any]
-MatrixLike: TypeAlias = ArrayLike | SparseMatrix
-CircuitLike: TypeAlias = MatrixLike | Callable[[int, int], MatrixLike]
+MatrixLike: TypeAlias = ArrayLike | SparseMatrix | QutipOperator | CirqGate | TenpyArray
+CircuitLike: TypeAlias = MatrixLike | Callable[[int, int], MatrixLike] | Layered | os.PathLike[str]
 OperatorLike: TypeAlias = Union[MatrixLike, "MatrixProductOperator"]
 Integers: TypeAlias = int | np.integer | Iterable[int] | Array | xr.DataArray
 Reals: TypeAlias = float | Iterable[float] | Array | xr.DataArray

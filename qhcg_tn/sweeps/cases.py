@@ -6,17 +6,19 @@ import signal
 import warnings
 from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..model.gates import RandomCircuit
-from ..model.geometry import light_cone
-from ..study import netcdf
+from ..model.varying import Varying
+from ..mpo.state import State
+from ..study import netcdf, storage
 from ..study.problem import Problem
-from ..study.run import start, to_bytes
+from ..study.run import begin, to_bytes
 from ..study.steps import IncompleteWarning, TruncationWarning
 from ..support import machine
 
@@ -34,7 +36,7 @@ class Case:
 
     def run(self, threads: int, fair_memory: float) -> bytes:
         limit = fair_memory if self.memory_limit is None else self.memory_limit
-        run = start(self.problem).extend(
+        run = begin(self.problem).extend(
             self.t, memory_limit=limit, threads=threads, progress=False
         )
         return to_bytes(run) if self.whole else netcdf.to_bytes(run.data, "run", {})
@@ -60,20 +62,53 @@ def fingerprint(problem: Problem, t: int) -> str:
         for part, dtype in zip(parts, ("<i8", "<i8", "<i8", "<c16"), strict=True):
             digest.update(np.array(part, dtype).tobytes())
 
-    for matrix in (circuit.first_gate, record.correlation, record.otoc, problem.matrix):
+    about, gates = circuit.description()
+    place = (problem.initial.first_site, circuit.sites, circuit.length, about.get("stride", 2))
+    plain = len(gates) == 1 and gates[0].shape[0] == circuit.q**2 and place == (1, None, None, 2)
+    if not plain:  # a plain brick wall keeps the key that release 0.1.0 gave it
+        digest.update(repr((about, place, circuit.q)).encode())
+    for matrix in (*gates, record.correlation, record.otoc, problem.matrix):
         add(matrix)
     if problem.matrix is None:
         chain = problem.initial
         digest.update(repr(chain.scale).encode())
         for array in (chain.basis, *(tensor.dense() for tensor in chain.tensors)):
             add(array.reshape(len(array), -1))
-    if isinstance(circuit.function, RandomCircuit):
+    if isinstance(circuit, Varying) and isinstance(circuit.function, RandomCircuit):
         digest.update(repr(circuit.function).encode())
-    elif circuit.function is not None:  # a function's code says little; its gates say all
-        for layer in range(t):
-            for site in light_cone(layer + 1, problem.width)[::2]:
-                add(circuit.gate(layer, site))
+    elif circuit.varies:  # a function's code says little; its gates say all
+        for _, _, gate in circuit.placed_gates(problem.initial.sites, t):
+            add(gate)
     return digest.hexdigest()[:24]
+
+
+def earlier_keys(cases: Mapping[str, Case], folder: Path) -> dict[str, str]:
+    """The keys under which a store holds cases whose operator's chain came out otherwise then."""
+    wide = {
+        k: c
+        for k, c in cases.items()
+        if c.problem.matrix is None and not (folder / f"{k}.nc").exists()
+    }
+    found = {}
+    for path in [path for path in folder.glob("*.nc") if wide and path.stem not in cases]:
+        try:
+            stored = storage.read(path)[0]
+        except ValueError:
+            continue
+        old, factor = (
+            stored.stepper.operator(State(stored.initial)),
+            complex(stored.initial.scale.factor),
+        )
+        for key, (problem, t) in ((key, (case.problem, case.t)) for key, case in wide.items()):
+            for spelling in (factor, factor.real, np.complex128(factor), np.float64(factor.real)):
+                chain = replace(
+                    stored.initial, scale=replace(stored.initial.scale, factor=spelling)
+                )
+                if fingerprint(replace(problem, initial=chain), t) == path.stem:
+                    new = problem.stepper.operator(State(problem.initial))
+                    if new.sites == old.sites and new.distance(old, relative=True) < 1e-14:
+                        found[key] = path.stem
+    return found
 
 
 def run_locally(cases: Mapping[str, Case], workers: int) -> Outcomes:

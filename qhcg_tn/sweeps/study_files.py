@@ -11,6 +11,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..analysis.variables import at_central_cuts
 from ..inputs import names
 from ..study import netcdf
 from ..study.record import Record
@@ -26,6 +27,8 @@ _KEYS = [
     "cutoff",
     "max_bond",
     "seed",
+    "start",
+    "sites",
     "record",
     "workers",
     "memory_limit",
@@ -58,9 +61,9 @@ def write_results(data: xr.Dataset, folder: Path) -> Path | None:
 
 
 def summary(data: xr.Dataset) -> str:
-    """One line for each case, at cut 0 and the last time."""
+    """One line for each case, at the central cut and the last time."""
     shown = [name for name in ("bond_dim", "osee", "truncation_error") if name in data]
-    last = data.isel(t=-1).sel(cut=0) if shown else data
+    last = at_central_cuts(data).isel(t=-1) if shown else data
     last = last[[*shown, "status", "reused"]].reset_coords(drop=True)
     return (last if last.dims else last.expand_dims("case")).to_dataframe().to_string()
 
@@ -85,7 +88,7 @@ def _parse(text: str) -> dict[str, Any]:
 def _arguments(study: dict[str, Any], path: Path) -> tuple[dict[str, Any], Path]:
     _check_keys(study, _KEYS, "")
     if "t" not in study:
-        raise ValueError("the key 't', the number of layers, is missing")
+        raise ValueError("the key 't', the number of steps, is missing")
     for key, kind in (("record", dict), ("nearest_unitary", bool), ("out", str)):
         if not isinstance(study.get(key, kind()), kind):
             raise TypeError(f"{key} must be a {kind.__name__}, got {study[key]!r}")

@@ -11,22 +11,29 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..mpo.split import Truncation
+from ..analysis.variables import CLOCKS
+from ..inputs import names
+from ..model.geometry import check_chain
+from ..model.varying import Drive
+from ..mpo.truncation import Truncation
 from ..study import netcdf
-from ..study.problem import Problem, from_names
+from ..study.problem import Problem
 from ..study.record import Record
+from ..study.run import load
 from ..study.steps import IncompleteWarning, TruncationWarning, resources, warn
 from ..support import checks, machine
 from ..support.aliases import CircuitLike, Integers, OperatorLike, PathLike, Reals
 from ..support.files import as_path, write_atomically
 from ..support.progress import progress_bar
-from .cases import Case, fingerprint, run_locally, run_on_cluster
+from .cases import Case, earlier_keys, fingerprint, run_locally, run_on_cluster
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Item = TypeVar("Item")
 Several: TypeAlias = Item | Sequence[Item] | Mapping[Any, Item]
+_UNLABELLED = {"start": 1, "sites": "infinite"}
+_SETTINGS = {"central_cut": 0, "stride": 2, "moving_share": 1, "cutoff_swallows_from": np.nan}
 Result = xr.Dataset | BaseException
 
 
@@ -39,6 +46,8 @@ def sweep(
     cutoff: Reals = 1e-12,
     max_bond: float | Iterable[float | None] | None = None,
     seed: Integers | None = None,
+    start: Integers = 1,
+    sites: range | str | Sequence[range | str | None] | None = None,
     record: Record | None = None,
     store: PathLike | None = None,
     client: "Client | None" = None,
@@ -55,6 +64,7 @@ def sweep(
         circuit: A name such as "xxz:dt=0.1", a file, anything that `evolve` takes, or a list or
             dict of these. `q` and `seed` go to the named ones.
         operator: Likewise, with names such as "1,2" and "Z". Probes in `record` may be names too.
+        sites: A range or text such as "1..10" for an open chain, or a list of these.
         store: A folder in which each finished run is saved, and found again on a rerun.
         client: A `distributed.Client` to run on, instead of `workers` local processes.
         memory_limit: For each case. By default, the cases that run at once share the usual limit.
@@ -75,6 +85,8 @@ def sweep(
         "cutoff": cutoff,
         "max_bond": max_bond,
         "seed": seed,
+        "start": start,
+        "sites": sites,
     }
     axes = {name: _axis(name, value) for name, value in given.items()}
     folder = None if store is None else as_path("store", store)
@@ -92,6 +104,10 @@ def sweep(
     if not cases:
         raise results[keys[0]]
 
+    if folder is not None:
+        renamed = earlier_keys(cases, folder)
+        keys = [renamed.get(key, key) for key in keys]
+        cases = {renamed.get(key, key): case for key, case in cases.items()}
     done = _compute(cases, folder, client, workers, progress)
     swept = [name for name, value in given.items() if _is_list(name, value)]
     data = _combine({**results, **done}, keys, axes, swept)
@@ -100,9 +116,13 @@ def sweep(
 
 
 def _is_list(name: str, value: Any) -> bool:
+    if name == "sites":
+        return isinstance(value, list | tuple)
+    if isinstance(value, Drive):
+        return False
     if name in ("circuit", "operator") and not isinstance(value, Mapping):
         try:
-            return isinstance(value, list | tuple) and np.asarray(value, complex).ndim != 2
+            return isinstance(value, list | tuple) and np.asarray(value, complex).ndim not in (2, 4)
         except (TypeError, ValueError):  # so it is no matrix written as lists
             return True
     return isinstance(value, Mapping) or np.ndim(value) > 0
@@ -123,6 +143,10 @@ def _axis(name: str, value: Any) -> dict[Any, Any]:
 def _label(name: str, value: Any, position: int) -> Any:
     if name in ("circuit", "operator"):
         return str(value) if isinstance(value, str | Path) else f"{name} {position}"
+    if name == "sites":
+        return names.chain_name(check_chain(names.chain(value)))
+    if name == "start":
+        return checks.whole_number(name, value)
     if name == "cutoff":
         return Truncation.checked(value, None).cutoff
     if name == "max_bond" and value in (None, math.inf):
@@ -135,7 +159,7 @@ def _label(name: str, value: Any, position: int) -> Any:
 
 
 def _problem(axes: Mapping[str, Mapping], labels: dict[str, Any], t: int, record: Any) -> Problem:
-    return from_names(
+    return Problem.checked(
         axes["circuit"][labels["circuit"]],
         axes["operator"][labels["operator"]],
         t,
@@ -143,6 +167,8 @@ def _problem(axes: Mapping[str, Mapping], labels: dict[str, Any], t: int, record
         seed=labels["seed"],
         cutoff=labels["cutoff"],
         max_bond=None if labels["max_bond"] == math.inf else labels["max_bond"],
+        start=labels["start"],
+        sites=labels["sites"],
         record=record,
     )
 
@@ -176,7 +202,8 @@ def _compute(
 
 def _stored(path: Path) -> xr.Dataset | None:
     try:
-        return netcdf.read(path, "run")[0]
+        (data,) = netcdf.read(path, "run")
+        return data if data.format_version == netcdf.FORMAT_VERSION else load(path).data
     except (FileNotFoundError, ValueError):
         return None
 
@@ -195,25 +222,34 @@ def _combine(
     results: Mapping[str, Result], keys: list[str], axes: Mapping[str, Mapping], swept: list[str]
 ) -> xr.Dataset:
     order = {key: n for n, key in enumerate(results)}
-    described = [_described(key, result) for key, result in results.items()]
+    runs = [result for result in results.values() if isinstance(result, xr.Dataset)]
+    used = {name for name in _SETTINGS if any(name in run.attrs for run in runs)}
+    timed = any("time" in run.coords for run in runs)
+    described = [_described(key, result, used, timed) for key, result in results.items()]
     stacked = xr.concat(
         described, "case", data_vars="all", join="outer", combine_attrs="drop_conflicts"
     )
     grid = np.array([order[key] for key in keys]).reshape([len(axes[name]) for name in swept])
     data = stacked.isel(case=xr.DataArray(grid, dims=swept))
+    data = data.set_coords([name for name in CLOCKS.values() if name in data])
     for name, labels in axes.items():
-        if list(labels) != [None]:
+        if name in swept or next(iter(labels)) != _UNLABELLED.get(name):
             data = data.assign_coords({name: list(labels) if name in swept else next(iter(labels))})
     return data.drop_attrs(deep=False).assign_attrs(qhcg_tn_version=__version__)
 
 
-def _described(key: str, result: Result) -> xr.Dataset:
+def _described(key: str, result: Result, used: set[str], timed: bool) -> xr.Dataset:
     if isinstance(result, BaseException):
         status = "interrupted" if isinstance(result, KeyboardInterrupt) else "failed"
         problem = f"{type(result).__name__}: {result}"
         return xr.Dataset({"status": status, "problem": problem, "key": key, "reused": False})
     about = result.attrs
     stopped = f"{about['status']} at t = {result.t.values[-1]}; set max_bond or raise memory_limit"
+    for dim, clock in CLOCKS.items():  # cases may differ in dt, so time is theirs, not the sweep's
+        if timed and dim in result.dims:
+            times = result.coords.get(clock, result[dim]).values
+            result = result.drop_vars(clock, errors="ignore").assign({clock: (dim, times)})
+    result = result.assign({name: float(about.get(name, _SETTINGS[name])) for name in sorted(used)})
     return result.assign(
         status=about["status"],
         problem="" if about["status"] == "finished" else stopped,
@@ -230,6 +266,9 @@ def _report(data: xr.Dataset) -> None:
         case = data.problem[tuple(place)]
         where = ", ".join(f"{dim} = {case[dim].item()}" for dim in data.status.dims)
         warn(f"The case ({where}) did not finish. {case.item()}", IncompleteWarning)
+    if frozen := int(data.get("cutoff_swallows_from", xr.DataArray(np.nan)).count()):
+        message = f"The cutoff swallows whole steps in {frozen} cases; see cutoff_swallows_from."
+        warn(message, TruncationWarning)
     if limited := int(data.get("max_bond_binds_from", xr.DataArray(np.nan)).count()):
         message = (
             f"max_bond binds in {limited} of {data.status.size} cases; see max_bond_binds_from."

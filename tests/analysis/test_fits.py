@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from reference import SQUARE_ROOT
 
 import qhcg_tn as qh
 
@@ -63,3 +64,23 @@ def test_truncated_times_stay_out_of_a_fit():
     assert (bond.best, bond.window[1]) == ("linear", run.data.max_bond_binds_from - 1)
     with pytest.raises(ValueError, match="a fit needs 4 even"):
         qh.fit_growth(run, window=(60, 100))
+
+
+def test_a_slope_that_keeps_rising_is_not_called_logarithmic():
+    fit = qh.fit_growth(qh.evolve(SQUARE_ROOT, qh.ket_bra(2, 0, 4), 12))
+    assert fit.best is None
+    assert "keeps rising" in fit.verdict
+    assert "exponentially" in fit.verdict
+    assert qh.fit_growth(qh.evolve(GATE, E12, 60)).best == "logarithmic"
+
+
+def test_a_power_law_with_an_offset_and_the_local_slope():
+    values = series(2 * T**0.5 + 7)
+    fit = qh.fit_growth(values)
+    law = fit.laws[fit.best]
+    assert (law.prefactor, law.second, law.offset) == pytest.approx((2, 0.5, 7), rel=1e-4)
+    assert qh.plots.fit(fit).lines[0].get_label() == "2 t^0.5 + 7"
+    slope = qh.local_slope(values).sel(time=slice(10, None))
+    np.testing.assert_allclose(slope, slope.time**0.5, rtol=1e-3)
+    drawn = qh.plots.local_slope(qh.evolve(GATE, E12, 40)).lines[0].get_ydata()
+    assert drawn[-1] == pytest.approx(0.5, abs=0.02)

@@ -7,7 +7,7 @@ import xarray as xr
 from reference import XXZ, X, Y, Z, assert_same_spectrum, random_matrix
 
 import qhcg_tn as qh
-from qhcg_tn.study.problem import from_names
+from qhcg_tn.study.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 
@@ -30,11 +30,11 @@ def test_names_reach_the_gates_with_their_parameters(tmp_path):
         ("permutation_circuit", {"q": 3, "seed": 2}, qh.gates.permutation_circuit(3, 2)(0, 0)),
         (f"hamiltonian:file={tmp_path}/H.txt,dt=1", {}, scipy.linalg.expm(-1j * np.kron(X, Z))),
     ]:
-        problem = from_names(text, "traceless:0,0", 1, **options)
-        np.testing.assert_allclose(problem.stepper.circuit.first_gate, expected, atol=1e-14)
+        problem = Problem.checked(text, "traceless:0,0", 1, **options)
+        np.testing.assert_allclose(problem.circuit.known_gates[0], expected, atol=1e-14)
         assert np.trace(problem.matrix) == pytest.approx(0, abs=1e-15)
     with pytest.raises(ValueError, match="q must be 2"):
-        from_names("xx", "Z", 1, q=3)
+        Problem.checked("xx", "Z", 1, q=3)
 
 
 @pytest.mark.parametrize("q", [2, 3, 5])

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
-from qhcg_tn.study.problem import from_names
+from qhcg_tn.study.problem import Problem
 from qhcg_tn.sweeps import cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
@@ -39,7 +39,7 @@ def test_grid_matches_single_runs_and_is_stored(tmp_path):
 
 def test_no_changed_setting_passes_for_a_finished_case():
     def key(gate="haar", operator="Z", t=3, **options):
-        return cases.fingerprint(from_names(gate, operator, t, **options), t)
+        return cases.fingerprint(Problem.checked(gate, operator, t, **options), t)
 
     def late_change(seed):
         return lambda layer, site: haar(2, seed * (layer == 2 and site == 2))

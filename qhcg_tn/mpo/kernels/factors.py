@@ -25,6 +25,7 @@ from .blocks import (
 )
 from .gram import factor_by_gram
 from .jacobi import orthogonalise_rows
+from .keeping import kept_count
 
 BLOCK, RANK = range(2)  # where a new bond state comes from
 # rows² x columns up to which rotations beat the Gram route, and an SVD called from Python
@@ -99,16 +100,10 @@ def truncate(
     """M V's entries, the values kept, V†'s entries, the weight dropped, and if `limit` bound."""
     start, row_keys, column_keys, _ = blocks
     lefts, values, rights = factors
-    total = lost
-    for value in values:
-        total += value**2
-    discarded, count = lost, len(values)
-    for i in ascending:
-        over_budget = discarded + values[i] ** 2 > cutoff * total
-        if count <= limit and (over_budget or count == 1) and values[i] > 0:
-            break
-        discarded += values[i] ** 2
-        count -= 1
+    descending = np.empty(len(values))
+    for c in range(len(values)):
+        descending[c] = values[ascending[len(values) - 1 - c]]
+    count, discarded, limited = kept_count(descending, lost, cutoff, limit)
 
     owner = np.empty(len(row_keys), np.int32)
     for k in range(len(start) - 1):
@@ -120,7 +115,7 @@ def truncate(
         kept[c], chosen[c, BLOCK], chosen[c, RANK] = values[i], owner[i], i - start[owner[i], ROW]
     left = _listed(start, ROW, row_keys, lefts, chosen)
     right = _listed(start, COLUMN, column_keys, rights, chosen)
-    return left, kept, right, discarded, count == limit and discarded > cutoff * total
+    return left, kept, right, discarded, limited
 
 
 @compiled

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...support.aliases import Array
 from ...support.compiled import compiled, summing
+from .keeping import EQUAL
 
 GRAM_FLOOR = 1e-15  # squaring the singular values hides weights below this share
 
@@ -16,7 +17,7 @@ GRAM_FLOOR = 1e-15  # squaring the singular values hides weights below this shar
 def factor_by_gram(
     block: Array, weights: Array, cutoff: float, most: int
 ) -> tuple[Array, Array, Array, float]:
-    """((block V)ᵀ, S, V†, squared norm left out), with at most `most` values."""
+    """((block V)ᵀ, S, V†, squared norm left out), with `most` values or a multiplet more."""
     m, n = block.shape
     weighted, total = np.empty((m, n), block.dtype), 0.0
     for i in range(m):
@@ -64,7 +65,12 @@ def _leading_eigenrows(gram: Array, allowance: float, floor: float, most: int) -
     while skip < size - 1 and (dropped + weights[skip] <= allowance or weights[skip] <= floor):
         dropped += weights[skip]
         skip += 1
-    rows = np.empty((min(size - skip, most), size), gram.dtype)
+    count = min(size - skip, most)
+    while (
+        count < size - skip and weights[size - count - 1] > (1 - 4 * EQUAL) * weights[size - most]
+    ):
+        count += 1  # the split must see all of a multiplet to judge it
+    rows = np.empty((count, size), gram.dtype)
     for r in range(len(rows)):
         for j in range(size):
             rows[r, j] = np.conj(vectors[j, size - 1 - r])

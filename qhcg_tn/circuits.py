@@ -1,0 +1,22 @@
+"""Circuits beyond one repeated two-site gate. Each goes wherever a gate goes."""
+
+from .model.circuit import Circuit
+from .model.periodic import folded_xxz, periodic, rule54, rule150, rule201, staggered
+from .model.trotter import trotter
+from .model.varying import in_state_order
+
+__all__ = [
+    "Circuit",
+    "folded_xxz",
+    "in_state_order",
+    "periodic",
+    "rule54",
+    "rule150",
+    "rule201",
+    "staggered",
+    "trotter",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

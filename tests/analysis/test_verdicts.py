@@ -1,0 +1,107 @@
+"""Runs that are wrong must not be certified, and runs that are right must be."""
+
+import numpy as np
+import pytest
+from reference import XXZ, Dense, X, Z, haar
+
+import qhcg_tn as qh
+from qhcg_tn.analysis.trust import trusted_until
+
+pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
+
+
+def test_a_frozen_run_warns_and_is_trusted_only_while_it_is_right():
+    case, record = (qh.gates.xx(3e-4), Z), qh.Record(correlation=Z, times=range(0, 61, 2))
+    with pytest.warns(qh.TruncationWarning, match="swallowed the whole step to t = 1") as caught:
+        run = qh.evolve(*case, 60, cutoff=1e-4, record=record)
+    assert len(caught) == 1
+    error = abs(run.data.osee - qh.evolve(*case, 60, 1e-20).data.osee).max("cut").values
+    assert run.data.discarded_weight[-1] < 1e-4 < 5e-3 < error[-1]
+    assert error[trusted_until(run.data, "osee")] < 1e-3
+
+    verdict = run.check_convergence(1e-3)
+    last = verdict.trusted_until["osee"]
+    assert error[last] < 1e-3 < error[last + 1]
+    assert verdict.reference.data.cutoff < 1e-6
+    fixed = run.check_convergence(1e-3, cutoff=1e-6)
+    assert fixed.trusted_until["osee"] == fixed.trusted_until["correlation"] == 0
+    assert "swallowed whole steps" in repr(fixed)
+
+
+def test_the_right_values_of_the_frozen_run():
+    op = qh.evolve(qh.gates.xx(3e-4), Z, 300).operator
+    assert op.osee() == pytest.approx(0.0937, abs=1e-4)
+    assert op.correlation(Z).sel(site=1) == pytest.approx(0.98390, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_errors_that_add_in_quadrature_stay_trusted():
+    data = qh.evolve(qh.gates.hardcore(3), "1,2", 100, cutoff=1e-8).data
+    assert data.truncation_error[-1] > 0.01
+    assert trusted_until(data, "osee") == 100
+
+
+@pytest.mark.parametrize(("scale", "probe"), [(1e-8, 1), (1, 1e-9), (1e-60, 1e-20), (1e30, 1j)])
+def test_no_verdict_depends_on_a_scale(scale, probe):
+    def verdict(scale, probe):
+        record = qh.Record(otoc=probe * Z, correlation=probe * X, weights=True)
+        run = qh.evolve(qh.gates.haar(2, 3), scale * Z, 4, max_bond=2, record=record)
+        return run.check_convergence().trusted_until
+
+    assert verdict(scale, probe) == verdict(1, 1)
+    assert verdict(scale, probe)["otoc"] < 4
+
+
+def test_an_observable_that_vanishes_by_symmetry_is_trusted():
+    run = qh.evolve(XXZ, 1e9 * Z, 8, record=qh.Record(correlation=X))
+    assert run.check_convergence().trusted_until["correlation"] == 8
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_small_part_beside_the_identity_comes_out_right(width):
+    moving = np.kron(Z, np.eye(2 ** (width - 1)))
+    op = qh.evolve(XXZ, np.eye(2**width) + 1e-7 * moving, 4).operator
+    dense = Dense(XXZ, moving, 4 - width + 1) if width == 1 else qh.evolve(XXZ, moving, 4).operator
+    correlation = dense.correlation(Z, 1) if width == 1 else dense.correlation(Z).sel(site=1)
+    assert op.correlation(Z).sel(site=1) / 1e-7 == pytest.approx(complex(correlation), rel=1e-5)
+    assert complex(correlation) == pytest.approx(0.0790, abs=1e-4)
+
+
+def test_a_small_otoc_beside_the_identity_keeps_its_digits():
+    gas, label, probe = qh.gates.hardcore(3), np.diag([0.0, 1, -1]), qh.ket_bra(1, 2, 3)
+    small = qh.evolve(gas, np.eye(3) + 1e-9 * label, 4).operator.otoc(probe)
+    np.testing.assert_allclose(
+        small / 1e-18, qh.evolve(gas, label, 4).operator.otoc(probe), atol=1e-5
+    )
+
+
+def test_a_part_lost_in_rounding_warns_and_is_never_certified():
+    with pytest.warns(qh.TruncationWarning, match="traceless"):
+        run = qh.evolve(XXZ, np.eye(2) + 1e-14 * Z, 4, record=qh.Record(correlation=Z))
+    assert trusted_until(run.data, "correlation") == 0
+    assert set(run.check_convergence().trusted_until.values()) == {0}
+
+
+@pytest.mark.parametrize("max_bond", [None, 1])
+def test_a_small_part_beside_a_large_one_is_not_certified(max_bond):
+    gate = qh.gates.from_hamiltonian("ZZ", 0.3)
+    run = qh.evolve(gate, Z + 1e-8 * X, 4, max_bond=max_bond, record=qh.Record(correlation=X))
+    last = run.check_convergence().trusted_until["correlation"]
+    right = [Dense(gate, X, t).correlation(X, 1) for t in range(5)]
+    error = abs(run.data.correlation.sel(site=1).values / 1e-8 - right)
+    assert error[: last + 1].max() < 1e-3 < error.max()
+
+
+def test_a_function_that_changed_is_not_repeated_or_extended():
+    seeds = {}
+
+    def circuit(layer, site):
+        return haar(2, seeds.get((layer, site), 0))
+
+    run = qh.evolve(circuit, Z, 3)
+    seeds[1, -1] = 1
+    for go_on in (lambda: run.extend(4), run.check_convergence):
+        with pytest.raises(ValueError, match="differs"):
+            go_on()
+    seeds.clear()
+    assert run.extend(4).t == 4
