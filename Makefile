@@ -3,10 +3,10 @@ BIN := .venv/bin
 
 .PHONY: demo test lint bench
 
-demo: .venv/installed .venv/compiled
+demo: .venv/installed
 	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --out results/demo --overwrite
 
-test: .venv/installed-dev .venv/compiled
+test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev
@@ -14,17 +14,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed-bench .venv/compiled
+bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/circuits.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/exact_osee.py
 	$(BIN)/python benchmarks/error_bound.py
-
-# numba notices a change in a function's own file, but not in a file that it calls into.
-.venv/compiled: $(wildcard qhcg_tn/mpo/*.py qhcg_tn/mpo/kernels/*.py) | $(BIN)/pip
-	rm -f qhcg_tn/mpo/kernels/__pycache__/*.nb[ic]
-	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

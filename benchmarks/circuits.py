@@ -64,7 +64,7 @@ def ising_by_tenpy(steps, dt, sites):
     vectors = [(Z if n == centre else one).ravel() / 2**0.5 for n in range(sites)]
     psi = MPS.from_product_state([site] * sites, vectors, dtype=complex, unit_cell_width=sites)
     truncation = {"chi_max": BOND_LIMIT, "trunc_cut": CUTOFF**0.5, "svd_min": 1e-16}
-    options = {"dt": dt, "order": 2, "N_steps": 1, "trunc_params": truncation, "max_trunc_err": 1}
+    options = {"dt": dt, "order": 2, "N_steps": 1, "trunc_params": truncation}
     engine = TEBDEngine(psi, NearestNeighborModel(Chain(sites, site), terms), options)
     for _ in range(steps):  # one at a time, as ours measures after each
         engine.run()

@@ -1,4 +1,4 @@
-"""The same evolution by each library. Each takes plain arrays and returns the OSEE at cut 0."""
+"""The same evolution by each library. Each returns the OSEE at cut 0, and ours its dropped weight."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ def ours(gate, operator, t, cutoff, max_bond, charges):
     import qhcg_tn as qh
 
     run = qh.evolve(gate, operator, t, cutoff=cutoff, max_bond=max_bond, progress=False)
-    return float(run.data.osee.sel(t=t, cut=0))
+    return float(run.data.osee.sel(t=t, cut=0)), float(run.data.discarded_weight[-1])
 
 
 def quimb(gate, operator, t, cutoff, max_bond, charges):
@@ -21,7 +21,7 @@ def quimb(gate, operator, t, cutoff, max_bond, charges):
     for layer in range(t):
         for left in _gates_of(layer, t)[:: -1 if layer % 2 else 1]:
             mpo.gate_sandwich_with_auto_swap_(gate.conj().T, (left, left + 1), **options)
-    return _entropy(np.asarray(mpo.singular_values(t)))
+    return _entropy(np.asarray(mpo.singular_values(t))), None
 
 
 def tenpy(gate, operator, t, cutoff, max_bond, charges):
@@ -59,7 +59,7 @@ def tenpy(gate, operator, t, cutoff, max_bond, charges):
     for layer in range(t):
         for left in _gates_of(layer, t):
             engine.update_bond(left + 1, action)
-    return _entropy(psi.get_SL(t))
+    return _entropy(psi.get_SL(t)), None
 
 
 def _gates_of(layer, t):

@@ -6,12 +6,19 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+import psutil
+
 
 def timed(function, *arguments, **options):
     """(seconds, result)."""
     start = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - start, result
+
+
+def resident():
+    """MiB that this process holds now."""
+    return psutil.Process().memory_info().rss / 2**20
 
 
 def isolated(function, *arguments):

@@ -1,27 +1,26 @@
 """This package beside TeNPy's TEBD and quimb's gate sandwich, as a Markdown table.
 
-    python benchmarks/peers.py [CASE ...] [--without quimb]
+    python benchmarks/peers.py [CASE ...] [--without quimb] [--against CHECKOUT]
 
-Each contender runs in its own process. Peers run on one BLAS thread and on all cores, and keep
-their better time. docs/performance.md explains the columns.
+Each contender runs in its own process. Peers run on one BLAS thread or on all cores, whichever
+is faster on a shorter run. --against adds the version of this package in another checkout.
+docs/performance.md explains the columns.
 """
 
 import argparse
 import os
-import subprocess
 import sys
 import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import contenders
 import numpy as np
 import scipy.linalg
-from measure import isolated, timed
+from measure import isolated, resident, timed
 from threadpoolctl import threadpool_limits
 
 CUTOFF = 1e-12
-PATIENCE = 10  # seconds of repeats, of which the fastest counts
+PATIENCE = 5  # seconds of repeats, of which the fastest counts
 
 
 class Case(NamedTuple):
@@ -30,7 +29,7 @@ class Case(NamedTuple):
     t: int
     max_bond: int | None
     charges: np.ndarray
-    target: float  # how many times faster than TeNPy we mean to be
+    peers: tuple[str, ...] = ("tenpy", "quimb")
 
 
 def cases():
@@ -42,12 +41,18 @@ def cases():
     xxz = scipy.linalg.expm(-0.25j * (np.kron(x, x) + np.kron(y, y) + 0.5 * np.kron(z, z)))
     haar, triangle = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j])
     haar *= np.sign(np.diag(triangle).real)
+    generic = np.random.default_rng(0).normal(size=(3, 3, 2)) @ [1, 1j]
     return {
-        "E12": Case(hardcore, units[1, 2], 100, None, species, 30),
-        "E11": Case(hardcore, units[1, 1], 100, None, species, 8),
-        "E10": Case(hardcore, units[1, 0], 60, None, species, 3),
-        "XXZ": Case(xxz, z, 24, 128, np.array([[0], [1]]), 1.5),
-        "Haar": Case(haar, z, 14, 128, np.zeros((2, 0), int), 3),
+        "E12": Case(hardcore, units[1, 2], 100, None, species),
+        "E11": Case(hardcore, units[1, 1], 100, None, species),
+        "E10": Case(hardcore, units[1, 0], 60, None, species),
+        "XXZ": Case(xxz, z, 24, 128, np.array([[0], [1]])),
+        "Haar": Case(haar, z, 14, 128, np.zeros((2, 0), int)),
+        "XXZ512": Case(xxz, z, 24, 512, np.array([[0], [1]]), ("tenpy",)),
+        "Haar512": Case(haar, z, 12, 512, np.zeros((2, 0), int), ("tenpy",)),
+        "XXZ1024": Case(xxz, z, 24, 1024, np.array([[0], [1]]), ()),
+        "Haar1024": Case(haar, z, 12, 1024, np.zeros((2, 0), int), ()),
+        "complex": Case(hardcore, generic, 100, None, species, ()),
     }
 
 
@@ -58,54 +63,49 @@ def evolve(contender, name, t=None):
     return getattr(contenders, contender)(*arguments)
 
 
-def warm(contender, name, blas_threads):
+def warm(contender, name, checkout):
+    """(seconds, (OSEE, discarded weight), MiB before the run, BLAS threads)."""
+    if checkout:
+        sys.path.insert(0, checkout)
+    t, threads = cases()[name].t, None
     evolve(contender, name, t=8)
+    if contender == "ours":
+        import quimb.tensor  # noqa: F401  (so that its import is not counted as the run's memory)
+    imports = resident()
+    if contender != "ours":
+        trials = {}
+        for count in sorted({1, os.cpu_count()}):
+            with threadpool_limits(count):
+                trials[count] = timed(evolve, contender, name, t * 3 // 4 if t < 50 else t // 2)[0]
+        threads = min(trials, key=trials.get)
     runs = []
-    with threadpool_limits(blas_threads):
+    with threadpool_limits(threads):
         while len(runs) < 5 and sum(seconds for seconds, _ in runs) < PATIENCE:
             runs.append(timed(evolve, contender, name))
-    return min(runs)
-
-
-def cold(contender, name):
-    """Seconds for a new interpreter to import the library and do eight layers."""
-    command = [sys.executable, "-c", f"import peers; peers.evolve({contender!r}, {name!r}, 8)"]
-    return timed(subprocess.run, command, cwd=Path(__file__).parent, check=True)[0]
-
-
-def reference(name):
-    """The exact OSEE, or ours at four times the bond limit."""
-    import qhcg_tn as qh
-
-    warnings.simplefilter("ignore")
-    case = cases()[name]
-    if case.max_bond is None:
-        return qh.exact.osee(case.operator, case.t)
-    return qh.evolve(case.gate, case.operator, case.t, CUTOFF, 4 * case.max_bond).operator.osee()
+    return *min(runs), imports, threads
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(cases()))
     parser.add_argument("--without", nargs="*", default=[], choices=["tenpy", "quimb"])
+    parser.add_argument("--against")
     options = parser.parse_args()
-    print(
-        "| case | library | BLAS threads | warm s | x ours | target | cold s | MiB | OSEE error |"
-    )
-    print("| --- " * 9 + "|")
+    print("| case | library | BLAS threads | seconds | x ours | MiB | OSEE | discarded weight |")
+    print("| --- " * 8 + "|")
     for name in options.names:
-        truth, _ = isolated(reference, name)
-        for contender in (c for c in ("ours", "tenpy", "quimb") if c not in options.without):
-            settings = [None] if contender == "ours" else sorted({1, os.cpu_count()})
-            results = [(*isolated(warm, contender, name, n), n or "default") for n in settings]
-            (seconds, osee), peak, threads = min(results, key=lambda result: result[0])
-            if contender == "ours":
-                ours = seconds
-            target = cases()[name].target if contender == "tenpy" else ""
-            error = abs(osee - truth)
+        entries = [("ours", None), *[("ours", options.against)] * bool(options.against)]
+        entries += [(peer, None) for peer in cases()[name].peers if peer not in options.without]
+        times = []
+        for contender, checkout in entries:
+            (seconds, (osee, lost), imports, threads), peak = isolated(
+                warm, contender, name, checkout
+            )
+            times.append(seconds)
             print(
-                f"| {name} | {contender} | {threads} | {seconds:.3g} | {seconds / ours:.1f} "
-                f"| {target} | {cold(contender, name):.1f} | {peak:.0f} | {error:.1e} |",
+                f"| {name} | {'other checkout' if checkout else contender} | {threads or ''} "
+                f"| {seconds:.3g} | {seconds / times[0]:.1f} | {peak - imports:.0f} | {osee:.7f} "
+                f"| {'' if lost is None else format(lost, '.4g')} |",
                 flush=True,
             )
 

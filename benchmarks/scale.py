@@ -1,5 +1,6 @@
 """How the cost grows with t and q, what measuring costs, and how fast the command starts."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,7 @@ def long_run(t):
     op = run.operator
     profiles, _ = timed(lambda: (op.otoc(operator.T), op.right_weight(), op.left_weight()))
     last = data.sel(t=t, cut=0)
-    distance = op.distance(qh.exact.operator(operator, t), relative=True)
+    distance = op.distance(qh.exact.operator(operator, t), relative=True) if t <= 1000 else np.nan
     gap = abs(float(last.osee - last.osee_exact))
     return seconds, profiles, int(last.bond_dim), gap, op.truncation_error, distance
 
@@ -30,7 +31,7 @@ def long_run(t):
 def growth():
     print("| t | evolve s | profiles s | MiB | bond | OSEE error | error bound | true distance |")
     print("| --- " * 8 + "|")
-    times, costs = [100, 200, 500, 1000], []
+    times, costs = [100, 300, 1000, 3000], []
     for t in times:
         (seconds, profiles, bond, *errors), peak = isolated(long_run, t)
         costs.append(seconds)
@@ -77,7 +78,23 @@ def start_up():
         print(f"qhcg {arguments}: {seconds:.2f} s")
 
 
+def first_run():
+    """With an empty cache, in a new interpreter."""
+    program = """if True:
+        import time, qhcg_tn as qh
+        qh.evolve
+        tiny = [("hardcore", "1,2", 10), ("haar", "Z", 6)]
+        for case in [*tiny, ("hardcore", "1,1", 30), ("haar", "Z", 8)]:
+            start = time.perf_counter()
+            qh.evolve(*case).data
+            print(f"First run of {case}: {time.perf_counter() - start:.1f} s")
+    """
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+
+
 if __name__ == "__main__":
-    growth()
-    structure()
-    start_up()
+    parts = {part.__name__: part for part in (growth, structure, start_up, first_run)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

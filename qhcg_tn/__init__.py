@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .analysis.fronts import front
     from .inputs.matrix_files import read_matrix
     from .model.operators import ket_bra
+    from .mpo.driver import register_driver
     from .mpo.operator import Operator
     from .study.record import Record
     from .study.run import Run, evolve, load
@@ -47,6 +48,7 @@ __all__ = [
     "operators",
     "plots",
     "read_matrix",
+    "register_driver",
     "sweep",
 ]
 
@@ -66,6 +68,7 @@ _HOMES = {
     "local_slope": "analysis.fits",
     "load": "study.run",
     "read_matrix": "inputs.matrix_files",
+    "register_driver": "mpo.driver",
     "sweep": "sweeps.sweep",
 }
 _moved.install()

@@ -70,6 +70,12 @@ def qhcg() -> None:
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
 @click.option("--cutoff", default=1e-12, help="Share of weight that one split may drop.")
 @click.option("--max-bond", type=int, help="Largest bond dimension.  [default: no limit]")
+@click.option(
+    "--engine",
+    type=click.Choice(["blocks", "quimb"]),
+    default="blocks",
+    help="What does the tensor work.",
+)
 @click.option("--seed", type=int, help="For a random circuit.")
 @click.option("--nearest-unitary", is_flag=True, help="Project a gate file onto the unitaries.")
 @click.option("--renyi", metavar="A,...", callback=_listed(float), help="Rényi indices to record.")
@@ -92,7 +98,7 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
 
     gate = names.Name(circuit, Path(), options.pop("nearest_unitary"))
     record = Record(**take("renyi", "spectra", "correlation", "otoc", "weights", "times"))
-    settings = take("q", "seed", "cutoff", "max_bond", "start", "sites")
+    settings = take("q", "seed", "cutoff", "max_bond", "start", "sites", "engine")
     problem = Problem.checked(gate, operator, t, record=record, **settings)
     return _finish(begin(problem), t, out / "run.nc", options, stale=earlier)
 

@@ -11,9 +11,10 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..support.aliases import Array
-from ..support.compiled import compiled
+from ..support.compiled import compiled, inner
 
 LATEST_TIME = 10**12
 LATEST_FRACTION_TIME = 1000
@@ -25,8 +26,14 @@ class Binomial:
 
     def __init__(self, n: int, q: int) -> None:
         reach = int(38 * math.sqrt(n * (q - 1)) / q) + 200
-        self.first, self.last = max(_mode(n, q) - reach, 0), min(_mode(n, q) + reach, n)
-        self._mass = np.pad(_probabilities(n, q, self.first, self.last), 1)
+        mode = _mode(n, q)
+        self.first, self.last = max(mode - reach, 0), min(mode + reach, n)
+        # As `_probabilities`, in NumPy, so that a first run has less to compile.
+        up, down = np.arange(mode, self.last), np.arange(mode, self.first, -1)
+        above = np.cumprod((q - 1.0) * (n - up) / (up + 1))
+        below = np.cumprod(down / ((q - 1.0) * (n - down + 1)))
+        mass = np.concatenate([[0], below[::-1], [1], above, [0]])
+        self._mass = np.where(mass < _UNDERFLOW, 0, mass / mass.sum())
         self._tail = np.cumsum(self._mass[::-1])[::-1]
 
     def at(self, m: Array) -> Array:
@@ -98,12 +105,12 @@ def _races(n_a: Array, n_b: Array, lead: Array, q: int) -> Array:
     return table
 
 
-@compiled
+@register_jitable
 def _mode(n: int, q: int) -> int:
     return n - (n + 1) // q
 
 
-@compiled
+@inner
 def _probabilities(n: int, q: int, first: int, last: int) -> Array:
     """P(first..last), for a range that holds all but a negligible share."""
     mass, mode = np.zeros(last - first + 1), _mode(n, q)

@@ -71,17 +71,20 @@ def _in_basis(matrices: Any, basis: Array) -> Tensor:
     result = (scipy.sparse.csr_array(basis.reshape(-1, q * q).conj() / q) @ by_unit).tocoo()
     values = snap(result.data, 1e-16)
     index = np.column_stack([pairs[result.col] // columns, result.row, pairs[result.col] % columns])
-    return Tensor(
-        index[values != 0].astype(np.int32), values[values != 0], (rows, len(basis), columns)
-    )
+    return Tensor.from_entries(index[values != 0], values[values != 0], (rows, len(basis), columns))
 
 
 def _reached(tensors: list[Tensor]) -> list[Tensor]:
     """Drop the states that one end or the other all but never reaches."""
 
+    distinct = {id(tensor): tensor for tensor in tensors}
+    entries = {key: tensor.entries() for key, tensor in distinct.items()}
+
     def spread(tensor: Tensor, weights: Array, old: int, new: int) -> Array:
-        terms = weights[tensor.index[:, old]] * np.abs(tensor.values) ** 2
-        return np.bincount(tensor.index[:, new], terms, tensor.shape[new])
+        index, values = entries[id(tensor)]
+        return np.bincount(
+            index[:, new], weights[index[:, old]] * abs(values) ** 2, tensor.shape[new]
+        )
 
     from_right = [np.ones(1)]
     for tensor in reversed(tensors):
@@ -91,11 +94,12 @@ def _reached(tensors: list[Tensor]) -> list[Tensor]:
     for tensor in tensors:
         from_left = spread(tensor, from_left, 0, 2)
         kept_right = from_left * from_right.pop() > _UNREACHED * total
-        kept = kept_left[tensor.index[:, 0]] & kept_right[tensor.index[:, 2]]
-        index = tensor.index[kept]
+        index, values = entries[id(tensor)]
+        kept = kept_left[index[:, 0]] & kept_right[index[:, 2]]
+        index = index[kept]
         index[:, 0] = (np.cumsum(kept_left) - 1)[index[:, 0]]
         index[:, 2] = (np.cumsum(kept_right) - 1)[index[:, 2]]
         shape = (int(kept_left.sum()), tensor.shape[1], int(kept_right.sum()))
-        result.append(Tensor(index, tensor.values[kept], shape))
+        result.append(Tensor.from_entries(index, values[kept], shape))
         kept_left = kept_right
     return result

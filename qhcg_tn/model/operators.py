@@ -8,6 +8,7 @@ import numpy as np
 
 from ..support.aliases import Array, MatrixLike, OperatorLike
 from ..support.checks import fits_in_memory, square_matrix, whole_number
+from ..support.compiled import quimb_tensor
 from .paulis import LETTERS, pauli, pauli_terms
 
 if TYPE_CHECKING:
@@ -89,11 +90,9 @@ def pauli_operator(text: str) -> OperatorLike:
 
 def mpo_from_arrays(arrays: Sequence[Array]) -> "MatrixProductOperator":
     """An open quimb MPO from arrays (left, right, row, column) whose outer bonds have size 1."""
-    from quimb.tensor import MatrixProductOperator  # slow to import
-
     if len(arrays) == 1:
-        return MatrixProductOperator([arrays[0][0, 0]])
-    return MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])
+        return quimb_tensor().MatrixProductOperator([arrays[0][0, 0]])
+    return quimb_tensor().MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])
 
 
 def species(name: str, value: int, q: int) -> int:

@@ -8,9 +8,8 @@ from ..support.checks import in_gib
 from .chain import Chain
 from .tensor import Tensor
 
-_BUFFERS = 16  # arrays of a two-site matrix's size that one split may hold at once
-_COPIES = 4  # of the new tensors, while the canonical form is restored
-_INDEX_BYTES = 12
+_BUFFERS = 8  # arrays of a two-site matrix's size that one split may hold at once
+_COPIES = 3  # of the new tensors, while the canonical form is restored
 
 
 class Budget:
@@ -19,14 +18,12 @@ class Budget:
     def __init__(self, limit: float, chain: Chain, threads: int) -> None:
         self._free, self._threads = limit - _size(chain.tensors), threads
         self._counted, self._lock = 0, threading.Lock()
-
-    def for_one_split(self) -> float:
-        """Bytes for a two-site matrix."""
-        return (self._free - self._counted) / (self._threads * _BUFFERS)
+        self.for_one_split = self._free / (threads * _BUFFERS)  # bytes for a two-site matrix
 
     def spend(self, *tensors: Tensor) -> None:
         with self._lock:
             self._counted += _size(tensors)
+            self.for_one_split = (self._free - self._counted) / (self._threads * _BUFFERS)
         if _COPIES * self._counted > self._free:
             raise MemoryError
 
@@ -34,7 +31,7 @@ class Budget:
 def advice(limit: float, chain: Chain, t: int, final_t: int, sites: int) -> str:
     """Why the run stops, and a bond limit at which dense tensors would fit until `final_t`."""
     d, itemsize = len(chain.basis), max(tensor.values.itemsize for tensor in chain.tensors)
-    per_pair = (1 + _COPIES) * sites * d * (itemsize + _INDEX_BYTES) + _BUFFERS * d * d * itemsize
+    per_pair = (1 + _COPIES) * sites * d * itemsize + _BUFFERS * d * d * itemsize
     return (
         f"step {t + 1} would pass the memory limit of {in_gib(limit)}, with the bond dimension at "
         f"{max(map(len, chain.schmidt))}. max_bond={max(math.isqrt(int(limit / per_pair)), 1)} "
@@ -43,4 +40,4 @@ def advice(limit: float, chain: Chain, t: int, final_t: int, sites: int) -> str:
 
 
 def _size(tensors: Iterable[Tensor]) -> int:
-    return sum(tensor.index.nbytes + tensor.values.nbytes for tensor in tensors)
+    return sum([t.sizes.nbytes + t.keys.nbytes + t.values.nbytes for t in tensors])

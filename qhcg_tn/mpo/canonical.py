@@ -1,6 +1,7 @@
 """Restore the canonical form: sweep in from both ends, then out from the middle.
 
-The two halves never wait for each other, so they can share two threads.
+The two halves never wait for each other, so they can share two threads. Each sweep empties the
+list that it is given, so that no more than one extra copy of the chain is held.
 """
 
 import math
@@ -41,16 +42,19 @@ def restore(
     """weights[i] bounds the norms of the states left of tensors[i]. None for a zero operator."""
     truncation, middle = Truncation(resolution=resolution), len(tensors) // 2
     one = Tensor.from_dense(np.ones((1, 1, 1)))
-    mirrored = [_mirror(tensor) for tensor in reversed(tensors[:middle])]
-    halves = [(mirrored, None), (tensors[middle:], weights[middle:])]
-    left, right = map_in_threads(lambda half: _leftward(one, truncation, *half), halves, threads)
+    mirrored = [tensor.mirrored() for tensor in reversed(tensors[:middle])]
+    halves = [(mirrored, None), (list(tensors[middle:]), weights[middle:])]
+    left, right = map_in_threads(
+        lambda half: _leftward(one, truncation, *half, ordered=False), halves, threads
+    )
     if not all(left.norms + right.norms):  # a sweep stopped short, so its carry fits nothing
         return None
-    centre = _leftward(right.carry, truncation, [_mirror(left.carry)], None)
+    centre = _leftward(right.carry, truncation, [left.carry.mirrored()], None)
     if not all(centre.norms):
         return None
 
-    isometries = [_mirror(tensor) for tensor in reversed(left.tensors)]
+    isometries = [tensor.mirrored() for tensor in reversed(left.tensors)]
+    left.tensors.clear()
     outward = [
         lambda: _leftward(centre.carry, truncation, isometries, None),
         lambda: _rightward(centre.tensors[0], truncation, right.tensors, centre.schmidt[0]),
@@ -68,15 +72,16 @@ def restore(
 def _leftward(
     carry: Tensor,
     truncation: Truncation,
-    tensors: Sequence[Tensor],
+    tensors: list[Tensor],
     weights: Sequence[Array] | None,
+    ordered: bool = True,
 ) -> _Sweep:
     """Make tensors right isometries. With left isometries going in, Schmidt values come out."""
     sweep = _Sweep(carry)
-    for i in reversed(range(len(tensors))):
-        rows = np.ones(tensors[i].shape[0]) if weights is None else weights[i]
-        parts = split(tensors[i], sweep.carry, None, 1, rows, truncation)
-        norm = math.hypot(*parts.values)
+    while tensors:
+        rows = np.ones(tensors[-1].shape[0]) if weights is None else weights[len(tensors) - 1]
+        parts = split(tensors.pop(), sweep.carry, None, 1, rows, truncation, ordered=ordered)
+        norm = math.hypot(*parts.values.tolist())
         sweep.norms.append(norm)
         if not norm:
             break
@@ -88,20 +93,15 @@ def _leftward(
 
 
 def _rightward(
-    carry: Tensor, truncation: Truncation, tensors: Sequence[Tensor], schmidt: Array
+    carry: Tensor, truncation: Truncation, tensors: list[Tensor], schmidt: Array
 ) -> _Sweep:
     """Turn the bonds between right isometries to their Schmidt bases."""
     sweep = _Sweep(carry)
-    for tensor in tensors:
+    while tensors:
+        tensor = tensors.pop(0)
         parts = split(sweep.carry, tensor, None, tensor.shape[1], schmidt, truncation)
         sweep.carry, schmidt = parts.right, parts.values
         sweep.tensors.append(parts.left)
         sweep.schmidt.append(schmidt)
         sweep.discarded += parts.discarded
     return sweep
-
-
-def _mirror(tensor: Tensor) -> Tensor:
-    index = np.empty_like(tensor.index)
-    index[:, 0], index[:, 1], index[:, 2] = tensor.index.T[::-1]
-    return Tensor(index, tensor.values, tensor.shape[::-1])

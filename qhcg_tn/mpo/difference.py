@@ -35,6 +35,7 @@ def difference(first: Chain, second: Chain) -> Chain:
 
 def _direct_sum(upper: Tensor, lower: Tensor, d: int) -> Tensor:
     left, _, right = upper.shape
-    index = np.concatenate([upper.index, lower.index + np.array([left, 0, right], np.int32)])
-    values = np.concatenate([upper.values, lower.values])
-    return Tensor(index, values, (left + lower.shape[0], d, right + lower.shape[2]))
+    (first, values), (second, more) = upper.entries(), lower.entries()
+    index = np.concatenate([first, second + np.array([left, 0, right])])
+    shape = (left + lower.shape[0], d, right + lower.shape[2])
+    return Tensor.from_entries(index, np.concatenate([values, more]), shape)

@@ -104,22 +104,25 @@ def _close_left(vector: Array, tensor: Tensor) -> Array:
 
 
 def _close(tensor: Tensor, vector: Array, summed: int, kept: int) -> Array:
-    d = tensor.shape[1]
-    terms = tensor.values * vector[tensor.index[:, summed]]
+    d, axes = tensor.shape[1], np.eye(3, dtype=int)
+    terms = tensor.values * vector[tensor.positions(tuple(axes[summed]))]
     result = np.zeros(tensor.shape[kept] * d, terms.dtype)
-    np.add.at(result, tensor.index[:, kept] * d + tensor.index[:, 1], terms)
+    np.add.at(result, tensor.positions(tuple(d * axes[kept] + axes[1])), terms)
     return result.reshape(-1, d)
 
 
 def _density(tensor: Tensor, schmidt: Array) -> Array:
     """ρ[s, s'] = Σ_ab S_a² B[a, s, b] conj(B[a, s', b])."""
     left, d, right = tensor.shape
-    a, s, b = tensor.index.T
-    values = tensor.values * schmidt[a]
-    index = np.column_stack([s, np.zeros_like(s), a * right + b])
-    ket = Tensor(index, values, (d, 1, left * right))
-    bra = Tensor(index[:, ::-1].copy(), values.conj(), (left * right, 1, d))
-    return contract(ket, bra).dense()[:, 0]
+    if left * d * right <= 8 * len(tensor.values) + 1000:
+        matrix = (tensor.dense() * schmidt[:, None, None]).transpose(1, 0, 2).reshape(d, -1)
+        return matrix @ matrix.conj().T
+    index, values = tensor.entries()
+    a, s, b = index.T
+    pairs = np.unique(a * right + b, return_inverse=True)[1]
+    matrix = np.zeros((d, pairs.max(initial=0) + 1), values.dtype)
+    np.add.at(matrix, (s, pairs), values * schmidt[a])
+    return matrix @ matrix.conj().T
 
 
 def _without(direction: Array, tensor: Tensor) -> Tensor:

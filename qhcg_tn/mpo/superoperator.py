@@ -12,7 +12,6 @@ from ..support.aliases import Array
 from ..support.checks import fits_in_memory
 from ..support.linalg import snap
 from .closure import power
-from .kernels.gate_loops import Sparse
 
 _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
 
@@ -20,19 +19,17 @@ _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
 class Action(NamedTuple):
     """A superoperator for the compiled loops: `dense`, unless it is empty, and then `sparse`."""
 
-    sparse: Sparse
-    dense: Array
+    sparse: tuple[Array, Array, Array]  # the fields of a `Sparse`
+    dense: Array  # flattened
 
     @classmethod
     def of(cls, matrix: Any) -> "Action":
         size = matrix.shape[0]
         if count_nonzero(matrix) > max(_MOST_PER_COLUMN, size // 16) * size:
-            return cls(cls.identity(size, matrix.dtype).sparse, np.ascontiguousarray(dense(matrix)))
+            return cls(cls.identity(size, matrix.dtype).sparse, dense(matrix).flatten())
         listed = scipy.sparse.csc_array(matrix)
-        arrays = Sparse(
-            listed.indptr.astype(np.int32), listed.indices.astype(np.int32), listed.data
-        )
-        return cls(arrays, np.empty((0, 0), matrix.dtype))
+        arrays = (listed.indptr.astype(np.int32), listed.indices.astype(np.int32), listed.data)
+        return cls(arrays, np.empty(0, matrix.dtype))
 
     @staticmethod
     @functools.cache
@@ -40,8 +37,8 @@ class Action(NamedTuple):
         return Action.of(scipy.sparse.eye_array(size, dtype=dtype))
 
     def as_complex(self) -> "Action":
-        entries, matrix = (x.astype(complex, copy=False) for x in (self.sparse.values, self.dense))
-        return Action(self.sparse._replace(values=entries), matrix)
+        entries, matrix = (x.astype(complex, copy=False) for x in (self.sparse[-1], self.dense))
+        return Action((*self.sparse[:2], entries), matrix)
 
 
 def superoperator(gate: Gate, basis: Array) -> Any:

@@ -1,48 +1,94 @@
-"""The one tensor type of the engine, which lists its non-zero entries.
+"""The one tensor type of the engine: a sum of dense patches, with zeros everywhere else.
 
-         s
-         |
-    a ---O--- b        index[n] = (a, s, b), values[n] = the entry there
+         s          Patch p is a matrix of shape sizes[p]. Each of its rows and columns has a key
+         |          (a, s, b). An entry's indices are the sum of its row's and its column's keys.
+    a ---O--- b     `keys` and `values` hold the patches one after another, rows first.
 
-Neighbouring sites merge into a tensor of the same type with s = s1 * d2 + s2, and a matrix on a
-bond is a tensor with one value of s.
+So a large block costs only its numbers, and many tiny ones need no object each. Neighbouring sites
+merge into a tensor with s = s1 * d2 + s2, and a matrix on a bond is a tensor with one value of s.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.aliases import Array
-from .kernels.product import entries, product
+from .kernels.product import joined
+
+_FEW_PATCHES = 32  # up to which a loop over them beats listing every entry
 
 
 class Tensor(NamedTuple):
-    index: Array  # type: ignore[assignment]
+    sizes: Array
+    keys: Array
     values: Array
     shape: tuple[int, int, int]
 
     @classmethod
     def from_dense(cls, array: Array) -> "Tensor":
-        index = np.ascontiguousarray(np.argwhere(array), np.int32)
-        return cls(index, array[array != 0], array.shape)
+        left, d, right = array.shape
+        keys = np.zeros((left + d * right, 3), np.int32)
+        keys[:left, 0] = np.arange(left)
+        keys[left:, 1], keys[left:, 2] = np.divmod(np.arange(d * right), right)
+        return cls(np.array([[left, d * right]], np.int32), keys, array.flatten(), (left, d, right))
+
+    @classmethod
+    def from_entries(cls, index: Array, values: Array, shape: tuple[int, int, int]) -> "Tensor":
+        """index[n] = (a, s, b) of values[n]. Entries that are listed twice add up."""
+        keys = np.zeros((len(values), 2, 3), np.int32)
+        keys[:, 0] = index
+        return cls(
+            np.ones((len(values), 2), np.int32),
+            keys.reshape(-1, 3),
+            np.ascontiguousarray(values),
+            shape,
+        )
 
     @classmethod
     def unit(cls, size: int) -> "Tensor":
         """The unit matrix on a bond."""
-        index = np.outer(np.arange(size), [1, 0, 1]).astype(np.int32)
-        return cls(index, np.ones(size), (size, 1, size))
+        return cls.from_entries(
+            np.outer(np.arange(size), [1, 0, 1]), np.ones(size), (size, 1, size)
+        )
+
+    def positions(self, strides: tuple[int, int, int]) -> Array:
+        """a strides[0] + s strides[1] + b strides[2] of each of `values`."""
+        parts = self.keys @ np.array(strides, np.int64)
+        if len(self.sizes) <= _FEW_PATCHES:
+            sums = [
+                (parts[rows, None] + parts[columns]).ravel() for rows, columns in self._key_slices()
+            ]
+            return np.concatenate([parts[:0], *sums])
+        rows, columns = self.sizes.T.astype(np.int64)
+        counts, tops = rows * columns, np.cumsum(rows + columns) - rows - columns
+        within = np.arange(len(self.values)) - np.repeat(np.cumsum(counts) - counts, counts)
+        i, j = np.divmod(within, np.repeat(columns, counts))
+        return parts[np.repeat(tops, counts) + i] + parts[np.repeat(tops + rows, counts) + j]
+
+    def entries(self) -> tuple[Array, Array]:
+        """(index, values) of the non-zero entries."""
+        present = self.values != 0
+        return np.column_stack(np.unravel_index(self._flat()[present], self.shape)), self.values[
+            present
+        ]
 
     def dense(self) -> Array:
         array = np.zeros(self.shape, self.values.dtype)
-        np.add.at(array.reshape(-1), np.ravel_multi_index(self.index.T, self.shape), self.values)
+        np.add.at(array.reshape(-1), self._flat(), self.values)
         return array
 
+    def mirrored(self) -> "Tensor":
+        return self._replace(keys=np.ascontiguousarray(self.keys[:, ::-1]), shape=self.shape[::-1])
+
     def mapped(self, matrix: Any) -> "Tensor":
-        """With a CSC matrix applied to s. Entries may be listed twice; every reader adds them."""
-        terms = matrix[:, self.index[:, 1]].tocoo()
-        index = self.index[terms.col]
+        """With a CSC matrix applied to s."""
+        index, values = self.entries()
+        terms = matrix[:, index[:, 1]].tocoo()
+        index = index[terms.col]
         index[:, 1] = terms.row
-        return Tensor(index, terms.data * self.values[terms.col], self.shape)
+        shape = (self.shape[0], matrix.shape[0], self.shape[2])
+        return Tensor.from_entries(index, terms.data * values[terms.col], shape)
 
     def times(self, factor: complex) -> "Tensor":
         return self._replace(values=self.values * factor)
@@ -50,10 +96,29 @@ class Tensor(NamedTuple):
     def astype(self, dtype: Any) -> "Tensor":
         return self._replace(values=self.values.astype(dtype, copy=False))
 
+    def check(self) -> None:
+        """The compiled loops check no bounds, so a tensor from a file is checked here."""
+        sizes = self.sizes.astype(np.int64)
+        sound = (sizes >= 0).all() and (self.keys >= 0).all() and sizes.sum() == len(self.keys)
+        if not (sound and sizes.prod(axis=1).sum() == len(self.values)) or any(
+            self.positions(tuple(axis)).max(initial=0) >= size
+            for axis, size in zip(np.eye(3, dtype=int), self.shape, strict=True)
+        ):
+            raise ValueError("a tensor has entries outside its shape")
+
+    def _flat(self) -> Array:
+        return self.positions((self.shape[1] * self.shape[2], self.shape[2], 1))
+
+    def _key_slices(self) -> Iterator[tuple[slice, slice]]:
+        top = 0
+        for rows, columns in self.sizes.tolist():
+            yield slice(top, top + rows), slice(top + rows, top + rows + columns)
+            top += rows + columns
+
 
 def contract(left: Tensor, right: Tensor) -> Tensor:
     """Join two tensors along their shared bond."""
     if left.values.dtype != right.values.dtype:
         left, right = left.astype(complex), right.astype(complex)
-    shape = (left.shape[0], left.shape[1] * right.shape[1], right.shape[2])
-    return Tensor(*entries(product(left[:], right[:], np.inf)), shape)
+    (a, d1, shared), (_, d2, b) = left.shape, right.shape
+    return Tensor(*joined(left[:3], right[:3], (a, d1, d2, b), shared), (a, d1 * d2, b))

@@ -19,10 +19,9 @@ from ..model.operators import traceless
 from ..model.varying import as_circuit
 from ..mpo import observables
 from ..mpo.chain import Chain
-from ..mpo.evolution import Stepper
-from ..mpo.initial import initial_chain
 from ..mpo.site_arrays import single_site_matrix
 from ..mpo.state import State
+from ..mpo.stepper import Stepper
 from ..mpo.truncation import Truncation
 from ..support.aliases import Array
 from ..support.checks import fits_in_memory, sites_covered, whole_number
@@ -30,6 +29,7 @@ from ..support.linalg import power_of_two
 from ..support.threads import serial_blas
 from .captions import circuit_name, operator_name
 from .dataset import assemble
+from .engines import ENGINES, engine_named
 from .record import CheckedRecord, Record, Row, checked, measure, profiles
 from .theory import with_theory
 
@@ -58,6 +58,7 @@ class Problem:
         sites: Any = None,
         q: int | None = None,
         seed: int | None = None,
+        engine: Any = "blocks",
     ) -> "Problem":
         """The gate, the operator and the probes may each be a name; `q` and `seed` go to those."""
         t, truncation = whole_number("t", t, low=0), Truncation.checked(cutoff, max_bond)
@@ -74,15 +75,16 @@ class Problem:
         if isinstance(operator, str | Path) and not names.is_ket_bra(operator):
             labels["operator"] = str(operator)
         operator = names.operator(operator, circuit.q)
+        stepper = engine_named(engine)(circuit, truncation)
         with serial_blas():
-            initial = initial_chain(operator, circuit, start)
+            initial = stepper.initial_chain(operator, start)
         if initial.sites[-1] not in line:
             raise ValueError(
                 f"operator must lie within sites {line[0]} to {line[-1]}, "
                 f"got one on {start} to {initial.sites[-1]}"
             )
         matrix = single_site_matrix(operator, circuit.q)
-        stepper = Stepper(circuit, truncation, moving_share(initial, matrix))
+        stepper = replace(stepper, moving=moving_share(initial, matrix))
         problem = cls(stepper, initial, matrix, checked(None, t, circuit.q, line), labels)
         problem.check_time(t)
         return problem if record is None else problem._recording(record, t)
@@ -109,6 +111,18 @@ class Problem:
 
     def with_stepper(self, **changes: Any) -> "Problem":
         return replace(self, stepper=replace(self.stepper, **changes))
+
+    def on_other_engine(self) -> "Problem":
+        (kind,) = (kind for name, kind in ENGINES.items() if name != self.stepper.engine)
+        stepper = kind(self.circuit, self.stepper.truncation, self.stepper.moving)
+        operator = (
+            self.stepper.operator(State(self.initial)).to_mpo()
+            if self.matrix is None
+            else self.matrix
+        )
+        return replace(
+            self, stepper=stepper, initial=stepper.initial_chain(operator, self.initial.first_site)
+        )
 
     def check_time(self, t: int) -> None:
         if self.circuit.length is not None and t > self.circuit.length:
@@ -183,6 +197,7 @@ class Problem:
             "central_cut": self.central_cut or None,
             "stride": stride if stride != 2 else None,
             "dt": circuit.dt,
+            "engine": self.stepper.engine if self.stepper.engine != "blocks" else None,
             "moving_share": self.stepper.moving if self.stepper.moving < 1 - 1e-12 else None,
             "max_bond_binds_from": state.limited_from,
             "cutoff_swallows_from": state.swallowed_from,

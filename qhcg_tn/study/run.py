@@ -9,14 +9,16 @@ from typing import Any, TypedDict, Unpack
 
 import xarray as xr
 
-from ..analysis.trust import Convergence
+from ..analysis.trust import Convergence, difference
 from ..mpo.operator import Operator
 from ..mpo.state import State
 from ..support import checks, interrupts
 from ..support.aliases import Array, AxesRow, CircuitLike, Integers, OperatorLike, PathLike
 from ..support.files import as_path, write_atomically
 from ..support.progress import progress_bar
+from ..support.threads import serial_blas
 from . import convergence, storage, summary
+from .engines import EngineComparison
 from .problem import Problem
 from .record import Record, Row, checked_times
 from .same_circuit import verified_circuit
@@ -43,6 +45,7 @@ def evolve(
     *,
     start: int = 1,
     sites: range | None = None,
+    engine: str = "blocks",
     record: Record | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float = 300,
@@ -64,6 +67,7 @@ def evolve(
         max_bond: The largest bond dimension. There is no limit by default.
         start: The first site of the operator.
         sites: A range, for an open chain. Only gates that lie wholly inside it act.
+        engine: "blocks", which is fast, or "quimb", which is plain and independent of it.
         record: What to record besides the bond dimension, the OSEE and the error.
         checkpoint: A new file to save to every `checkpoint_every` seconds, and at any stop.
         memory_limit: For the tensors, in bytes or as "8 GiB". By default, half of the machine's.
@@ -80,7 +84,7 @@ def evolve(
             f"checkpoint {checkpoint} exists; continue it with qh.load(...).extend(), or remove it"
         )
     problem = Problem.checked(
-        gate, operator, t, cutoff, max_bond, record=record, start=start, sites=sites
+        gate, operator, t, cutoff, max_bond, record=record, start=start, sites=sites, engine=engine
     )
     return begin(problem).extend(
         t,
@@ -241,6 +245,22 @@ class Run:
         vars(self).pop("data", None)
         return result
 
+    def compare_engines(self, **options: Unpack[RunningOptions]) -> EngineComparison:
+        """Repeat the run on the other engine, as an independent check. `options` go to `extend`."""
+        self._use_gate(options.pop("gate", None))
+        other = begin(self._problem.on_other_engine()).extend(self.t, **options)
+        if other.status != "finished":
+            raise RuntimeError(
+                f"the other engine stopped at t = {other.t} of {self.t}: {other.status}"
+            )
+        data, ours, theirs = self._dataset(), self.operator, other.operator
+        units = convergence.units(self._problem, data)
+        gaps = {x: difference(data[x], other.data[x], unit)[0] for x, unit in units.items()}
+        bound = ours.truncation_error + theirs.truncation_error + 1e-13 * (self.t + 1)
+        return EngineComparison(
+            xr.Dataset(gaps), ours.distance(theirs, relative=True), bound, other
+        )
+
     def __repr__(self) -> str:
         return summary.as_text(self.data)
 
@@ -253,9 +273,12 @@ class Run:
             if path is not None:
                 self.save(path)  # a bad path shows now, not hours later
             saved = time.monotonic()
-            with progress_bar(
-                progress, self.t, self._goal, "step" if self._problem.circuit.dt else "layer"
-            ) as bar:
+            with (
+                serial_blas(),
+                progress_bar(
+                    progress, self.t, self._goal, "step" if self._problem.circuit.dt else "layer"
+                ) as bar,
+            ):
                 for state in layers(self._problem.stepper, self._state, self._goal):
                     row = self._problem.row(state)
                     self._rows[state.t :], self._state = [row], state

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..mpo import budget
-from ..mpo.evolution import Stepper
 from ..mpo.operator import Operator
 from ..mpo.state import State
+from ..mpo.stepper import Stepper
 from ..support import checks, machine
 from ..support.aliases import CircuitLike, OperatorLike
 from .problem import Problem
@@ -33,6 +33,7 @@ def evolve_steps(
     *,
     start: int = 1,
     sites: range | None = None,
+    engine: str = "blocks",
     memory_limit: float | str | None = None,
     threads: int | None = None,
 ) -> Iterator[Operator]:
@@ -46,7 +47,9 @@ def evolve_steps(
     [1, 2, 2, 4, 4]
     """
     t, limits = checks.whole_number("t", t, low=0), resources(threads, memory_limit)
-    problem = Problem.checked(gate, operator, t, cutoff, max_bond, start=start, sites=sites)
+    problem = Problem.checked(
+        gate, operator, t, cutoff, max_bond, start=start, sites=sites, engine=engine
+    )
     stepper, initial = problem.stepper.with_limits(*limits), problem.initial
 
     def operators() -> Iterator[Operator]:  # nested, so that bad arguments fail at the call

@@ -17,12 +17,13 @@ from ..model.trotter import Trotter
 from ..model.unitaries import as_gate, dense, gate_matrix
 from ..model.varying import Varying
 from ..mpo.chain import Chain, Scale
-from ..mpo.evolution import Stepper
 from ..mpo.state import State
 from ..mpo.tensor import Tensor
 from ..mpo.truncation import Truncation
+from ..support.aliases import Array
 from . import netcdf
 from .dataset import take_apart
+from .engines import engine_named
 from .problem import Problem, moving_share
 from .record import CheckedRecord, Row
 
@@ -79,6 +80,7 @@ def _setup_group(problem: Problem) -> xr.Dataset:
             "times": record.times,
         },
         "names": problem.names,
+        "engine": problem.stepper.engine,
     }
     return group.assign_attrs(settings=json.dumps(settings))
 
@@ -99,7 +101,7 @@ def _problem(setup: xr.Dataset, initial: Chain) -> Problem:
         correlation=matrices["correlation"],
         otoc=matrices["otoc"],
     )
-    stepper = Stepper(
+    stepper = engine_named(settings.get("engine", "blocks"))(
         circuit, Truncation(**settings["truncation"]), moving_share(initial, matrices["operator"])
     )
     return Problem(stepper, initial, matrices["operator"], record, settings["names"])
@@ -138,7 +140,9 @@ def _chain_group(chain: Chain) -> xr.Dataset:
                 "tensor",
                 np.array([np.iscomplexobj(t.values) for t in tensors], np.int8),
             ),
-            "entry_index": (("entry", "axis"), np.concatenate([t.index for t in tensors])),
+            "patch_count": ("tensor", [len(tensor.sizes) for tensor in tensors]),
+            "patch_size": (("patch", "side"), np.concatenate([t.sizes for t in tensors])),
+            "patch_key": (("key", "axis"), np.concatenate([t.keys for t in tensors])),
             "entry_value": ("entry", np.concatenate([tensor.values for tensor in tensors])),
             "bond_size": ("bond", [len(values) for values in chain.schmidt]),
             "schmidt_value": ("bond_state", np.concatenate(chain.schmidt)),
@@ -153,19 +157,31 @@ def _chain_group(chain: Chain) -> xr.Dataset:
 
 def _chain(group: xr.Dataset) -> Chain:
     basis, bonds = group.basis.values, group.bond_size.values.tolist()
-    ends = np.cumsum(group.entry_count.values)[:-1]
-    indices, values = (
-        np.split(group.entry_index.values, ends),
-        np.split(group.entry_value.values, ends),
-    )
+    values = _pieces(group.entry_value.values, group.entry_count.values)
+    if "entry_index" in group:  # format 1 lists each entry
+        indices = _pieces(group.entry_index.values, group.entry_count.values)
+        layouts = [
+            Tensor.from_entries(*x, (0, 0, 0))[:2] for x in zip(indices, values, strict=True)
+        ]
+    else:
+        sizes = _pieces(group.patch_size.values, group.patch_count.values)
+        layouts = list(
+            zip(sizes, _pieces(group.patch_key.values, [x.sum() for x in sizes]), strict=True)
+        )
     tensors = []
     for i, is_complex in enumerate(group.is_complex.values):
-        shape = (bonds[i], len(basis), bonds[i + 1])
-        # The compiled loops check no bounds, so a file's indices are checked here.
-        if not ((indices[i] >= 0) & (indices[i] < shape)).all():
-            raise ValueError(f"tensor {i} has entries outside its shape")
-        entries = values[i] if is_complex else values[i].real
-        tensors.append(Tensor(indices[i].astype(np.int32), entries.copy(), shape))
-    schmidt = np.split(group.schmidt_value.values, np.cumsum(bonds)[:-1])
+        layout = [np.array(part, np.int32, order="C") for part in layouts[i]]
+        entries = np.array(
+            values[i] if is_complex else values[i].real, complex if is_complex else float
+        )
+        tensors.append(Tensor(layout[0], layout[1], entries, (bonds[i], len(basis), bonds[i + 1])))
+        tensors[-1].check()
+    schmidt = _pieces(group.schmidt_value.values, bonds)
     scale = Scale(complex(*group.attrs["scale_factor"]), int(group.attrs["scale_exponent"]))
     return Chain(basis, tuple(tensors), tuple(schmidt), int(group.attrs["first_site"]), scale)
+
+
+def _pieces(array: Array, lengths: Any) -> list[Array]:
+    if sum(lengths) != len(array):
+        raise ValueError(f"an array of length {len(array)} should have length {sum(lengths)}")
+    return np.split(array, np.cumsum(lengths)[:-1])

@@ -67,6 +67,8 @@ def fingerprint(problem: Problem, t: int) -> str:
     plain = len(gates) == 1 and gates[0].shape[0] == circuit.q**2 and place == (1, None, None, 2)
     if not plain:  # a plain brick wall keeps the key that release 0.1.0 gave it
         digest.update(repr((about, place, circuit.q)).encode())
+    if problem.stepper.engine != "blocks":
+        digest.update(problem.stepper.engine.encode())
     for matrix in (*gates, record.correlation, record.otoc, problem.matrix):
         add(matrix)
     if problem.matrix is None:

@@ -29,6 +29,7 @@ _KEYS = [
     "seed",
     "start",
     "sites",
+    "engine",
     "record",
     "workers",
     "memory_limit",

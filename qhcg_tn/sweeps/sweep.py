@@ -17,6 +17,7 @@ from ..model.geometry import check_chain
 from ..model.varying import Drive
 from ..mpo.truncation import Truncation
 from ..study import netcdf
+from ..study.engines import engine_named
 from ..study.problem import Problem
 from ..study.record import Record
 from ..study.run import load
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Several: TypeAlias = Item | Sequence[Item] | Mapping[Any, Item]
-_UNLABELLED = {"start": 1, "sites": "infinite"}
+_UNLABELLED = {"start": 1, "sites": "infinite", "engine": "blocks"}
 _SETTINGS = {"central_cut": 0, "stride": 2, "moving_share": 1, "cutoff_swallows_from": np.nan}
 Result = xr.Dataset | BaseException
 
@@ -48,6 +49,7 @@ def sweep(
     seed: Integers | None = None,
     start: Integers = 1,
     sites: range | str | Sequence[range | str | None] | None = None,
+    engine: str | Sequence[str] = "blocks",
     record: Record | None = None,
     store: PathLike | None = None,
     client: "Client | None" = None,
@@ -87,6 +89,7 @@ def sweep(
         "seed": seed,
         "start": start,
         "sites": sites,
+        "engine": engine,
     }
     axes = {name: _axis(name, value) for name, value in given.items()}
     folder = None if store is None else as_path("store", store)
@@ -145,6 +148,8 @@ def _label(name: str, value: Any, position: int) -> Any:
         return str(value) if isinstance(value, str | Path) else f"{name} {position}"
     if name == "sites":
         return names.chain_name(check_chain(names.chain(value)))
+    if name == "engine":
+        return engine_named(value).engine
     if name == "start":
         return checks.whole_number(name, value)
     if name == "cutoff":
@@ -169,6 +174,7 @@ def _problem(axes: Mapping[str, Mapping], labels: dict[str, Any], t: int, record
         max_bond=None if labels["max_bond"] == math.inf else labels["max_bond"],
         start=labels["start"],
         sites=labels["sites"],
+        engine=labels["engine"],
         record=record,
     )
 

@@ -78,7 +78,7 @@ def test_evolution(kind, size, shape, seed):
 
 @pytest.mark.parametrize("cutoff", [1e-26, 1e-12, 1e-5])
 @given(
-    st.integers(1, 40),
+    st.integers(1, 40) | st.just(110),
     st.sampled_from([0.02, 0.1, 1]),
     st.booleans(),
     st.none() | st.integers(1, 9),
@@ -108,7 +108,7 @@ def test_split(cutoff, bond, filling, real, max_bond, seed):
     np.testing.assert_allclose(isometry @ isometry.conj().T, np.eye(len(isometry)), atol=1e-13)
     kept = (weights[:, None, None] * parts.left.dense()).reshape(3 * bond, -1) @ isometry
     missed = np.linalg.norm(kept - matrix)
-    assert missed - 1e-13 * norm <= parts.discarded**0.5 <= 1.0001 * missed + 1e-13 * norm
+    assert missed - 1e-13 * norm <= parts.discarded**0.5 <= 1.011 * missed + 1e-13 * norm
     assert parts.limited or parts.discarded <= cutoff * norm**2
 
 

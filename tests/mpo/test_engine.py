@@ -1,4 +1,6 @@
+import gc
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from reference import XXZ, Z, assert_same_spectrum, conserving_matrix, haar, ran
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qhcg_tn as qh
-from qhcg_tn.mpo import split
+from qhcg_tn.mpo import large, split
 from qhcg_tn.mpo.chain import Chain, Scale
 from qhcg_tn.mpo.tensor import Tensor
 from qhcg_tn.support import linalg
@@ -57,17 +59,50 @@ def fail(*args, **kwargs):
     raise np.linalg.LinAlgError("did not converge")
 
 
-@pytest.mark.filterwarnings("ignore:Got. did not converge")
-@pytest.mark.parametrize("cutoff", [0, 1e-12])
-def test_a_failing_svd_is_retried(monkeypatch, cutoff):
-    case = (haar(2, 0), random_matrix(2, 0), 4)
+def test_a_failing_svd_is_retried(monkeypatch):
+    case = (haar(2, 0), random_matrix(2, 0), 5, 0)
     expected = qh.evolve(*case).operator.schmidt(0)
-    decompose = split._decompose
-    monkeypatch.setattr(split, "_decompose", lambda *a: fail() if a[-1] else decompose(*a))
     monkeypatch.setattr(np.linalg, "svd", fail)
-    monkeypatch.setattr(quimb.tensor.decomp, "svd_truncated_numba", fail)
-    assert_same_spectrum(qh.evolve(*case, cutoff=cutoff).operator.schmidt(0), expected)
+    assert_same_spectrum(qh.evolve(*case).operator.schmidt(0), expected)
     np.testing.assert_allclose(linalg.singular_values(np.diag([1.0, 2.0])), [2, 1])
+
+
+def test_a_failing_gram_route_falls_back_to_the_svd(monkeypatch):
+    expected = qh.evolve(haar(2, 0), Z, 8).operator.schmidt(0)
+    monkeypatch.setattr(split, "factor_medium", lambda *_: 0.0)  # as LAPACK's failure shows
+    monkeypatch.setattr(large, "factor_one", lambda *_: (large.FAILED, 0.0))
+    assert_same_spectrum(qh.evolve(haar(2, 0), Z, 8).operator.schmidt(0), expected)
+
+
+def test_large_blocks_go_through_quimb_and_threads_change_no_digit(monkeypatch):
+    calls, plain = [], quimb.tensor.decomp.array_split
+
+    def counted(x, method, *arguments, **options):
+        calls.append(method)
+        return plain(x, method, *arguments, **options)
+
+    monkeypatch.setattr(quimb.tensor.decomp, "array_split", counted)
+    with pytest.warns(qh.TruncationWarning):
+        one, two = (qh.evolve(haar(2, 0), Z, 9, max_bond=64, threads=n) for n in (1, 2))
+    assert set(calls) == {qh.register_driver()}
+    assert one.data.identical(two.data)
+    tensor = max(one._state.chain.tensors, key=lambda tensor: len(tensor.values))
+    assert tensor.keys.nbytes < tensor.values.nbytes / 20
+
+
+def test_a_stop_at_the_memory_limit_leaks_nothing():
+    def stop():
+        with pytest.warns(qh.IncompleteWarning):
+            qh.evolve(haar(2, 0), Z, 12, memory_limit="3 MB")
+
+    stop()
+    tracemalloc.start()
+    for _ in range(4):
+        stop()
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 1e5
 
 
 def test_large_q_with_an_operator_that_fills_most_of_the_basis():

@@ -8,21 +8,25 @@ Rows and columns that no chain of entries connects are in different blocks. Bloc
     entries  data[start[k, DATA] : start[k + 1, DATA]], row by row
 
 Blocks are the connected parts of a graph whose nodes are the rows, then the columns.
+
+No loop raises, because numba would leak its arrays. One that would pass the memory allowed leaves
+`data` empty instead.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.compiled import compiled
+from ...support.compiled import inner, leaf
 
 ROW, COLUMN, DATA, INNER = range(4)  # the fields of `start`
-LEFT, PHYSICAL, RIGHT = range(3)  # of a tensor's index (a, s, b) and of its shape
-ROW_BOND, ROW_STATE = range(2)  # of a row's key (a, s1)
-COLUMN_STATE, COLUMN_BOND = range(2)  # of a column's key (s2, b)
+LEFT, PHYSICAL, RIGHT = range(3)  # of a tensor's key (a, s, b) and of its shape
+BOND, STATE = range(2)  # of a row's key (a, s1) or a column's key (b, s2)
 
-Entries = tuple[Array, Array, tuple[int, int, int]]  # a `Tensor`: index, values, shape
+at: Any = np.uint64  # an unsigned index is faster, since it cannot count from the end
+signed: Any = np.int64
+Patches = tuple[Array, Array, Array]  # a `Tensor` without its shape: sizes, keys, values
 
 
 class Blocks(NamedTuple):
@@ -41,69 +45,77 @@ class Legs(NamedTuple):
     right: int
 
 
-@compiled
-def allocate(size: int, like: Array, most_bytes: float) -> Array:
-    """Zeros for a matrix's entries, unless they would pass the memory allowed."""
-    if size * like.itemsize > most_bytes:
-        raise MemoryError
-    return np.zeros(size, like.dtype)
+@inner
+def zeros(size: int, like: Array) -> Array:
+    array = np.empty(size, like.dtype)
+    for n in range(size):
+        array[n] = 0
+    return array
 
 
-@compiled
-def unlinked(nodes: int) -> Array:
-    """A union-find forest in which -1 marks a node that nothing has touched."""
-    return np.full(nodes, -1, np.int32)
+@inner
+def integers(size: int) -> Array:
+    """Filled with -1, which in a union-find forest marks a node that nothing has touched."""
+    array = np.empty(size, np.int64)
+    for n in range(size):
+        array[n] = -1
+    return array
 
 
-@compiled
+@leaf
 def link(parent: Array, x: int, y: int) -> None:
     """Join two nodes' trees under the lower root."""
     first, second = x, y
-    while parent[first] >= 0 and parent[first] != first:
-        first = parent[first]
-    while parent[second] >= 0 and parent[second] != second:
-        second = parent[second]
-    parent[first] = parent[second] = parent[x] = parent[y] = min(first, second)
+    while parent[at(first)] >= 0 and parent[at(first)] != first:
+        first = parent[at(first)]
+    while parent[at(second)] >= 0 and parent[at(second)] != second:
+        second = parent[at(second)]
+    root = first if first < second else second
+    parent[at(first)] = parent[at(second)] = parent[at(x)] = parent[at(y)] = root
 
 
-@compiled
-def number(parent: Array, legs: Legs) -> tuple[Array, Array, Array, Array, Array]:
-    """Each node's block and its place in it, then start, row_keys and column_keys.
+@inner
+def number(forest: Array, legs: Legs, like: Array, most_bytes: float) -> tuple[Blocks, Array]:
+    """Blocks of zeros, and each node's place in its block. `forest` becomes each node's block.
 
     start[k + 1, INNER] counts block k's nodes beyond the columns.
     """
-    outer_left, d1, d2, outer_right = legs
-    rows, inner = outer_left * d1, outer_left * d1 + d2 * outer_right
-    block, place = np.empty(len(parent), np.int32), np.empty(len(parent), np.int32)
+    rows = legs.left * legs.d1
+    shared = rows + legs.d2 * legs.right
     count = 0
-    for node in range(len(parent)):  # a parent is lower than its child, so is numbered first
-        if parent[node] == node:
-            block[node] = count
+    for node in range(len(forest)):  # a parent is lower than its child, so is numbered first
+        if forest[node] == node:
+            forest[node] = count
             count += 1
-        else:
-            block[node] = block[parent[node]] if parent[node] >= 0 else -1
-    start = np.zeros((count + 1, 4), np.int64)
-    for node in range(len(parent)):
-        if block[node] >= 0:
-            side = ROW if node < rows else COLUMN if node < inner else INNER
-            place[node] = start[block[node] + 1, side]
-            start[block[node] + 1, side] += 1
+        elif forest[node] >= 0:
+            forest[node] = forest[forest[node]]
+    start, place = np.empty((count + 1, INNER + 1), np.int64), np.empty(len(forest), np.int64)
+    for k in range(count + 1):
+        start[k, ROW] = start[k, COLUMN] = start[k, DATA] = start[k, INNER] = 0
+    for node in range(len(forest)):
+        if forest[node] >= 0:
+            side = ROW if node < rows else COLUMN if node < shared else INNER
+            place[node] = start[forest[node] + 1, side]
+            start[forest[node] + 1, side] += 1
     for k in range(count):
         start[k + 1, DATA] = start[k, DATA] + start[k + 1, ROW] * start[k + 1, COLUMN]
         start[k + 1, ROW] += start[k, ROW]
         start[k + 1, COLUMN] += start[k, COLUMN]
 
-    row_keys = np.empty((start[count, ROW], 2), np.int32)
-    column_keys = np.empty((start[count, COLUMN], 2), np.int32)
-    for a in range(outer_left):
-        for s in range(d1):
-            if block[a * d1 + s] >= 0:
-                i = start[block[a * d1 + s], ROW] + place[a * d1 + s]
-                row_keys[i, ROW_BOND], row_keys[i, ROW_STATE] = a, s
-    for s in range(d2):
-        for b in range(outer_right):
-            column = rows + s * outer_right + b
-            if block[column] >= 0:
-                j = start[block[column], COLUMN] + place[column]
-                column_keys[j, COLUMN_STATE], column_keys[j, COLUMN_BOND] = s, b
-    return block, place, start, row_keys, column_keys
+    row_keys = np.empty((start[count, ROW], 2), np.int64)
+    column_keys = np.empty((start[count, COLUMN], 2), np.int64)
+    node = 0
+    for a in range(legs.left):
+        for s in range(legs.d1):
+            if forest[node] >= 0:
+                i = start[forest[node], ROW] + place[node]
+                row_keys[i, BOND], row_keys[i, STATE] = a, s
+            node += 1
+    for s in range(legs.d2):
+        for b in range(legs.right):
+            if forest[node] >= 0:
+                j = start[forest[node], COLUMN] + place[node]
+                column_keys[j, BOND], column_keys[j, STATE] = b, s
+            node += 1
+    size = start[count, DATA] if start[count, DATA] * like.itemsize <= most_bytes else 0
+    return Blocks(start, row_keys, column_keys, zeros(size, like)), place

@@ -1,152 +1,177 @@
-"""Compiled loops that factor every block as M ≈ (M V) V†, truncate, and list the two new tensors.
+"""Compiled loops that factor every tiny block as M ≈ (M V) V†, and list the two new tensors.
 
-Block k's factors are stored from start[k, DATA] of two buffers, as rank x rows and rank x columns,
+Block k's factors are stored from start[k, DATA] of two buffers, as rows x rank and rank x columns,
 and its singular values from start[k, ROW] of a third, in which unused places are zero.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.compiled import compiled
+from ...support.compiled import compiled, inner, leaf
 from .blocks import (
+    BOND,
     COLUMN,
-    COLUMN_BOND,
-    COLUMN_STATE,
     DATA,
     LEFT,
     PHYSICAL,
     RIGHT,
     ROW,
-    ROW_BOND,
-    ROW_STATE,
-    Blocks,
+    STATE,
+    Legs,
+    Patches,
+    integers,
 )
-from .gram import factor_by_gram
+from .gate_loops import Sparse, apply_dense, apply_sparse
 from .jacobi import orthogonalise_rows
 from .keeping import kept_count
+from .product import product
 
-BLOCK, RANK = range(2)  # where a new bond state comes from
 # rows² x columns up to which rotations beat the Gram route, and an SVD called from Python
-_JACOBI_OVER_GRAM, _JACOBI_OVER_SVD = 1000, 6000
+TINY, TINY_IF_PRECISE = 1500, 10_000
+Finished = tuple[Patches, Array, Patches, float, bool]
 
 
 class Factors(NamedTuple):
-    lefts: Array  # (M V)ᵀ
+    lefts: Array  # M V
     values: Array
     rights: Array  # V†
+    ranks: Array  # of each block, or -1 for one that is left to LAPACK
 
 
 @compiled
-def factor_blocks(
-    blocks: Blocks, weights: Array, resolution: float | None, limit: int
-) -> tuple[Factors, Array, float]:
-    """Factor diag(weights) M. Returns the factors, the blocks left undone and the weight lost.
+def decompose(
+    left: Patches, right: Patches, action: tuple, job: tuple
+) -> tuple[Finished | None, Any]:
+    """Split action (left right). If all blocks are tiny this returns (what `truncate` does, None).
 
-    Large blocks go the Gram route, or are left undone if `resolution` is None.
+    If not, it returns (None, the blocks and their factors so far), and out of memory, (None, None).
+
+    It is one call on plain tuples, because crossing from the interpreter costs as much as the work.
     """
-    start, row_keys, _, data = blocks
+    (sparse, dense), (before, shared, d_left, weights, most_bytes, tiny, cutoff, limit) = (
+        action,
+        job,
+    )
+    legs = Legs(*before)
+    blocks = product(left, right, legs, shared, most_bytes)
+    if len(dense) and len(blocks.data):
+        blocks = apply_dense(blocks, dense, legs, most_bytes)
+    if len(blocks.data):
+        legs = Legs(legs.left, d_left, legs.d1 * legs.d2 // d_left, legs.right)
+        blocks = apply_sparse(blocks, Sparse(*sparse), legs, most_bytes)
+    start, row_keys, column_keys, data = blocks
     lefts, rights = np.empty(len(data), data.dtype), np.empty(len(data), data.dtype)
-    values, row_weights = np.zeros(len(row_keys)), np.empty(len(row_keys))
-    for i in range(len(row_keys)):
-        row_weights[i] = weights[row_keys[i, ROW_BOND]]
-    undone, undone_count, lost = np.empty(len(start), np.int64), 0, 0.0
-    for k in range(len(start) - 1):
+    values, ranks, undone = np.empty(len(row_keys)), integers(len(start) - 1), 0
+    if len(data) < start[len(ranks), DATA]:
+        return None, None
+
+    for k in range(len(ranks)):
         top, base = start[k, ROW], start[k, DATA]
         m, n = start[k + 1, ROW] - top, start[k + 1, COLUMN] - start[k, COLUMN]
-        rank = -1
-        if m * m * n <= (_JACOBI_OVER_SVD if resolution is None else _JACOBI_OVER_GRAM):
+        for i in range(m):
+            values[top + i] = 0
+        if m * m * n <= tiny:
             for i in range(m):
                 for j in range(base + i * n, base + (i + 1) * n):
-                    rights[j] = data[j] * row_weights[top + i]
-            rank = orthogonalise_rows(rights, base, m, n, values, top)
-            for r in range(rank):
-                for i in range(m):
-                    total = 0 * data[base]
-                    for j in range(n):
-                        total += data[base + i * n + j] * rights[base + r * n + j].conjugate()
-                    lefts[base + r * m + i] = total
-        if rank >= 0:
-            continue
-        if resolution is None:
-            undone[undone_count] = k
-            undone_count += 1
-        else:
-            block = data[base : base + m * n].reshape(m, n)
-            left, found, right, rest = factor_by_gram(
-                block, row_weights[top : top + m], resolution, limit
-            )
-            store(Factors(lefts, values, rights), base, top, left, found, right)
-            lost += rest
-    return Factors(lefts, values, rights), undone[:undone_count], lost
+                    rights[j] = data[j] * weights[row_keys[top + i, BOND]]
+            ranks[k] = orthogonalise_rows(rights, base, m, n, values, top)
+        undone += ranks[k] < 0
+        for r in range(ranks[k]):
+            for i in range(m):
+                total = 0 * data[base]
+                for j in range(n):
+                    total += data[base + i * n + j] * rights[base + r * n + j].conjugate()
+                lefts[base + i * ranks[k] + r] = total
+    factors = lefts, values, rights, ranks
+    if undone:
+        return None, ((start, row_keys, column_keys, data), factors)
+    return _truncate((start, row_keys, column_keys), factors, 0.0, cutoff, limit), None
 
 
 @compiled
-def store(factors: Factors, base: int, top: int, left: Array, found: Array, right: Array) -> None:
-    lefts, values, rights = factors
-    for r in range(len(found)):
-        values[top + r] = found[r]
-        for i in range(left.shape[1]):
-            lefts[base + r * left.shape[1] + i] = left[r, i]
-        for j in range(right.shape[1]):
-            rights[base + r * right.shape[1] + j] = right[r, j]
+def truncate(layout: tuple, factors: tuple, lost: float, cutoff: float, limit: int) -> Finished:
+    """M V, the values kept, V†, the weight dropped, and whether `limit` bound."""
+    return _truncate(layout, factors, lost, cutoff, limit)
 
 
-@compiled
-def truncate(
-    blocks: Blocks, factors: Factors, ascending: Array, lost: float, cutoff: float, limit: int
-) -> tuple[tuple[Array, Array], Array, tuple[Array, Array], float, bool]:
-    """M V's entries, the values kept, V†'s entries, the weight dropped, and if `limit` bound."""
-    start, row_keys, column_keys, _ = blocks
-    lefts, values, rights = factors
-    descending = np.empty(len(values))
-    for c in range(len(values)):
-        descending[c] = values[ascending[len(values) - 1 - c]]
-    count, discarded, limited = kept_count(descending, lost, cutoff, limit)
-
-    owner = np.empty(len(row_keys), np.int32)
-    for k in range(len(start) - 1):
-        for i in range(start[k, ROW], start[k + 1, ROW]):
-            owner[i] = k
-    kept, chosen = np.empty(count), np.empty((count, 2), np.int64)
+@inner
+def _truncate(layout: tuple, factors: tuple, lost: float, cutoff: float, limit: int) -> Finished:
+    (start, row_keys, column_keys), (lefts, values, rights, ranks) = layout, factors
+    descending, places, states = np.empty(len(values)), integers(len(values)), integers(len(values))
+    size = _sort_positive(values, descending, places)
+    count, discarded, limited = kept_count(descending[:size], lost, cutoff, limit)
+    kept = np.empty(count)
     for c in range(count):
-        i = ascending[len(values) - 1 - c]
-        kept[c], chosen[c, BLOCK], chosen[c, RANK] = values[i], owner[i], i - start[owner[i], ROW]
-    left = _listed(start, ROW, row_keys, lefts, chosen)
-    right = _listed(start, COLUMN, column_keys, rights, chosen)
+        kept[c], states[places[c]] = descending[c], c
+    # numba would compile a separate function for each literal True and False.
+    left = _patches(start, row_keys, lefts, ranks, states, np.bool_(True))
+    right = _patches(start, column_keys, rights, ranks, states, np.bool_(False))
     return left, kept, right, discarded, limited
 
 
-@compiled
-def _listed(
-    start: Array, side: int, keys: Array, buffer: Array, chosen: Array
-) -> tuple[Array, Array]:
-    """One factor as a tensor's entries, where chosen[c] = (block, rank) is new bond state c."""
+@leaf
+def _sort_positive(values: Array, descending: Array, places: Array) -> int:
+    """Shell's sort, which compiles much faster than `argsort`. Returns the count."""
     size = 0
-    for k in chosen[:, BLOCK]:
-        size += start[k + 1, side] - start[k, side]
-    index, values = np.empty((size, 3), np.int32), np.empty(size, buffer.dtype)
-    n = 0
-    for c in range(len(chosen)):
-        k, r = chosen[c, BLOCK], chosen[c, RANK]
+    for i in range(len(values)):
+        if values[i] > 0:
+            descending[size], places[size], size = values[i], i, size + 1
+    gap = size
+    while gap > 1:
+        gap = gap * 3 // 8 | 1
+        for i in range(gap, size):
+            value, place, j = descending[i], places[i], i
+            while j >= gap and descending[j - gap] < value:
+                descending[j], places[j], j = descending[j - gap], places[j - gap], j - gap
+            descending[j], places[j] = value, place
+    return size
+
+
+@inner
+def _patches(
+    start: Array, outer: Array, buffer: Array, ranks: Array, states: Array, is_left: np.bool_
+) -> Patches:
+    """One factor as a tensor. states[start[k, ROW] + r] is the new bond state of rank r, or -1."""
+    side, kept = ROW if is_left else COLUMN, integers(len(ranks))
+    patches = key_count = size = 0
+    for k in range(len(ranks)):
+        kept[k] = 0
+        for r in range(ranks[k]):
+            kept[k] += states[start[k, ROW] + r] >= 0
+        if kept[k]:
+            length = start[k + 1, side] - start[k, side]
+            patches, key_count, size = (
+                patches + 1,
+                key_count + length + kept[k],
+                size + length * kept[k],
+            )
+    sizes, keys = np.empty((patches, 2), np.int32), np.empty((key_count, 3), np.int32)
+    values = np.empty(size, buffer.dtype)
+    old_axis, new_axis = (LEFT, RIGHT) if is_left else (RIGHT, LEFT)
+
+    p = key = n = 0
+    for k in range(len(ranks)):
+        if kept[k] == 0:
+            continue
         first, length = start[k, side], start[k + 1, side] - start[k, side]
-        base = start[k, DATA] + r * length
+        sizes[p, side], sizes[p, 1 - side] = length, kept[k]
+        # Rows are (a, s) on the left and the new state on the right, so that entries stay in order.
+        at_outer, at_state = (key, key + length) if is_left else (key + kept[k], key)
         for i in range(length):
-            key, value = first + i, buffer[base + i]
-            if value != 0:
-                if side == ROW:
-                    index[n, LEFT], index[n, PHYSICAL], index[n, RIGHT] = (
-                        keys[key, ROW_BOND],
-                        keys[key, ROW_STATE],
-                        c,
-                    )
-                else:
-                    index[n, LEFT], index[n, PHYSICAL], index[n, RIGHT] = (
-                        c,
-                        keys[key, COLUMN_STATE],
-                        keys[key, COLUMN_BOND],
-                    )
-                values[n] = value
-                n += 1
-    return index[:n], values[:n]
+            keys[at_outer + i, old_axis], keys[at_outer + i, new_axis] = outer[first + i, BOND], 0
+            keys[at_outer + i, PHYSICAL] = outer[first + i, STATE]
+        for r in range(ranks[k]):
+            if states[start[k, ROW] + r] >= 0:
+                keys[at_state, old_axis] = keys[at_state, PHYSICAL] = 0
+                keys[at_state, new_axis] = states[start[k, ROW] + r]
+                at_state += 1
+        rows, columns = (length, ranks[k]) if is_left else (ranks[k], length)
+        for i in range(rows):
+            for j in range(columns):
+                if states[start[k, ROW] + (j if is_left else i)] >= 0:
+                    values[n] = buffer[start[k, DATA] + i * columns + j]
+                    n += 1
+        p, key = p + 1, key + length + kept[k]
+    return sizes, keys, values

@@ -5,26 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.compiled import compiled
+from ...support.compiled import inner, leaf
 from .blocks import (
+    BOND,
     COLUMN,
-    COLUMN_BOND,
-    COLUMN_STATE,
     DATA,
     ROW,
-    ROW_BOND,
-    ROW_STATE,
+    STATE,
     Blocks,
     Legs,
-    allocate,
+    at,
+    integers,
     link,
     number,
-    unlinked,
+    signed,
+    zeros,
 )
+from .lapack import ONE, PLAIN, ZERO, gemm
 
-# A move takes old columns BEGIN..END of the row at OFFSET in the data, times the gate's ENTRY,
-# to NEW_ROW, where the column of b = 0 is CORNER.
-NEW_ROW, CORNER, OFFSET, BEGIN, END, ENTRY = range(6)
+_SHORT = 8  # entries up to which a stretch is moved one by one
 
 
 class Sparse(NamedTuple):
@@ -35,89 +34,97 @@ class Sparse(NamedTuple):
     values: Array
 
 
-@compiled
+@inner
 def apply_dense(blocks: Blocks, matrix: Array, legs: Legs, most_bytes: float) -> Blocks:
-    """A dense matrix's image, as one block."""
-    d, outer_left, outer_right = len(matrix), legs.left, legs.right
-    before = allocate(d * outer_left * outer_right, matrix, most_bytes).reshape(d, -1)
+    """A dense matrix's image, as one block with rows (a, s). The matrix comes flattened."""
     start, row_keys, column_keys, data = blocks
+    d, width = legs.d1 * legs.d2, legs.right
+    one_tree = integers(legs.left * d + width)
+    for node in range(len(one_tree)):
+        one_tree[node] = 0
+    whole, _ = number(one_tree, Legs(legs.left, d, 1, width), data, most_bytes)
+    full = whole.data
+    if len(full) == 0:
+        return whole
     for k in range(len(start) - 1):
         n = start[k, DATA]
         for i in range(start[k, ROW], start[k + 1, ROW]):
-            a, s1 = row_keys[i, ROW_BOND], row_keys[i, ROW_STATE]
+            row = row_keys[i, BOND] * d + row_keys[i, STATE]
             for j in range(start[k, COLUMN], start[k + 1, COLUMN]):
-                before[
-                    s1 + column_keys[j, COLUMN_STATE], a * outer_right + column_keys[j, COLUMN_BOND]
-                ] = data[n]
+                full[at((row + column_keys[j, STATE]) * width + column_keys[j, BOND])] = data[n]
                 n += 1
-    whole = np.zeros((2, 4), np.int64)
-    whole[1, ROW], whole[1, COLUMN], whole[1, DATA] = d * outer_left, outer_right, before.size
-    rows, columns = np.empty((d * outer_left, 2), np.int32), np.zeros((outer_right, 2), np.int32)
-    for i in range(len(rows)):
-        rows[i, ROW_BOND], rows[i, ROW_STATE] = i % outer_left, i // outer_left
-    for b in range(outer_right):
-        columns[b, COLUMN_BOND] = b
-    return Blocks(whole, rows, columns, np.dot(matrix, before).reshape(before.size))
+    image = zeros(d * width, data)
+    for a in range(legs.left):
+        slab = full[a * d * width :]
+        gemm((PLAIN, PLAIN, width, d, d, ONE, slab, width, matrix, d, ZERO, image, width))
+        for n in range(d * width):
+            slab[n] = image[n]
+    return whole
 
 
-@compiled
+@inner
 def apply_sparse(blocks: Blocks, gate: Sparse, legs: Legs, most_bytes: float) -> Blocks:
     """A sparse matrix's image, in its own blocks, with the new index read as s1 * d2 + s2."""
-    _, _, old_columns, old_data = blocks
-    moves = _moves(blocks, gate, legs)
-
-    parent = unlinked(legs.left * legs.d1 + legs.d2 * legs.right)
-    for n in range(len(moves)):
-        row, corner, base = moves[n, NEW_ROW], moves[n, CORNER], moves[n, OFFSET]
-        for j in range(moves[n, BEGIN], moves[n, END]):
-            column = corner + old_columns[j, COLUMN_BOND]
-            if (parent[row] != parent[column] or parent[row] < 0) and old_data[base + j] != 0:
-                link(parent, row, column)
-    block, place, start, row_keys, column_keys = number(parent, legs)
-
-    data = allocate(start[-1, DATA], old_data, most_bytes)
-    for n in range(len(moves)):
-        row, corner, base, amplitude = (
-            moves[n, NEW_ROW],
-            moves[n, CORNER],
-            moves[n, OFFSET],
-            gate.values[moves[n, ENTRY]],
-        )
-        k = block[row]  # -1 only if there is nothing but zeros to move
-        to = start[k, DATA] + place[row] * (start[k + 1, COLUMN] - start[k, COLUMN])
-        for j in range(moves[n, BEGIN], moves[n, END]):
-            value = old_data[base + j]
-            if value != 0:
-                data[to + place[corner + old_columns[j, COLUMN_BOND]]] += amplitude * value
-    return Blocks(start, row_keys, column_keys, data)
+    forest = integers(legs.left * legs.d1 + legs.d2 * legs.right)
+    _move(blocks, gate, legs, (forest, forest[:0], integers(legs.d2)), blocks)
+    image, place = number(forest, legs, blocks.data, most_bytes)
+    if len(image.data):
+        _move(blocks, gate, legs, (forest, place, place), image)
+    return image
 
 
-@compiled
-def _moves(blocks: Blocks, gate: Sparse, legs: Legs) -> Array:
-    """Where each gate entry sends each stretch of a row that has one value of s."""
-    outer_left, d1, d2, outer_right = legs
-    start, row_keys, column_keys, _ = blocks
-    first_entry, images, _ = gate
-    moves, count = np.empty((0, ENTRY + 1), np.int64), 0
-    for writing in (False, True):  # count, then write
-        moves, count = np.empty((count, ENTRY + 1), np.int64), 0
-        for k in range(len(start) - 1):
-            side, stop = start[k, COLUMN], start[k + 1, COLUMN]
-            end = side
-            while end < stop:
-                begin, s2 = end, column_keys[end, COLUMN_STATE]
-                while end < stop and column_keys[end, COLUMN_STATE] == s2:
-                    end += 1
-                for i in range(start[k, ROW], start[k + 1, ROW]):
-                    base, s = (
-                        start[k, DATA] + (i - start[k, ROW]) * (stop - side),
-                        row_keys[i, ROW_STATE] + s2,
+@leaf
+def _move(old: Blocks, gate: Sparse, legs: Legs, tables: tuple, new: Blocks) -> None:
+    """Follow each stretch of a row that has one value of s to where the gate sends it.
+
+    Until there are places, this only links the rows and columns that will meet. A stretch without
+    zeros moves as a whole: tied[s2] is the last whose new columns with that s2 are all linked.
+    """
+    (start, row_keys, column_keys, data), (forest, place, tied) = old, tables
+    for k in range(len(start) - 1):
+        side, stop = start[k, COLUMN], start[k + 1, COLUMN]
+        end = side
+        while end < stop:
+            begin, old_s2 = end, column_keys[end, STATE]
+            while end < stop and column_keys[end, STATE] == old_s2:
+                end += 1
+            length, base = end - begin, start[k, DATA] + begin - stop
+            for i in range(start[k, ROW], start[k + 1, ROW]):
+                base += stop - side
+                whole, s = length > _SHORT, row_keys[at(i), STATE] + old_s2
+                if whole:
+                    for j in range(length):
+                        whole &= data[at(base + j)] != 0
+                for e in range(gate.first_entry[at(s)], gate.first_entry[at(s + 1)]):
+                    s1 = signed(np.uint32(gate.rows[at(e)]) // np.uint32(legs.d2))
+                    s2 = gate.rows[at(e)] - s1 * legs.d2
+                    row, corner = (
+                        row_keys[at(i), BOND] * legs.d1 + s1,
+                        legs.left * legs.d1 + s2 * legs.right,
                     )
-                    for e in range(first_entry[s], first_entry[s + 1]):
-                        if writing:
-                            moves[count, NEW_ROW] = row_keys[i, ROW_BOND] * d1 + images[e] // d2
-                            moves[count, CORNER] = outer_left * d1 + images[e] % d2 * outer_right
-                            moves[count, OFFSET], moves[count, BEGIN] = base - side, begin
-                            moves[count, END], moves[count, ENTRY] = end, e
-                        count += 1
-    return moves
+                    if len(place) == 0:
+                        for j in range(1 if whole and tied[s2] == begin else length):
+                            column, root = (
+                                corner + column_keys[at(begin + j), BOND],
+                                forest[at(row)],
+                            )
+                            if (root != forest[at(column)] or root < 0) and data[at(base + j)] != 0:
+                                link(forest, row, column)
+                        if whole:
+                            tied[s2] = begin
+                        continue
+                    block, amplitude = forest[at(row)], gate.values[at(e)]
+                    if block < 0:  # there is nothing but zeros to move
+                        continue
+                    width = new.start[at(block + 1), COLUMN] - new.start[at(block), COLUMN]
+                    to = new.start[at(block), DATA] + place[at(row)] * width
+                    if whole:
+                        first = place[corner + column_keys[begin, BOND]]
+                        if place[corner + column_keys[end - 1, BOND]] - first + 1 == length:
+                            for j in range(length):
+                                new.data[at(to + first + j)] += amplitude * data[at(base + j)]
+                            continue
+                    for j in range(length):
+                        if data[at(base + j)] != 0:
+                            column = corner + column_keys[at(begin + j), BOND]
+                            new.data[at(to + place[at(column)])] += amplitude * data[at(base + j)]

@@ -1,154 +1,261 @@
-"""A truncated SVD by way of the Gram matrix, several times faster than a full one.
+"""A truncated SVD by way of the Gram matrix, as a sequence of calls to BLAS and LAPACK.
 
 Only the subspace is taken from the Gram matrix. What that subspace keeps and leaves is measured on
-the block itself, so lost digits can cost efficiency but never make the error bound wrong.
+the matrix itself, so lost digits can cost efficiency but never make the error bound wrong.
+
+It is compiled because threads that return to the interpreter after each call only queue there.
+Matrices lie row by row in flat arrays.
 """
+
+import math
 
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.compiled import compiled, summing
-from .keeping import EQUAL
+from ...support.compiled import compiled, inner, leaf, summing
+from .blocks import BOND, COLUMN, DATA, ROW, signed
+from .keeping import wanted_count
+from .lapack import (
+    ADJOINT,
+    FROM_UNIT,
+    LEFT_SIDE,
+    LOWER,
+    ONE,
+    PLAIN,
+    RIGHT_SIDE,
+    ZERO,
+    gemm,
+    herk,
+    hetrd,
+    potrf,
+    pstrf,
+    stedc,
+    trsm,
+    unmtr,
+)
 
 GRAM_FLOOR = 1e-15  # squaring the singular values hides weights below this share
+SUBTRACTION = 2e-15  # the rounding of a difference of squared norms, which must not flatter us
+LARGE = 256 * 256  # entries from which a block is worth a call from Python
+FAILED = -1
+# cutoff; the cutoff that the caller applies later; most values; try for a low rank; need the order
+Request = tuple[float, float, int, bool, bool]
 
 
 @compiled
-def factor_by_gram(
-    block: Array, weights: Array, cutoff: float, most: int
-) -> tuple[Array, Array, Array, float]:
-    """((block V)ᵀ, S, V†, squared norm left out), with `most` values or a multiplet more."""
-    m, n = block.shape
-    weighted, total = np.empty((m, n), block.dtype), 0.0
-    for i in range(m):
-        for j in range(n):
-            weighted[i, j] = block[i, j] * weights[i]
-        total += _squared_norm(weighted[i])
-    if total < 1e-280:
-        return np.empty((0, m), block.dtype), np.empty(0), np.empty((0, n), block.dtype), total
-
-    right = _leading_rows(weighted, cutoff * total, GRAM_FLOOR * total, most)
-    left = np.dot(_conjugate(right), block.T)
-    values, lost = np.empty(len(right)), total
-    for r in range(len(right)):
-        kept = _weighted_squared_norm(left[r], weights)
-        values[r], lost = np.sqrt(kept), lost - kept
-    lost += 2 * GRAM_FLOOR * total  # the subtraction's rounding must not flatter us
-    if lost < 1e-9 * total:  # too small to have from a subtraction
-        remainder, lost = np.dot(left.T, right), 0.0
+def factor_medium(blocks: tuple, factors: tuple, weights: Array, request: Request) -> float:
+    """Factor the blocks that are neither tiny nor large. Returns the weight lost."""
+    (start, row_keys, _, data), (lefts, values, rights, ranks) = blocks, factors
+    lost = 0.0
+    for k in range(len(ranks)):
+        top, base = start[k, ROW], start[k, DATA]
+        m, n = start[k + 1, ROW] - top, start[k + 1, COLUMN] - start[k, COLUMN]
+        if ranks[k] >= 0 or m * n >= LARGE:
+            continue
+        weighted = np.empty(m * n, data.dtype)
         for i in range(m):
+            weight, old, new = (
+                weights[row_keys[top + i, BOND]],
+                data[base + i * n :],
+                weighted[i * n :],
+            )
             for j in range(n):
-                remainder[i, j] -= block[i, j]
-            lost += weights[i] ** 2 * _squared_norm(remainder[i])
-    if len(right) < most and not lost <= 50 * cutoff * total:
-        raise np.linalg.LinAlgError("the Gram matrix did not resolve this block")
-    return left, values, right, lost
+                new[j] = old[j] * weight
+        rank, rest = _factor(weighted, m, n, (lefts[base:], values[top:], rights[base:]), request)
+        if rank != FAILED:
+            ranks[k], lost = rank, lost + rest
+            # Each row is accurate to its own size, so its weight can be divided out again.
+            for i in range(m):
+                inverse, row = 1 / weights[row_keys[top + i, BOND]], lefts[base + i * rank :]
+                for r in range(rank):
+                    row[r] *= inverse
+    return lost
 
 
 @compiled
-def _leading_rows(matrix: Array, allowance: float, floor: float, most: int) -> Array:
-    """Orthonormal rows that span the matrix but for a squared norm `allowance`, largest first."""
-    if 2 * matrix.shape[0] > matrix.shape[1]:
-        gram = np.dot(_conjugate(matrix).T, matrix)
-        # A block of low rank is swapped for a few rows with the same Gram matrix.
-        matrix = _pivoted_cholesky(gram, allowance / 2, len(gram) * 2 // 3)
-        if len(matrix) == 0:
-            return _leading_eigenrows(gram, allowance / 2, floor, most)
-    gram = np.dot(matrix, _conjugate(matrix).T)
-    return _orthonormalised(np.dot(_leading_eigenrows(gram, allowance / 2, floor, most), matrix))
+def factor_one(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tuple[int, float]:
+    return _factor(matrix, m, n, into, request)
 
 
 @compiled
-def _leading_eigenrows(gram: Array, allowance: float, floor: float, most: int) -> Array:
-    weights, vectors = np.linalg.eigh(gram)
-    size, dropped, skip = len(gram), 0.0, 0
-    while skip < size - 1 and (dropped + weights[skip] <= allowance or weights[skip] <= floor):
-        dropped += weights[skip]
-        skip += 1
-    count = min(size - skip, most)
-    while (
-        count < size - skip and weights[size - count - 1] > (1 - 4 * EQUAL) * weights[size - most]
-    ):
-        count += 1  # the split must see all of a multiplet to judge it
-    rows = np.empty((count, size), gram.dtype)
-    for r in range(len(rows)):
-        for j in range(size):
-            rows[r, j] = np.conj(vectors[j, size - 1 - r])
-    return rows
+def orthonormalise(rows: Array, m: int, n: int) -> bool:
+    """In place, each row against those before it. False if they are dependent."""
+    return _orthonormalise(rows, m, n, np.empty(m * m, rows.dtype)) > 0
 
 
 @compiled
-def _orthonormalised(rows: Array) -> Array:
-    """Mend nearly orthogonal rows, the weak against the strong. Each pass squares the defect."""
-    for row in rows:
-        inverse = 1 / np.sqrt(_squared_norm(row))
-        for j in range(len(row)):
-            row[j] *= inverse
-    for _ in range(6):
-        change, defect = np.dot(rows, _conjugate(rows).T), 0.0
-        for r in range(len(rows)):
-            change[r, r] = (change[r, r] - 1) / 2
-            defect += _squared_norm(change[r, : r + 1])
-            for j in range(len(rows)):
-                change[r, j] = (j == r) - (j <= r) * change[r, j]
-        rows = np.dot(change, rows)
-        if defect < 1e-16:
-            return rows
-    raise np.linalg.LinAlgError("the Gram matrix gave dependent rows")
+def row_basis(rows: Array, m: int, n: int, tolerance: float) -> Array:
+    """Orthonormal rows that span each of these but for a weight `tolerance`; none on failure."""
+    gram, order = np.empty(m * m, rows.dtype), np.empty(m + 2, np.int32)
+    herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
+    pstrf((LOWER, m, gram, m, order, order[m:], tolerance, np.empty(2 * m), order[m + 1 :]))
+    rank = signed(order[m])
+    basis = np.empty(rank * n, rows.dtype)
+    for r in range(rank):
+        old, new = rows[(order[r] - 1) * n :], basis[r * n :]
+        for j in range(n):
+            new[j] = old[j]
+    if rank:
+        trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, rank, ONE, gram, m, basis, n))
+        for _ in range(3):  # the weakest rows have lost digits, and each pass squares the defect
+            if _orthonormalise(basis, rank, n, gram) > 0.01:
+                return basis
+    return basis[:0]
 
 
-@compiled
-def _pivoted_cholesky(gram: Array, allowance: float, most: int) -> Array:
-    """Rows R with R†R = gram up to a trace of `allowance`; none if `most` would be too few."""
-    size = len(gram)
-    rows, diagonal = np.empty((most, size), gram.dtype), np.empty(size)
-    total = 0.0
-    for j in range(size):
-        diagonal[j] = gram[j, j].real
-        total += diagonal[j]
-    for rank in range(most):
-        pivot, largest, remaining = 0, 0.0, 0.0
-        for j in range(size):
-            remaining += diagonal[j]
-            if diagonal[j] > largest:
-                pivot, largest = j, diagonal[j]
-        if remaining <= allowance:
-            return rows[:rank]
-        # A low rank shows early as a falling remainder. Without that, stop wasting time.
-        if 4 * rank > size and remaining > 1e-4 * total:
-            break
-        row = rows[rank]
-        for j in range(size):
-            row[j] = gram[pivot, j]
-        for earlier in range(rank):
-            other = rows[earlier]
-            share = np.conj(other[pivot])
-            for j in range(size):
-                row[j] -= share * other[j]
-        inverse = 1 / np.sqrt(largest)
-        for j in range(size):
-            row[j] *= inverse
-            diagonal[j] -= row[j].real ** 2 + row[j].imag ** 2
-        diagonal[pivot] = 0.0
-    return rows[:0]
+@inner
+def _factor(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tuple[int, float]:
+    """Write matrix ≈ left right into (left, values, right). Returns the rank and weight lost."""
+    (left, values, right), (cutoff, later_cutoff, most, low_rank, ordered) = into, request
+    total = _squared_norm(matrix, m, n)
+    if not total > 1e-200:
+        return FAILED, 0.0
+    rank, lost = FAILED, 0.0
+    if not ordered and m <= n:  # any orthonormal rows will do, and Cholesky's are the cheapest
+        gram = np.empty(m * m, matrix.dtype)
+        for j in range(m * n):
+            right[j] = matrix[j]
+        if _orthonormalise(right, m, n, gram) > 0.01:
+            rank = m
+            for i in range(m):
+                for j in range(m):
+                    left[i * m + j] = gram[j * m + i].conjugate() if j <= i else 0
+    complete = rank != FAILED
+    if not complete:
+        rank, complete = _subspace(
+            matrix, m, n, right, (cutoff * total / 2, GRAM_FLOOR * total, most), low_rank
+        )
+        if rank == FAILED:
+            return FAILED, 0.0
+        gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
+
+    weights = np.empty(rank)
+    for r in range(rank):
+        weights[r] = 0
+    for i in range(m):
+        row = left[i * rank :]
+        for r in range(rank):
+            weights[r] += row[r].real * row[r].real + row[r].imag * row[r].imag
+    if not complete:
+        lost, doomed = total - _squared_norm(left, m, rank) + total * SUBTRACTION, 0.0
+        for weight in weights:
+            doomed += weight if weight < later_cutoff * total / 2 else 0
+        if (
+            lost <= 0 or lost + doomed < 100 * SUBTRACTION * total
+        ):  # too little to have by subtraction
+            remainder = np.empty(m * n, matrix.dtype)
+            for j in range(m * n):
+                remainder[j] = -matrix[j]
+            gemm((PLAIN, PLAIN, n, m, rank, ONE, right, n, left, rank, ONE, remainder, n))
+            lost = _squared_norm(remainder, m, n)
+        if rank < most and not lost <= 50 * cutoff * total:
+            return FAILED, 0.0
+    for r in range(rank):
+        values[r] = math.sqrt(weights[r])
+    return rank, lost
 
 
-@compiled
-def _conjugate(matrix: Array) -> Array:
-    return np.conj(matrix) if np.iscomplexobj(matrix) else matrix
+@inner
+def _subspace(
+    matrix: Array, m: int, n: int, right: Array, limits: tuple, low_rank: bool
+) -> tuple[int, bool]:
+    """Put the leading right singular vectors in `right`. Returns how many, and if that is all."""
+    rows, count, shortened = matrix, m, low_rank and 2 * m > n
+    if shortened:
+        rows, count = _few_rows(matrix, m, n, limits[0] / math.sqrt(n))
+    size = n if count >= n else count
+    gram, vectors = np.empty(size * size, matrix.dtype), right
+    if count >= n:
+        herk((LOWER, PLAIN, n, count, 1.0, rows, n, 0.0, gram, n))
+    else:
+        herk((LOWER, ADJOINT, count, n, 1.0, rows, n, 0.0, gram, count))
+        vectors = np.empty(size * size, matrix.dtype)
+    rank = _leading_eigenrows(gram, size, vectors, limits)
+    if rank != FAILED and count < n:
+        gemm((PLAIN, PLAIN, n, rank, count, ONE, rows, n, vectors, count, ZERO, right, n))
+        if not _orthonormalise(right, rank, n, gram) > 0.01:
+            rank = FAILED
+    return rank, rank == n or (rank == m and not shortened)
 
 
-@summing
-def _squared_norm(vector: Array) -> float:
-    total = 0.0
-    for j in range(len(vector)):
-        total += vector[j].real ** 2 + vector[j].imag ** 2
+@inner
+def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, int]:
+    """Rows with the same Gram matrix, up to `tolerance` on its diagonal, by pivoted Cholesky."""
+    gram, order = np.empty(n * n, matrix.dtype), np.empty(n + 2, np.int32)
+    herk((LOWER, PLAIN, n, m, 1.0, matrix, n, 0.0, gram, n))
+    pstrf((LOWER, n, gram, n, order, order[n:], tolerance, np.empty(2 * n), order[n + 1 :]))
+    count = order[n] if order[n] < m else m
+    rows = np.empty(count * n, matrix.dtype)
+    for r in range(count):
+        for j in range(n):
+            rows[r * n + order[j] - 1] = gram[r * n + j] if j >= r else 0
+    return rows, count
+
+
+@inner
+def _leading_eigenrows(gram: Array, n: int, rows: Array, limits: tuple) -> int:
+    """As `eigh`, but vectors that nobody needs are not transformed back, which saves half."""
+    space, tridiagonal_space = 64 * (n + 65), 1 + 4 * n + n * n
+    work, reflectors = np.empty(space, gram.dtype), np.empty(n, gram.dtype)
+    weights, beside, vectors = np.empty(n), np.empty(n), np.empty(n * n)
+    info = np.empty(4 + 5 * n, np.int32)
+    hetrd((LOWER, n, gram, n, weights, beside, reflectors, work, space, info))
+    stedc(
+        (
+            FROM_UNIT,
+            n,
+            weights,
+            beside,
+            vectors,
+            n,
+            np.empty(tridiagonal_space),
+            tridiagonal_space,
+            info[1:],
+            3 + 5 * n,
+            info,
+        )
+    )
+    if info[0] != 0:
+        return FAILED
+    count = wanted_count(weights, limits[0], limits[1], limits[2])
+    for r in range(count):
+        row, vector = rows[r * n :], vectors[(n - 1 - r) * n :]
+        for j in range(n):
+            row[j] = vector[j]
+    unmtr((LEFT_SIDE, LOWER, PLAIN, n, count, gram, n, reflectors, rows, n, work, space, info))
+    return count
+
+
+@inner
+def _orthonormalise(rows: Array, m: int, n: int, gram: Array) -> float:
+    """Returns the least share of a row's weight that was new. `gram` gets Cholesky's factor."""
+    herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
+    before, info, least = np.empty(m), np.empty(1, np.int32), 1.0
+    for i in range(m):
+        before[i] = gram[i * m + i].real
+    potrf((LOWER, m, gram, m, info))
+    if info[0] != 0:
+        return 0.0
+    trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, m, ONE, gram, m, rows, n))
+    for i in range(m):
+        share = gram[i * m + i].real * gram[i * m + i].real / before[i]
+        least = least if share > least else share
+    return least
+
+
+@leaf
+def _squared_norm(matrix: Array, m: int, n: int) -> float:
+    """By Kahan's sum over the rows, because one long sum would gather too much rounding."""
+    total = lag = 0.0
+    for i in range(m):
+        term = _row_weight(matrix[i * n :], n) - lag
+        total, lag = total + term, (total + term - total) - term
     return total
 
 
 @summing
-def _weighted_squared_norm(vector: Array, weights: Array) -> float:
+def _row_weight(row: Array, n: int) -> float:
     total = 0.0
-    for j in range(len(vector)):
-        total += weights[j] ** 2 * (vector[j].real ** 2 + vector[j].imag ** 2)
+    for j in range(n):
+        total += row[j].real * row[j].real + row[j].imag * row[j].imag
     return total

@@ -3,12 +3,12 @@
 import math
 
 from ...support.aliases import Array
-from ...support.compiled import compiled
+from ...support.compiled import leaf
 
 NOISE = 1e-14  # a singular value this far below its block's largest entry is rounding
 
 
-@compiled
+@leaf
 def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, top: int) -> int:
     """Turn the m x n matrix at work[base:] into V†, with its singular values from values[top].
 
@@ -16,13 +16,17 @@ def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, to
     """
     end, scale = base + m * n, 0.0
     for j in range(base, end):
-        scale = max(scale, abs(work[j].real), abs(work[j].imag))
+        size = abs(work[j].real) + abs(work[j].imag)
+        scale = size if size > scale else scale
     if scale < 1e-300:
         return 0
     inverse = 1 / scale  # so that squares cannot underflow
     for j in range(base, end):
         work[j] *= inverse
 
+    if _is_rank_one(work, base, m, n, values, top):
+        values[top] *= scale
+        return 1
     for _ in range(30):
         rotated = False
         for first in range(m):
@@ -38,7 +42,7 @@ def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, to
         square = 0.0
         for j in range(n):
             square += _square(work[base + i * n + j])
-        if square > NOISE**2:
+        if square > NOISE * NOISE:
             values[top + rank], inverse = math.sqrt(square) * scale, 1 / math.sqrt(square)
             for j in range(n):
                 work[base + rank * n + j] = work[base + i * n + j] * inverse
@@ -46,7 +50,31 @@ def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, to
     return rank
 
 
-@compiled
+@leaf
+def _is_rank_one(work: Array, base: int, m: int, n: int, values: Array, top: int) -> bool:
+    """If all rows are multiples of the first, as most are in the gas, finish with no rotation."""
+    first = total = 0.0
+    for j in range(base, base + n):
+        first += _square(work[j])
+    if first < 1e-4:
+        return False
+    inverse = 1 / first
+    for i in range(base + n, base + m * n, n):
+        overlap = 0 * work[base]
+        for j in range(n):
+            overlap += work[i + j] * work[base + j].conjugate()
+        overlap *= inverse
+        for j in range(n):
+            if _square(work[i + j] - overlap * work[base + j]) > NOISE * NOISE / 16:
+                return False
+        total += _square(overlap)
+    values[top], inverse = math.sqrt(first * (1 + total)), math.sqrt(inverse)
+    for j in range(base, base + n):
+        work[j] *= inverse
+    return True
+
+
+@leaf
 def _rotate(work: Array, x: int, y: int, n: int) -> bool:
     """Make the rows at x and y orthogonal. False if they already were."""
     xx, yy, xy = 0.0, 0.0, 0 * work[x]
@@ -54,10 +82,10 @@ def _rotate(work: Array, x: int, y: int, n: int) -> bool:
         xx += _square(work[x + j])
         yy += _square(work[y + j])
         xy += work[x + j] * work[y + j].conjugate()
-    needed = min(xx, yy) > NOISE**2 and _square(xy) > 4e-31 * xx * yy
+    needed = xx > NOISE * NOISE and yy > NOISE * NOISE and _square(xy) > 4e-31 * xx * yy
     if needed:
         gap = (yy - xx) / 2
-        tangent = xy * (1 / (gap + math.copysign(math.sqrt(gap**2 + _square(xy)), gap)))
+        tangent = xy * (1 / (gap + math.copysign(math.sqrt(gap * gap + _square(xy)), gap)))
         cosine = 1 / math.sqrt(1 + _square(tangent))
         sine = cosine * tangent
         for j in range(n):
@@ -66,6 +94,6 @@ def _rotate(work: Array, x: int, y: int, n: int) -> bool:
     return needed
 
 
-@compiled
+@leaf
 def _square(value: complex) -> float:
-    return value.real**2 + value.imag**2
+    return value.real * value.real + value.imag * value.imag

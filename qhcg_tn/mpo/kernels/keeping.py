@@ -25,7 +25,7 @@ def kept_count(values: Array, lost: float, cutoff: float, limit: int) -> tuple[i
             break
         count, dropped = count - 1, dropped + weight
     limited = count > limit or (count == limit and dropped > cutoff * total)
-    count = min(count, limit)
+    count = limit if count > limit else count
 
     if count > 0:
         first, end, edge = count - 1, count, values[count - 1]
@@ -41,3 +41,16 @@ def kept_count(values: Array, lost: float, cutoff: float, limit: int) -> tuple[i
     for i in range(len(values) - 1, count - 1, -1):
         dropped += values[i] * values[i]
     return count, dropped, limited
+
+
+@register_jitable
+def wanted_count(rising: Array, allowance: float, floor: float, most: int) -> int:
+    """How many weights of one block `kept_count` must see: all of a multiplet, to judge it."""
+    size, skipped, dropped = len(rising), 0, 0.0
+    edge = (1 - 4 * EQUAL) * rising[size - most] if most < size else 0.0
+    while skipped < size - 1:
+        weight = rising[skipped]
+        if dropped + weight > allowance and weight > floor and weight >= edge:
+            break
+        skipped, dropped = skipped + 1, dropped + weight
+    return size - skipped

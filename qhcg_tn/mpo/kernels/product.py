@@ -3,105 +3,155 @@
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.compiled import compiled
+from ...support.compiled import compiled, inner, leaf
 from .blocks import (
+    BOND,
     COLUMN,
-    COLUMN_BOND,
-    COLUMN_STATE,
     DATA,
     INNER,
     LEFT,
     PHYSICAL,
     RIGHT,
     ROW,
-    ROW_BOND,
-    ROW_STATE,
+    STATE,
     Blocks,
-    Entries,
     Legs,
-    allocate,
+    Patches,
+    at,
+    integers,
     link,
     number,
-    unlinked,
+    signed,
+    zeros,
 )
+from .lapack import ONE, PLAIN, ZERO, gemm
 
 _LOOPED_PRODUCT = 512  # multiplications up to which loops beat a call to BLAS
+# An entry (a, s, b) joins two nodes: its row or column, and its state of the shared bond.
+# These are each key's parts of the two. They are unsigned, which makes indexing faster.
+Nodes = tuple[Array, Array]
 
 
-@compiled
-def product(left: Entries, right: Entries, most_bytes: float) -> Blocks:
-    """The product of two tensors. Its row keys hold s1 * d2, so that s is the keys' sum."""
-    left_index, left_values, (outer_left, d1, shared) = left
-    right_index, right_values, (_, d2, outer_right) = right
-    rows = outer_left * d1
-    inner = rows + d2 * outer_right  # the shared bond's nodes come last
-    parent = unlinked(inner + shared)
-    for n in range(len(left_values)):
-        row, bond = left_index[n, LEFT] * d1 + left_index[n, PHYSICAL], inner + left_index[n, RIGHT]
-        if parent[row] != parent[bond] or parent[row] < 0:
-            link(parent, row, bond)
-    for n in range(len(right_values)):
-        column = rows + right_index[n, PHYSICAL] * outer_right + right_index[n, RIGHT]
-        bond = inner + right_index[n, LEFT]
-        if parent[column] != parent[bond] or parent[column] < 0:
-            link(parent, column, bond)
-    block, place, start, row_keys, column_keys = number(
-        parent, Legs(outer_left, d1, d2, outer_right)
-    )
+@inner
+def product(left: Patches, right: Patches, legs: Legs, shared: int, most_bytes: float) -> Blocks:
+    """The product over a bond of size `shared`. Row keys hold s1 * d2, so s is the keys' sum."""
+    rows = legs.left * legs.d1
+    bonds = rows + legs.d2 * legs.right  # the shared bond's nodes come last
+    zero = 0 * rows  # with a literal, numba would compile each loop twice
+    of_left = _nodes(left[1], (legs.d1, zero + 1, zero), zero + RIGHT)
+    of_right = _nodes(right[1], (zero, legs.right, zero + 1), zero + LEFT)
+    forest, like = integers(bonds + shared), left[2]
+    _visit(left, of_left, (zero, bonds), forest, like[:0])
+    _visit(right, of_right, (rows, bonds), forest, like[:0])
+    blocks, place = number(forest, legs, like, most_bytes)
+    start, row_keys, _, data = blocks
+    if len(data) == 0:
+        return blocks
     for i in range(len(row_keys)):
-        row_keys[i, ROW_STATE] *= d2
+        row_keys[i, STATE] *= legs.d2
 
-    # Each state of the shared bond gets one stretch of `first` and one of `second`.
-    count = len(start) - 1
-    offset = np.zeros((count + 1, 2), np.int64)
-    for k in range(count):
-        for side in (ROW, COLUMN):
-            size = (start[k + 1, side] - start[k, side]) * start[k + 1, INNER]
-            offset[k + 1, side] = offset[k, side] + size
-    stretch = np.empty((shared, 2), np.int64)
-    for bond in range(shared):
-        k = max(block[inner + bond], 0)
-        for side in range(2 * (block[inner + bond] >= 0)):
-            length = start[k + 1, side] - start[k, side]
-            stretch[bond, side] = offset[k, side] + place[inner + bond] * length
-    first = np.zeros(offset[count, ROW], left_values.dtype)
-    second = np.zeros(offset[count, COLUMN], left_values.dtype)
-    for n in range(len(left_values)):
-        row = left_index[n, LEFT] * d1 + left_index[n, PHYSICAL]
-        first[stretch[left_index[n, RIGHT], ROW] + place[row]] += left_values[n]
-    for n in range(len(right_values)):
-        column = rows + right_index[n, PHYSICAL] * outer_right + right_index[n, RIGHT]
-        second[stretch[right_index[n, LEFT], COLUMN] + place[column]] += right_values[n]
-
-    data = allocate(start[count, DATA], left_values, most_bytes)
-    for k in range(count):
+    # Each block's two factors lie in `work` as dense matrices, the first row by row.
+    corner, size = integers(len(start)), 0
+    for k in range(len(start) - 1):
         m, n = start[k + 1, ROW] - start[k, ROW], start[k + 1, COLUMN] - start[k, COLUMN]
-        depth, base, x, y = start[k + 1, INNER], start[k, DATA], offset[k, ROW], offset[k, COLUMN]
+        corner[k], size = size, size + (m + n) * start[k + 1, INNER]
+    work, second = zeros(size, like), integers(len(forest))
+    for node in range(len(forest)):
+        k = forest[node]
+        if k >= 0 and node < rows:
+            place[node] = corner[k] + place[node] * start[k + 1, INNER]
+        elif k >= 0:
+            m, n = start[k + 1, ROW] - start[k, ROW], start[k + 1, COLUMN] - start[k, COLUMN]
+            second[node] = (
+                place[node]
+                if node < bonds
+                else corner[k] + m * start[k + 1, INNER] + place[node] * n
+            )
+    _visit(left, of_left, (zero, bonds), place, work)
+    _visit(right, of_right, (rows, bonds), second, work)
+
+    for k in range(len(start) - 1):
+        m, n = start[k + 1, ROW] - start[k, ROW], start[k + 1, COLUMN] - start[k, COLUMN]
+        depth, base, x = start[k + 1, INNER], start[k, DATA], corner[k]
+        y = x + m * depth
         if m * n * depth > _LOOPED_PRODUCT:
-            np.dot(
-                first[x : x + depth * m].reshape(depth, m).T,
-                second[y : y + depth * n].reshape(depth, n),
-                data[base : base + m * n].reshape(m, n),
+            gemm(
+                (PLAIN, PLAIN, n, m, depth, ONE, work[y:], n, work[x:], depth, ZERO, data[base:], n)
             )
             continue
         for i in range(m):
-            for j in range(n):
-                total = 0 * first[x]
-                for c in range(depth):
-                    total += first[x + c * m + i] * second[y + c * n + j]
-                data[base + i * n + j] = total
-    return Blocks(start, row_keys, column_keys, data)
+            for c in range(depth):
+                for j in range(n):
+                    data[base + i * n + j] += work[x + i * depth + c] * work[y + c * n + j]
+    return blocks
+
+
+@inner
+def _nodes(keys: Array, strides: tuple[int, int, int], axis: int) -> Nodes:
+    outer, bond = np.empty(len(keys), np.uint64), np.empty(len(keys), np.uint64)
+    for i in range(len(keys)):
+        outer[i] = (
+            keys[i, LEFT] * strides[LEFT]
+            + keys[i, PHYSICAL] * strides[PHYSICAL]
+            + keys[i, RIGHT] * strides[RIGHT]
+        )
+        bond[i] = keys[i, axis]
+    return outer, bond
+
+
+@leaf
+def _visit(
+    tensor: Patches, nodes: Nodes, offsets: tuple[int, int], table: Array, work: Array
+) -> None:
+    """Add each entry to `work` at the sum of its two nodes' places in `table`.
+
+    Until there is a `work`, `table` is the forest, and the two nodes are linked instead.
+    """
+    (sizes, _, values), (outer, bond) = tensor, nodes
+    top = n = 0
+    for p in range(len(sizes)):
+        side, length = top + sizes[p, ROW], sizes[p, COLUMN]
+        outers, bonds = outer[side:], bond[side:]
+        for i in range(top, side):
+            x, y, row = (
+                at(offsets[0]) + outer[i],
+                at(offsets[1]) + bond[i],
+                values[n:],
+            )
+            if len(work):
+                for j in range(length):
+                    if row[j] != 0:
+                        work[at(table[x + outers[j]] + table[y + bonds[j]])] += row[j]
+            else:
+                for j in range(length):
+                    root = table[x + outers[j]]
+                    if (root != table[y + bonds[j]] or root < 0) and row[j] != 0:
+                        link(table, signed(x + outers[j]), signed(y + bonds[j]))
+            n += length
+        top = side + length
 
 
 @compiled
-def entries(blocks: Blocks) -> tuple[Array, Array]:
-    """The index and values of the tensor that a `product` holds."""
-    start, row_keys, column_keys, data = blocks
-    index, n = np.empty((len(data), 3), np.int32), 0
-    for k in range(len(start) - 1):
+def joined(left: Patches, right: Patches, legs: tuple[int, int, int, int], shared: int) -> Patches:
+    """The product as one tensor, with a patch for each block."""
+    start, row_keys, column_keys, data = product(left, right, Legs(*legs), shared, np.inf)
+    sizes = np.empty((len(start) - 1, 2), np.int32)
+    keys, n = np.empty((len(row_keys) + len(column_keys), 3), np.int32), 0
+    for k in range(len(sizes)):
+        sizes[k, ROW] = start[k + 1, ROW] - start[k, ROW]
+        sizes[k, COLUMN] = start[k + 1, COLUMN] - start[k, COLUMN]
         for i in range(start[k, ROW], start[k + 1, ROW]):
-            for j in range(start[k, COLUMN], start[k + 1, COLUMN]):
-                index[n, LEFT], index[n, RIGHT] = row_keys[i, ROW_BOND], column_keys[j, COLUMN_BOND]
-                index[n, PHYSICAL] = row_keys[i, ROW_STATE] + column_keys[j, COLUMN_STATE]
-                n += 1
-    return index, data
+            keys[n, LEFT], keys[n, PHYSICAL], keys[n, RIGHT] = (
+                row_keys[i, BOND],
+                row_keys[i, STATE],
+                0,
+            )
+            n += 1
+        for j in range(start[k, COLUMN], start[k + 1, COLUMN]):
+            keys[n, LEFT], keys[n, PHYSICAL], keys[n, RIGHT] = (
+                0,
+                column_keys[j, STATE],
+                column_keys[j, BOND],
+            )
+            n += 1
+    return sizes, keys, data
