@@ -1,4 +1,4 @@
-"""The same evolution by each library. Each returns the OSEE at cut 0, and ours its dropped weight."""
+"""The same evolution by each library. Each returns the OSEE at cut 0; ours also its loss."""
 
 import numpy as np
 

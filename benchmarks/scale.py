@@ -70,6 +70,17 @@ def structure():
     print(f"| E^12, q = 3, states relabelled | {seconds:.2g} | {seconds / base['E^12']:.2f} |\n")
 
 
+def density():
+    def cost(**options):
+        return min(
+            timed(lambda: qh.evolve("hardcore", "1,2", 300, progress=False, **options).data)[0]
+            for _ in range(3)
+        )
+
+    uniform, thin = cost(), cost(density=0.2)
+    print(f"E^12, t = 300: {uniform:.2f} s; density 0.2: {thin:.2f} s, ratio {thin / uniform:.2f}")
+
+
 def start_up():
     for arguments in ("--help", "run --t 20 --out ."):
         command = [sys.executable, "-m", "qhcg_tn", *arguments.split()]
@@ -95,6 +106,6 @@ def first_run():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, structure, start_up, first_run)}
+    parts = {part.__name__: part for part in (growth, structure, density, start_up, first_run)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -16,13 +16,15 @@ if TYPE_CHECKING:
     from . import automaton, circuits, exact, gates, integrability, monte_carlo, operators, plots
     from .analysis.fits import fit_growth, local_slope
     from .analysis.fronts import front
+    from .analysis.transport import transport
     from .inputs.matrix_files import read_matrix
     from .model.operators import ket_bra
     from .mpo.driver import register_driver
     from .mpo.operator import Operator
     from .study.record import Record
     from .study.run import Run, evolve, load
-    from .study.steps import IncompleteWarning, TruncationWarning, evolve_steps
+    from .study.steps import evolve_steps
+    from .support.notices import IncompleteWarning, TruncationWarning
     from .sweeps.sweep import sweep
 
 __all__ = [
@@ -50,16 +52,17 @@ __all__ = [
     "read_matrix",
     "register_driver",
     "sweep",
+    "transport",
 ]
 
 # Names load on first use, so that `qhcg --help` waits for no numerical library.
 # A public name that is not listed here is a module.
 _HOMES = {
-    "IncompleteWarning": "study.steps",
+    "IncompleteWarning": "support.notices",
     "Operator": "mpo.operator",
     "Record": "study.record",
     "Run": "study.run",
-    "TruncationWarning": "study.steps",
+    "TruncationWarning": "support.notices",
     "evolve": "study.run",
     "evolve_steps": "study.steps",
     "fit_growth": "analysis.fits",
@@ -70,6 +73,7 @@ _HOMES = {
     "read_matrix": "inputs.matrix_files",
     "register_driver": "mpo.driver",
     "sweep": "sweeps.sweep",
+    "transport": "analysis.transport",
 }
 _moved.install()
 

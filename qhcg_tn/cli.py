@@ -76,12 +76,20 @@ def qhcg() -> None:
     default="blocks",
     help="What does the tensor work.",
 )
+@click.option(
+    "--ensemble",
+    metavar="P,...",
+    callback=_listed(float),
+    help="The probability of each state.  [default: uniform]",
+)
+@click.option("--density", type=float, help="The share of sites that hold a particle.")
 @click.option("--seed", type=int, help="For a random circuit.")
 @click.option("--nearest-unitary", is_flag=True, help="Project a gate file onto the unitaries.")
 @click.option("--renyi", metavar="A,...", callback=_listed(float), help="Rényi indices to record.")
 @click.option("--spectra", metavar="CUT,...", callback=_listed(int), help="Record these spectra.")
 @click.option("--correlation", metavar="OPERATOR", help="Record the correlation with this probe.")
 @click.option("--otoc", metavar="OPERATOR", help="Record the OTOC with this probe.")
+@click.option("--expectation", metavar="DIGITS", help="Record the value in a state such as 01.")
 @click.option("--weights", is_flag=True, help="Record the right and left weight.")
 @click.option("--times", metavar="T,...", callback=_listed(int), help="When.  [default: always]")
 @_running_options
@@ -97,8 +105,12 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
         return {key: value for key in keys if (value := options.pop(key)) is not None}
 
     gate = names.Name(circuit, Path(), options.pop("nearest_unitary"))
-    record = Record(**take("renyi", "spectra", "correlation", "otoc", "weights", "times"))
-    settings = take("q", "seed", "cutoff", "max_bond", "start", "sites", "engine")
+    record = Record(
+        **take("renyi", "spectra", "correlation", "otoc", "weights", "expectation", "times")
+    )
+    settings = take(
+        "q", "seed", "cutoff", "max_bond", "start", "sites", "engine", "ensemble", "density"
+    )
     problem = Problem.checked(gate, operator, t, record=record, **settings)
     return _finish(begin(problem), t, out / "run.nc", options, stale=earlier)
 
@@ -181,7 +193,7 @@ def _beside(stem: str) -> list[str]:
     from .plots.images import PROFILES
     from .study.tables import SUFFIXES
 
-    images = ["", *(f"_{name}" for name in PROFILES)]
+    images = ["", *(f"_{name}" for name in (*PROFILES, "expectation"))]
     return [f"{stem}{x}.csv" for x in SUFFIXES] + [f"{stem}{x}.png" for x in images]
 
 

@@ -192,7 +192,11 @@ def _judge(laws: dict[str, Law], series: Series, floor: float) -> tuple[str | No
     # With a third parameter it always fits better, so it must do far better, and as real growth.
     offset = rivals.pop("offset power")
     lead = min(law.residual for law in rivals.values()) > 10 * offset.residual + noise
-    steady = offset.second > 0.2 and offset.second_sensitivity < 0.05 * offset.second
+    steady = (
+        offset.second > 0.2
+        and abs(offset.second - 1) > 0.05
+        and offset.second_sensitivity < 0.05 * offset.second
+    )
     if lead and steady and min(len(t) for t, _ in series) > _FEWEST_POINTS + 1:
         return offset.name, "a power law with an offset fits best"
     if "power" in laws and abs(laws["power"].second - 1) < 0.05:

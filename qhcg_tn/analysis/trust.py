@@ -10,7 +10,7 @@ from ..support.aliases import Array, HasData
 from .variables import VARIABLES, setting
 
 MOST_ERROR = 0.01  # without a convergence check, `error_estimate` counts as small up to here
-_NOT_OBSERVABLES = ("bond_dim", "truncation_error", "discarded_weight")
+_NOT_OBSERVABLES = ("bond_dim", "truncation_error", "discarded_weight", "expectation_bound")
 _ROUNDING = 1e-14
 
 
@@ -62,6 +62,9 @@ def compare(
         differences[name], signal = difference(data[name], tighter[name], units[name])
         times = differences[name][differences[name].dims[0]].values
         doubts = _doubts(data.sel(t=times), tighter.sel(t=times), tolerance, signal)
+        if name == "expectation":  # both runs drop what this state sees, if their norm does not
+            bounded = data.expectation_bound.sel(t_sample=times).values <= tolerance * units[name]
+            doubts = np.where(bounded, "", "its bound is above the tolerance")
         agreed = differences[name].values <= tolerance
         count = int(np.logical_and.accumulate(agreed & (doubts == "")).sum())
         trusted[name] = int(times[:count].max(initial=0))
@@ -104,6 +107,9 @@ def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = No
         small = data.discarded_weight <= most_discarded
     elif "trusted_until" in data[name].attrs:
         return int(data[name].attrs["trusted_until"])
+    elif name == "expectation":
+        bounded = data.expectation_bound.values <= MOST_ERROR * setting(data, "operator_norm", 0)
+        return int(data.t_sample.values[np.logical_and.accumulate(bounded)].max(initial=0))
     else:  # a file of format 1 that xarray has opened holds the bound alone
         small = data.get("error_estimate", data.truncation_error) <= MOST_ERROR
     last = int(data.t.values[small.values].max(initial=0))

@@ -22,6 +22,8 @@ VARIABLES = {
     "right_weight": (("t_sample", "site"), "right weight"),
     "left_weight": (("t_sample", "site"), "left weight"),
     "identity_weight": (("t_sample",), "share of the identity"),
+    "expectation": (("t_sample",), "expectation value"),
+    "expectation_bound": (("t_sample",), "upper bound on the error of the expectation value"),
 }
 
 

@@ -3,7 +3,14 @@
 from .algebra import coefficient
 from .ansatz import Ansatz, check_ansatz
 from .bounds import light_cone_bound, rank_bound, tmpa_dim
-from .correlations import correlation, four_point, otoc, two_point
+from .correlations import (
+    correlation,
+    four_point,
+    operator_correlation,
+    operator_otoc,
+    otoc,
+    two_point,
+)
 from .evolved import operator
 from .limits import osee_long_time, osee_slope, otoc_gaussian, otoc_large_q
 from .solutions import paper_tmpa, tmpa
@@ -20,6 +27,8 @@ __all__ = [
     "frozen_front",
     "light_cone_bound",
     "operator",
+    "operator_correlation",
+    "operator_otoc",
     "osee",
     "osee_long_time",
     "osee_slope",

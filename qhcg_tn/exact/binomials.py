@@ -1,8 +1,10 @@
 """The two binomials behind every closed form.
 
-With p = 1 - 1/q, a ~ Binomial(n_A, p) counts particles on A sites right of a place, and
+At density p, a ~ Binomial(n_A, p) counts particles on A sites right of a place, and
 b ~ Binomial(n_B, p) those on B sites left of it. Probabilities come from the ratio of neighbouring
 terms, outwards from the most likely one, so nothing overflows and the cost is O(√t).
+
+Here q stands for 1 / (1 - p), which at infinite temperature is the number of states.
 """
 
 import math
@@ -24,7 +26,7 @@ _UNDERFLOW = 1e-305
 class Binomial:
     """Binomial(n, 1 - 1/q), down to the smallest probabilities that a float holds."""
 
-    def __init__(self, n: int, q: int) -> None:
+    def __init__(self, n: int, q: Any) -> None:
         reach = int(38 * math.sqrt(n * (q - 1)) / q) + 200
         mode = _mode(n, q)
         self.first, self.last = max(mode - reach, 0), min(mode + reach, n)
@@ -56,18 +58,18 @@ class Race(NamedTuple):
     overlap: Array  # Σ_m P(a = m)² P(b + lead >= m)
 
 
-def race(n_a: Array, n_b: Array, lead: Array, q: int, fractions: bool) -> Race:
+def race(n_a: Array, n_b: Array, lead: Array, q: Any, fractions: bool) -> Race:
     """Elementwise over arrays of one shape, as floats or as exact fractions."""
     a, b, shift = (np.array(array, np.int64).ravel() for array in (n_a, n_b, lead))
     if fractions:
         rows = [_exact_race(int(a[i]), int(b[i]), int(shift[i]), q) for i in range(len(a))]
         table = np.array(rows, object).reshape(-1, 4)
     else:
-        table = _races(a, b, shift, q)
+        table = _races(a, b, shift, float(q))
     return Race(*(table[:, k].reshape(np.shape(n_a)) for k in range(4)))
 
 
-def _exact_race(n_a: int, n_b: int, lead: int, q: int) -> list[Fraction]:
+def _exact_race(n_a: int, n_b: int, lead: int, q: Any) -> list[Fraction]:
     values = range(max(n_a, n_b + lead) + 2)
     a = [math.comb(n_a, m) * (q - 1) ** m for m in values]
     b = [math.comb(n_b, m - lead) * (q - 1) ** (m - lead) if m >= lead else 0 for m in values]
@@ -79,7 +81,7 @@ def _exact_race(n_a: int, n_b: int, lead: int, q: int) -> list[Fraction]:
 
 
 @compiled
-def _races(n_a: Array, n_b: Array, lead: Array, q: int) -> Array:
+def _races(n_a: Array, n_b: Array, lead: Array, q: Any) -> Array:
     table = np.zeros((len(n_a), 4))
     for i in range(len(n_a)):
         spread = math.sqrt((n_a[i] + n_b[i]) * (q - 1.0)) / q
@@ -106,12 +108,12 @@ def _races(n_a: Array, n_b: Array, lead: Array, q: int) -> Array:
 
 
 @register_jitable
-def _mode(n: int, q: int) -> int:
-    return n - (n + 1) // q
+def _mode(n: int, q: Any) -> int:
+    return n - int((n + 1) // q)
 
 
 @inner
-def _probabilities(n: int, q: int, first: int, last: int) -> Array:
+def _probabilities(n: int, q: Any, first: int, last: int) -> Array:
     """P(first..last), for a range that holds all but a negligible share."""
     mass, mode = np.zeros(last - first + 1), _mode(n, q)
     mass[mode - first] = term = 1.0

@@ -2,7 +2,7 @@
 
 `site` and `t` may be arrays that broadcast. Results are divided by tr 1, like the measured ones;
 normalisation="paper" gives the paper's, which are q times larger. With fractions=True they are
-exact `Fraction`s.
+exact `Fraction`s. With a `density`, traces are taken in that ensemble.
 
 O(t) tests the label of one particle, the one that began on site 1. That particle sits on site i
 when the counts a and b either side of i tie.
@@ -15,14 +15,17 @@ from typing import Any
 import numpy as np
 
 from ..model.operators import species
+from ..support import checks
 from ..support.aliases import (
     Array,
     Integers,
+    MatrixLike,
     ScalarOrArray,
 )
 from ..support.checks import as_list
 from .binomials import Race, race
 from .grid import Grid
+from .parts import conserves_particles
 
 
 def correlation(
@@ -34,10 +37,13 @@ def correlation(
     *,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """tr(E^xx_site E^zz(t)) / tr 1."""
-    sites = _Sites(site, t, q, z, fractions)
-    return sites.result(sites.correlation(species("x", x, sites.q)), normalisation, sites.number)
+    sites = _Sites(site, t, q, z, fractions, density)
+    return sites.result(
+        sites.correlation(species("x", x, sites.q)), normalisation, sites.paper_factor
+    )
 
 
 def two_point(
@@ -49,10 +55,11 @@ def two_point(
     *,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """The time-ordered part C₂ of `otoc`."""
-    sites = _Sites(site, t, q, z, fractions)
-    return sites.result(sites.two_point(*_pair(probe, sites.q)), normalisation, sites.number)
+    sites = _Sites(site, t, q, z, fractions, density)
+    return sites.result(sites.two_point(*_pair(probe, sites.q)), normalisation, sites.paper_factor)
 
 
 def four_point(
@@ -64,11 +71,12 @@ def four_point(
     *,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """The out-of-time-ordered part C₄ of `otoc`."""
-    sites = _Sites(site, t, q, z, fractions)
+    sites = _Sites(site, t, q, z, fractions, density)
     x, y = _pair(probe, sites.q)
-    return sites.result(sites.otoc(x, y) - sites.two_point(x, y), normalisation, sites.number)
+    return sites.result(sites.otoc(x, y) - sites.two_point(x, y), normalisation, sites.paper_factor)
 
 
 def otoc(
@@ -80,21 +88,70 @@ def otoc(
     *,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """The OTOC of E^zz(t) with E^xy on `site`, for probe = (x, y). Any index may be the vacancy.
 
     >>> 243 * otoc([-3, -2, -1], t=4, q=3, probe=(2, 0), fractions=True)
     array([Fraction(40, 1), Fraction(1, 1), Fraction(26, 1)], dtype=object)
     """
-    sites = _Sites(site, t, q, z, fractions)
-    return sites.result(sites.otoc(*_pair(probe, sites.q)), normalisation, sites.number)
+    sites = _Sites(site, t, q, z, fractions, density)
+    return sites.result(sites.otoc(*_pair(probe, sites.q)), normalisation, sites.paper_factor)
+
+
+def operator_correlation(
+    operator: MatrixLike,
+    probe: MatrixLike,
+    site: Integers,
+    t: Integers,
+    density: float | None = None,
+) -> ScalarOrArray:
+    """tr(ρ W_site O(t)), for any one-site O and W that conserve particles.
+
+    >>> charge = np.diag([0, 1, -1])
+    >>> round(float(operator_correlation(charge, charge, site=0, t=150, density=0.2)), 5)
+    0.00327
+    """
+    first, second = _conserving(operator, probe)
+    q = len(first)
+    sites = _Sites(site, t, q, 1, False, density)
+    chances = np.array([sites.vacant, 1 - sites.vacant])
+    o, w = (np.array([x[0, 0], np.trace(x[1:, 1:]) / (q - 1)]) for x in (first, second))
+    # The occupation of site 1 rides on the left edge, and the label goes with its particle.
+    occupation = np.where(sites.edge, chances @ (o * w), (chances @ o) * (chances @ w))
+    label = np.trace(second[1:, 1:] @ (first[1:, 1:] - o[1] * np.eye(q - 1))) / (q - 1)
+    return checks.real_if_possible(np.asarray(occupation + label * sites.marked()))[()]
+
+
+def operator_otoc(
+    operator: MatrixLike,
+    probe: MatrixLike,
+    site: Integers,
+    t: Integers,
+    density: float | None = None,
+) -> ScalarOrArray:
+    """‖[W_site, O(t)]‖², for O and W as in `operator_correlation`."""
+    first, second = (matrix[1:, 1:] for matrix in _conserving(operator, probe))
+    size = np.linalg.norm(first @ second - second @ first) ** 2 / len(first)
+    return np.asarray(size * _Sites(site, t, len(first) + 1, 1, False, density).marked())[()]
+
+
+def _conserving(operator: Any, probe: Any) -> tuple[Array, Array]:
+    pair = checks.square_matrix("operator", operator), checks.square_matrix("probe", probe)
+    if pair[0].shape != pair[1].shape or not all(map(conserves_particles, pair)):
+        raise ValueError(
+            "operator and probe must have one shape and conserve particles; for any others, "
+            "measure on exact.operator"
+        )
+    return pair
 
 
 class _Sites(Grid):
-    def __init__(self, site: Any, t: Any, q: Any, z: Any, fractions: bool) -> None:
-        super().__init__("site", site, t, q, fractions)
+    def __init__(self, site: Any, t: Any, q: Any, z: Any, fractions: bool, density: Any) -> None:
+        super().__init__("site", site, t, q, fractions, density)
         self.refuse_endless_sums()
         self.z = species("z", z, self.q)
+        self.paper_factor = self.number if density is None else 1 / self.chance(self.z)
         self.edge = self.place == 1 - self.t
         self.bulk = (self.place > 1 - self.t) & (self.place <= self.t)
         self.on_b = self.bulk & ((self.place + self.t) % 2 == 1)
@@ -103,40 +160,42 @@ class _Sites(Grid):
     def race(self) -> Race:
         k = np.where(self.bulk, (self.place + self.t) // 2, 0)
         n_a, n_b = (self.t - k) * self.bulk, (k - 1) * self.bulk
-        return race(n_a, n_b, self.on_b, self.q, self.fractions)
+        return race(n_a, n_b, self.on_b, self.spacing, self.fractions)
+
+    def marked(self) -> Array:
+        """The chance that a particle began on site 1 and is now here."""
+        occupied = 1 - self.vacant
+        return occupied * self._by_region(self._still_at_edge(), occupied * self.race.tie, 0)
 
     def correlation(self, x: int) -> Array:
-        q = self.number
-        if self.z == 0:  # a vacancy flies to the left edge
-            return np.where(self.edge, (x == 0) / q, 1 / q**2)
-        if x == 0:
-            return np.where(self.edge, 0 / q, 1 / q**2)
+        q, apart = self.number, self.chance(x) * self.chance(self.z)
+        if self.z == 0 or x == 0:  # a vacancy flies to the left edge
+            return np.where(self.edge, (x == self.z) * self.vacant, apart)
         # The chance of reading z: certain or nil if the particle is here, else 1 / (q - 1).
         here = self._still_at_edge()
-        edge = (here * (x == self.z) + (1 - here) / (q - 1)) / q
-        bulk = (self.race.tie * (x == self.z) * (q - 1) + self.race.less + self.race.more) / q**2
-        return self._by_region(edge, bulk, 1 / q**2)
+        edge = (here * (x == self.z) + (1 - here) / (q - 1)) * self.species
+        bulk = (self.race.tie * (x == self.z) * (q - 1) + self.race.less + self.race.more) * apart
+        return self._by_region(edge, bulk, apart)
 
     def two_point(self, x: int, y: int) -> Array:
-        return self.correlation(x) + self.correlation(y)
+        return self.correlation(x) * (self.chance(y) / self.chance(x)) + self.correlation(y)
 
     def otoc(self, x: int, y: int) -> Array:
-        """1/q times the chance that turning x into y on the site changes what O(t) reads."""
-        q, z = self.number, self.z
+        """The chance that the site holds y, and that turning it into x changes what O(t) reads."""
+        q, z, holds = self.number, self.z, self.chance(y)
         seen = int((x == z) != (y == z))
         if z == 0 or x == y:
-            return self._by_region(seen / q, 0 / q, 0 / q)
+            return self._by_region(seen * holds, 0 / q, 0 / q)
         if x and y:
-            bulk = seen * self.race.tie * (q - 1) / q**2
-            return self._by_region(seen * self._still_at_edge() / q, bulk, 0 / q)
+            return seen * self.marked() / (q - 1)
         # Adding a particle can also hand the mark to a neighbour, with an independent label.
         handed_on = np.where(self.on_b, self.race.more, self.race.less) * 2 * (q - 2) / (q - 1)
-        bulk = (handed_on + self.race.tie * (q - 2 if seen else 1)) / q**2
-        return self._by_region(self.correlation(x or y), bulk, 0 / q)
+        bulk = (handed_on + self.race.tie * (q - 2 if seen else 1)) * holds * self.species
+        return self._by_region(self.correlation(x or y) * (holds / self.species), bulk, 0 / q)
 
     def _still_at_edge(self) -> Array:
-        """q^-t, the chance of meeting no particle at all."""
-        return np.power(1 / self.number, self.t.astype(object) if self.fractions else self.t)
+        """The chance of meeting no particle at all."""
+        return np.power(self.vacant, self.t.astype(object) if self.fractions else self.t)
 
     def _by_region(self, edge: Any, bulk: Any, outside: Any) -> Array:
         return np.where(self.edge, edge, np.where(self.bulk, bulk, outside))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from ..model.ensemble import background, checked_ensemble
 from ..model.geometry import light_cone
 from ..mpo.chain import Chain, Scale
 from ..mpo.operator import Operator
@@ -19,7 +20,7 @@ _UNREACHED = 1e-36  # a state whose weight is estimated below this is left out
 _MOST_WORK = 1.2e13  # operations for the canonical form; about half an hour
 
 
-def operator(operator: MatrixLike, t: int) -> Operator:
+def operator(operator: MatrixLike, t: int, density: float | None = None) -> Operator:
     """The exact O(t) of the hardcore gas, with the methods of `run.operator`.
 
     >>> from qhcg_tn import ket_bra
@@ -29,13 +30,15 @@ def operator(operator: MatrixLike, t: int) -> Operator:
     matrix, exponent = power_of_two(one_site_operator(operator))
     t, parts = checks.whole_number("t", t, low=0), Parts.of(matrix)
     _refuse_if_endless(parts, t)
+    ensemble = checked_ensemble(parts.q, density=density)
 
     def canonical() -> Chain:
         ansatz, basis = tmpa(matrix, t), _basis(parts)
-        left, a, b = (_in_basis(x, basis) for x in (ansatz.left[:, :, None], ansatz.a, ansatz.b))
+        duals = basis * background(parts.q, ensemble)  # these give the components of A times it
+        left, a, b = (_in_basis(x, duals) for x in (ansatz.left[:, :, None], ansatz.a, ansatz.b))
         tensors = [left, *[a, b] * t][: max(2 * t, 1)]
         tensors[-1] = contract(tensors[-1], Tensor.from_dense(ansatz.right[:, None, None]))
-        return Chain.from_tensors(basis, _reached(tensors), 1 - t, Scale(1.0, exponent))
+        return Chain.from_tensors(basis, _reached(tensors), 1 - t, Scale(1.0, exponent), ensemble)
 
     return Operator(canonical, t, parts.q, light_cone(t), 0.0)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.ensemble import checked_density
 from ..support import checks
 from ..support.aliases import Array
 from .binomials import LATEST_FRACTION_TIME, LATEST_TIME
@@ -15,9 +16,19 @@ _MOST_TERMS = 2e11  # about ten minutes
 class Grid:
     """Places and times broadcast together, with q as a float or as an exact fraction."""
 
-    def __init__(self, name: str, place: Any, t: Any, q: Any, fractions: bool = False) -> None:
+    def __init__(
+        self, name: str, place: Any, t: Any, q: Any, fractions: bool = False, density: Any = None
+    ) -> None:
         self.q, self.fractions = checks.whole_number("q", q, 2, 2**53), bool(fractions)
         self.number: Any = Fraction(self.q) if fractions else float(self.q)
+        # The chance that a site is vacant, and that it holds a particle of one given species.
+        self.vacant = self.species = 1 / self.number
+        self.spacing = self.number
+        if density is not None:
+            share: Any = checked_density(density)
+            share = Fraction(str(density)) if fractions else share
+            self.vacant, self.species = 1 - share, share / (self.number - 1)
+            self.spacing = 1 / self.vacant
         place, t = checks.whole_numbers(name, place), checks.whole_numbers("t", t, low=0)
         try:
             self.place, self.t = np.broadcast_arrays(place, t)
@@ -30,8 +41,11 @@ class Grid:
             kind = "exact fractions" if fractions else "the closed forms"
             raise ValueError(f"t must be at most {latest:g} for {kind}, got {t.max()}")
 
+    def chance(self, state: int) -> Any:
+        return self.species if state else self.vacant
+
     def refuse_endless_sums(self) -> None:
-        terms = 30 * np.sqrt(self.t / self.q).sum()
+        terms = 30 * np.sqrt(self.t * float(self.vacant)).sum()
         if terms > _MOST_TERMS:
             raise ValueError(
                 f"{self.t.size} points at these times need about {terms:.0e} terms, more than "

@@ -27,39 +27,46 @@ def otoc_large_q(site: Integers, t: Integers) -> ScalarOrArray:
 
 
 def otoc_gaussian(
-    site: Reals, t: Integers, q: int, *, normalisation: str = "project"
+    site: Reals,
+    t: Integers,
+    q: int,
+    *,
+    normalisation: str = "project",
+    density: float | None = None,
 ) -> ScalarOrArray:
     """The diffusive profile that `otoc` approaches, for z = x ≠ y. `site` need not be whole."""
-    grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q)
-    q, t = grid.q, grid.t
+    grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q, density=density)
+    odds, t = grid.spacing - 1, grid.t
     site = checks.finite("site", checks.numeric_array("site", site))
-    height = np.sqrt((q - 1) / (2 * np.pi * t)) / q
-    return grid.result(height * np.exp(-(q - 1) * site**2 / (2 * t)), normalisation, q)
+    height = np.sqrt(odds / (2 * np.pi * t)) * grid.species
+    return grid.result(height * np.exp(-odds * site**2 / (2 * t)), normalisation, 1 / grid.species)
 
 
-def osee_slope(operator: MatrixLike) -> float:
+def osee_slope(operator: MatrixLike, density: float | None = None) -> float:
     """The limit of dS / d ln t at cut 0: half of the share that follows a particle's label.
 
     >>> from qhcg_tn import ket_bra
     >>> round(osee_slope(ket_bra(1, 2, q=3)), 9), round(osee_slope(ket_bra(1, 1, q=3)), 9)
     (0.5, 0.25)
     """
-    parts = Parts.of(operator)
+    parts = Parts.of(operator, density)
     return 0.0 if parts.q == 2 else float(sum(parts.shares[1:]) / 2)
 
 
-def osee_long_time(operator: MatrixLike, t: Integers) -> ScalarOrArray:
+def osee_long_time(
+    operator: MatrixLike, t: Integers, density: float | None = None
+) -> ScalarOrArray:
     """The law that the von Neumann OSEE at cut 0 approaches, with an error of order ln t / √t.
 
-    For a traceless operator among particles it is ½ ln(π t (q-1) / q²) + 1. docs/theory.md
-    derives the other terms.
+    For a traceless operator among particles it is ½ ln(π t p (1-p)) + 1 at density p, which by
+    default is 1 - 1/q. docs/theory.md derives the other terms.
     """
-    parts, t = Parts.of(operator), checks.whole_numbers("t", t, low=1)
+    parts, t = Parts.of(operator, density), checks.whole_numbers("t", t, low=1)
     q, n = parts.q, parts.q - 1
     if q == 2:  # the gate is SWAP
         return np.zeros(t.shape)[()]
     product, label, ket, bra = parts.shares
-    spread = np.log(np.pi * n / q**2 * t) / 2 + 1
+    spread = np.log(np.pi * (parts.spacing - 1) / parts.spacing**2 * t) / 2 + 1
     kernel = (1 - n**-2) / np.abs(1 - np.exp(2j * np.pi * np.arange(256) / 256) / n) ** 2
     marked_left = entr(label + (ket + bra) * kernel).mean()
     marked_right = entr([label, ket, bra]).sum() + (ket + bra) * math.log(n - 1 / n)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.ensemble import background, checked_ensemble
 from ..support import checks
 from ..support.aliases import Array
 from ..support.linalg import power_of_two, snap
@@ -15,7 +16,8 @@ from ..support.linalg import power_of_two, snap
 class Parts:
     """O ∝ vacancy |0><0| + particle Σ_r |r><r| + label + |ket><0| + |0><bra|, with tr O†O = q.
 
-    `label` is traceless and, like `ket` and `bra`, lives on the q - 1 particle states.
+    `label` is traceless and, like `ket` and `bra`, lives on the q - 1 particle states. At another
+    density these are the parts of O times the background, for which all formulas stay the same.
     """
 
     q: int
@@ -24,11 +26,14 @@ class Parts:
     label: Array
     ket: Array
     bra: Array
+    spacing: float  # the mean distance between vacancies, 1 / (1 - density)
 
     @classmethod
-    def of(cls, operator: Any) -> "Parts":
+    def of(cls, operator: Any, density: Any = None) -> "Parts":
         matrix = power_of_two(one_site_operator(operator))[0]
         q = len(matrix)
+        ensemble = checked_ensemble(q, density=density)
+        matrix = matrix * background(q, ensemble)
         # Entries whose squares would underflow count as zero.
         matrix = snap(matrix * (np.sqrt(q) / np.linalg.norm(matrix)), 1e-100)
         block = matrix[1:, 1:]
@@ -36,7 +41,15 @@ class Parts:
         particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])
         label = block - particle * np.eye(q - 1)
         label -= np.trace(label) / (q - 1) * np.eye(q - 1)  # a faint label must be traceless too
-        return cls(q, matrix[0, 0], particle, label, matrix[1:, 0], matrix[0, 1:].conj())
+        return cls(
+            q,
+            matrix[0, 0],
+            particle,
+            label,
+            matrix[1:, 0],
+            matrix[0, 1:].conj(),
+            1 / ensemble[0] if ensemble else q,
+        )
 
     @cached_property
     def shares(self) -> tuple[float, float, float, float]:
@@ -58,6 +71,10 @@ class Parts:
     @property
     def conserves_particles(self) -> bool:
         return not (self.ket.any() or self.bra.any())
+
+
+def conserves_particles(matrix: Array) -> bool:
+    return not (matrix[0, 1:].any() or matrix[1:, 0].any())
 
 
 def one_site_operator(operator: Any) -> Array:

@@ -1,4 +1,4 @@
-"""The exact Schmidt spectrum of any one-site operator, at any time and cut."""
+"""The exact Schmidt spectrum of any one-site operator, at any time, cut and density."""
 
 import dataclasses
 import math
@@ -22,7 +22,7 @@ _LONGEST_CHAIN = 40_000  # counts; about two minutes
 _LARGEST_MATRIX = 2.6e8  # bytes; a handful are held at once
 
 
-def schmidt(operator: MatrixLike, t: int, cut: int = 0) -> Array:
+def schmidt(operator: MatrixLike, t: int, cut: int = 0, density: float | None = None) -> Array:
     """The Schmidt weights of O(t): descending, summing to 1.
 
     Weights under 1e-30 are left out, or under 1e-300 for a traceless operator among particles, so
@@ -32,7 +32,7 @@ def schmidt(operator: MatrixLike, t: int, cut: int = 0) -> Array:
     >>> schmidt(ket_bra(1, 2, q=3), t=1).round(4)
     array([0.6667, 0.3333])
     """
-    parts, t = Parts.of(operator), checks.whole_number("t", t, 0, LATEST_TIME)
+    parts, t = Parts.of(operator, density), checks.whole_number("t", t, 0, LATEST_TIME)
     cut = check_cut(cut, light_cone(t))
     return _weights(parts, t, cut, _floor(parts))[: _rank(parts, t, cut)]
 
@@ -43,14 +43,20 @@ def rank(operator: MatrixLike, t: Integers, cut: Integers = 0) -> ScalarOrArray:
     return _over_grid(lambda t, cut: _rank(parts, t, cut), t, cut, int)
 
 
-def osee(operator: MatrixLike, t: Integers, cut: Integers = 0, alpha: float = 1) -> ScalarOrArray:
+def osee(
+    operator: MatrixLike,
+    t: Integers,
+    cut: Integers = 0,
+    alpha: float = 1,
+    density: float | None = None,
+) -> ScalarOrArray:
     """The exact OSEE, or Rényi entropy, in natural logarithms. `t` and `cut` broadcast.
 
     >>> from qhcg_tn import ket_bra
     >>> osee(ket_bra(1, 2, q=3), t=[100, 10**6]).round(6)
     array([3.134832, 7.728269])
     """
-    parts, alpha = Parts.of(operator), checks.renyi_index(alpha)
+    parts, alpha = Parts.of(operator, density), checks.renyi_index(alpha)
     return _over_grid(lambda t, cut: _osee(parts, t, cut, alpha), t, cut, float)
 
 
@@ -99,7 +105,7 @@ def _is_product(parts: Parts, t: int, cut: int) -> bool:
 def _weights(parts: Parts, t: int, cut: int, floor: float) -> Array:
     if _is_product(parts, t, cut):
         return np.ones(1)
-    a, b = (Binomial(int(n), parts.q) for n in sublattice_counts(t, cut))
+    a, b = (Binomial(int(n), parts.spacing) for n in sublattice_counts(t, cut))
     m = np.arange(min(a.first, b.first), min(a.last, b.last) + 1)
     marked_left, marked_right = a.at(m) * b.at_least(m), b.at(m) * a.at_least(m + 1)
     if parts.label_only:

@@ -24,14 +24,15 @@ def cumulative_weight(
     *,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """V_R: the share that is the identity on every site right of `cut`.
 
     >>> cumulative_weight(0, t=1, q=3, fractions=True)
     Fraction(1, 9)
     """
-    grid = Grid("cut", cut, t, q, fractions)
-    return grid.result(_cumulative(grid, grid.place, kind), normalisation, 1 / grid.number)
+    grid = Grid("cut", cut, t, q, fractions, density)
+    return grid.result(_cumulative(grid, grid.place, kind), normalisation, grid.species)
 
 
 def right_weight(
@@ -43,12 +44,13 @@ def right_weight(
     averaged: bool = False,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """ρ_R on `site`, or if `averaged` its mean over `site` and `site + 1`, as the paper plots."""
-    grid = Grid("site", site, t, q, fractions)
+    grid = Grid("site", site, t, q, fractions, density)
     span = 2 if averaged else 1
     gain = _cumulative(grid, grid.place + span - 1, kind) - _cumulative(grid, grid.place - 1, kind)
-    return grid.result(np.maximum(gain / span, 0), normalisation, 1 / grid.number)
+    return grid.result(np.maximum(gain / span, 0), normalisation, grid.species)
 
 
 def frozen_front(
@@ -58,25 +60,26 @@ def frozen_front(
     *,
     normalisation: str = "project",
     fractions: bool = False,
+    density: float | None = None,
 ) -> ScalarOrArray:
     """The limit of ρ_R on site t - depth as t grows. It is zero at odd depths."""
     depth = checks.whole_numbers("depth", depth, low=0)
-    grid = Grid("depth", depth, depth, q, fractions)
+    grid = Grid("depth", depth, depth, q, fractions, density)
     grid.refuse_endless_sums()
 
     def share(n_a: Array) -> Array:  # far from the left edge, b is always ahead of a
-        return race(n_a, 0 * n_a, n_a, grid.q, fractions).overlap
+        return race(n_a, 0 * n_a, n_a, grid.spacing, fractions).overlap
 
     gain = _label_share(grid, kind) * (share((depth + 1) // 2) - share(depth // 2 + 1))
-    return grid.result(gain, normalisation, 1 / grid.number)
+    return grid.result(gain, normalisation, grid.species)
 
 
 def _cumulative(grid: Grid, cut: Array, kind: str) -> Array:
     grid.refuse_endless_sums()
     labelled = _label_share(grid, kind)
     n_a, n_b = (np.maximum(n, 0) for n in sublattice_counts(grid.t, np.clip(cut, -grid.t, grid.t)))
-    inside = 1 - labelled + labelled * race(n_a, n_b, 0 * n_a, grid.q, grid.fractions).overlap
-    return np.where(cut > -grid.t, inside, (kind == "diagonal") / grid.number)
+    inside = 1 - labelled + labelled * race(n_a, n_b, 0 * n_a, grid.spacing, grid.fractions).overlap
+    return np.where(cut > -grid.t, inside, (kind == "diagonal") * grid.species)
 
 
 def _label_share(grid: Grid, kind: str) -> Any:

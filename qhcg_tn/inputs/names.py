@@ -4,7 +4,7 @@ import difflib
 import inspect
 import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -185,3 +185,7 @@ def _number(name: str, text: str) -> Any:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:
         raise ValueError(f"{name} must be a number, got {text!r}") from None
+
+
+def ensemble_name(shares: Iterable[float]) -> str:
+    return ",".join(f"{share:.15g}" for share in shares)

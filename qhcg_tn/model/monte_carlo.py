@@ -9,29 +9,43 @@ import xarray as xr
 from ..support import checks
 from ..support.aliases import Array, MatrixLike
 from .automaton import collide
+from .ensemble import checked_ensemble
 from .geometry import light_cone
 
 _BATCH_ENTRIES = 2**20
 
 
 def correlation(
-    operator: MatrixLike, probe: MatrixLike, t: int, *, samples: int = 10_000, seed: int = 0
+    operator: MatrixLike,
+    probe: MatrixLike,
+    t: int,
+    *,
+    samples: int = 10_000,
+    seed: int = 0,
+    density: float | None = None,
 ) -> xr.Dataset:
-    """Estimate tr(W_i O(t)) / tr 1."""
+    """Estimate tr(ρ W_i O(t)), at infinite temperature or at another `density`."""
     diagonal, probe = _checked(operator, probe)
 
     def estimates(states: Array) -> Array:
         return np.diag(probe)[states] * diagonal[_origin(states)]
 
-    return _average(estimates, len(diagonal), t, samples, seed)
+    return _average(estimates, len(diagonal), t, samples, seed, density)
 
 
 def otoc(
-    operator: MatrixLike, probe: MatrixLike, t: int, *, samples: int = 10_000, seed: int = 0
+    operator: MatrixLike,
+    probe: MatrixLike,
+    t: int,
+    *,
+    samples: int = 10_000,
+    seed: int = 0,
+    density: float | None = None,
 ) -> xr.Dataset:
-    """Estimate tr([W_i, O(t)] [W_i, O(t)]†) / tr 1, from how f answers a change on site i."""
+    """Estimate ‖[W_i, O(t)]‖², from how f answers a change on site i."""
     diagonal, probe = _checked(operator, probe)
     q = len(diagonal)
+    chances = checked_ensemble(q, density=density) or [1 / q] * q
     pairs = np.argwhere(probe - np.diag(np.diag(probe)))
 
     def estimates(states: Array) -> Array:
@@ -41,10 +55,10 @@ def otoc(
             for state in np.unique(pairs):
                 changed[site] = state
                 f[state] = diagonal[_origin(changed)]
-            result[site] = sum(abs(probe[x, y] * (f[x] - f[y])) ** 2 for x, y in pairs) / q
+            result[site] = sum(abs(probe[x, y] * (f[x] - f[y])) ** 2 * chances[y] for x, y in pairs)
         return result
 
-    return _average(estimates, q, t, samples, seed)
+    return _average(estimates, q, t, samples, seed, density)
 
 
 def _origin(states: Array) -> Array:
@@ -57,16 +71,21 @@ def _origin(states: Array) -> Array:
 
 
 def _average(
-    estimates: Callable[[Array], Array], q: int, t: Any, samples: Any, seed: Any
+    estimates: Callable[[Array], Array], q: int, t: Any, samples: Any, seed: Any, density: Any
 ) -> xr.Dataset:
     sites = light_cone(checks.whole_number("t", t, low=0))
     samples = checks.whole_number("samples", samples, low=2)
     random = np.random.default_rng(checks.whole_number("seed", seed, low=0))
     batch = max(_BATCH_ENTRIES // len(sites), 1)
+    ensemble = checked_ensemble(q, density=density)
     origin, total, squares = None, 0.0, 0.0
     for done in range(0, samples, batch):
         shape = (len(sites), min(batch, samples - done))
-        values = estimates(random.integers(q, size=shape, dtype=np.min_scalar_type(q)))
+        if ensemble is None:
+            states = random.integers(q, size=shape, dtype=np.min_scalar_type(q))
+        else:
+            states = random.choice(q, shape, p=ensemble).astype(np.min_scalar_type(q))
+        values = estimates(states)
         origin = values.mean(axis=1) if origin is None else origin  # keeps the variance's digits
         values = values - origin[:, None]
         total, squares = total + values.sum(axis=1), squares + (abs(values) ** 2).sum(axis=1)

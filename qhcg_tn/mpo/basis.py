@@ -13,12 +13,12 @@ _LARGEST_SEARCHED = (
 )
 
 
-def candidates(space: Array, gate: Gate) -> list[Array]:
-    """Orthonormal bases of `space` to choose from, the likeliest first."""
+def candidates(space: Array, gate: Gate, blank: Array) -> list[Array]:
+    """Orthonormal bases of `space` to choose from, the likeliest first. `blank` pads the chain."""
     echelon = _echelon(space)
     bases = [echelon]
     if len(space) ** width_of(gate, space.shape[-1]) <= _LARGEST_SEARCHED:
-        bases.insert(0, np.concatenate([_echelon(part) for part in _sectors(echelon, gate)]))
+        bases.insert(0, np.concatenate([_echelon(part) for part in _sectors(echelon, gate, blank)]))
     bases += [_hermitian(basis) for basis in bases]
     return [basis for basis in bases if _spans(basis, space)] or [space]
 
@@ -32,14 +32,14 @@ def completed(basis: Array, space: Array) -> Array:
     return whole if _spans(whole, space) else space
 
 
-def _sectors(basis: Array, gate: Gate) -> list[Array]:
+def _sectors(basis: Array, gate: Gate, blank: Array) -> list[Array]:
     """Eigenspaces of the map that hands an operator to the neighbouring site.
 
     Symmetries of the gate commute with that map, so its eigenspaces respect them, and it tells
     apart what the gate carries along from what it leaves behind.
     """
     d, q, _ = basis.shape
-    one = coefficients(basis, np.eye(q))
+    one = coefficients(basis, blank)
     others = power(one, width_of(gate, q) - 1)
     moved = dense(superoperator(gate, basis)).reshape(d, d, -1, d, len(others)) @ others
     hop = np.einsum("ar,abrc->bc", others.conj().reshape(d, -1), moved)

@@ -27,7 +27,7 @@ class BlockStepper(Stepper):
     _actions: dict[bytes, Action] = field(default_factory=dict, init=False)
 
     def initial_chain(self, operator: Any, start: int) -> Chain:
-        return initial_chain(operator, self.circuit, start)
+        return initial_chain(operator, self.circuit, start, self.ensemble)
 
     def _apply(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, float, bool]:
         chain, actions = self._prepare(chain, gates)

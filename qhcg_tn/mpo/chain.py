@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model.ensemble import Ensemble, background
 from ..support.aliases import Array
 from ..support.linalg import snap, times_power_of_two
 from .canonical import restore
@@ -48,19 +49,27 @@ class Scale:
 class Chain:
     """Never changed in place, so a chain from an earlier time stays valid."""
 
-    basis: Array  # (d, q, q), orthonormal under tr(A†B) / q, and spanning the identity
+    basis: Array  # (d, q, q), orthonormal under tr(A†B) / q, and spanning the background
     tensors: tuple[Tensor, ...]
     schmidt: tuple[Array, ...]
     first_site: int
     scale: Scale
+    ensemble: Ensemble = None  # the chain holds O times its `background` on every site
 
     @classmethod
     def from_tensors(
-        cls, basis: Array, tensors: Sequence[Tensor], first_site: int, scale: Scale
+        cls,
+        basis: Array,
+        tensors: Sequence[Tensor],
+        first_site: int,
+        scale: Scale,
+        ensemble: Ensemble = None,
     ) -> "Chain":
         """Bring tensors in any gauge to canonical form. A zero operator gets scale 0."""
         weights = [np.ones(tensor.shape[0]) for tensor in tensors] + [np.ones(1)]
-        return cls(basis, tuple(tensors), tuple(weights), first_site, scale).canonical()[0]
+        return cls(basis, tuple(tensors), tuple(weights), first_site, scale, ensemble).canonical()[
+            0
+        ]
 
     @property
     def sites(self) -> range:
@@ -72,8 +81,12 @@ class Chain:
 
     @functools.cached_property
     def identity(self) -> Array:
-        """The components of the one-site identity."""
-        return snap(coefficients(self.basis, np.eye(self.q)), 1e-15)
+        """The components on a site where O is the identity."""
+        return snap(coefficients(self.basis, np.diag(self.background)), 1e-15)
+
+    @property
+    def background(self) -> Array:
+        return background(self.q, self.ensemble)
 
     def padded(self, sites: range) -> "Chain":
         """The same operator on more sites, with identities on the new ones."""

@@ -30,7 +30,7 @@ def difference(first: Chain, second: Chain) -> Chain:
     start = Tensor.from_dense(real_if_possible(np.array([[[a, -b]]])))
     tensors[0] = contract(start, tensors[0])
     tensors[-1] = contract(tensors[-1], Tensor.from_dense(np.ones((2, 1, 1))))
-    return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent))
+    return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent), first.ensemble)
 
 
 def _direct_sum(upper: Tensor, lower: Tensor, d: int) -> Tensor:

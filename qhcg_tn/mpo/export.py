@@ -13,7 +13,8 @@ from .chain import Chain, Scale
 def to_mpo(chain: Chain) -> Any:
     size = sum(16 * chain.q**2 * tensor.shape[0] * tensor.shape[2] for tensor in chain.tensors)
     fits_in_memory("the MPO's dense tensors", size, "use the operator's own measuring methods")
-    arrays = [np.tensordot(tensor.dense(), chain.basis, (1, 0)) for tensor in chain.tensors]
+    plain = chain.basis / chain.background
+    arrays = [np.tensordot(tensor.dense(), plain, (1, 0)) for tensor in chain.tensors]
     # The scale goes into the tensors, because parts of quimb ignore an MPO's `exponent`.
     share, extra = divmod(chain.scale.exponent, len(arrays))
     for j, array in enumerate(arrays):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..model.circuit import Circuit
+from ..model.ensemble import Ensemble, background
 from ..support.aliases import Array
 from ..support.linalg import snap
 from .basis import candidates
@@ -17,16 +18,17 @@ from .tensor import Tensor
 _GATES_TRIED = 4  # in choosing a basis
 
 
-def initial_chain(operator: Any, circuit: Circuit, start: int) -> Chain:
+def initial_chain(operator: Any, circuit: Circuit, start: int, ensemble: Ensemble) -> Chain:
     """A chain from site `start` on, for a q^n x q^n matrix or a quimb MPO of n sites."""
     q, gates = circuit.q, circuit.known_gates
-    arrays, scale = site_arrays(operator, q)
-    space = np.eye(q)[None]
+    arrays, scale = site_arrays(operator, q, ensemble)
+    blank = np.diag(background(q, ensemble))
+    space = blank[None]
     for array in arrays:
         space = widen(space, array.reshape(-1, q, q))
 
     options = []
-    for basis in candidates(close(space, gates), gates[0]):
+    for basis in candidates(close(space, gates), gates[0], blank):
         parts = [snap(coefficients(basis, array), 1e-15).transpose(0, 2, 1) for array in arrays]
         parts, phase = _real_if_possible(parts)
         actions = [superoperator(gate, basis) for gate in gates[:_GATES_TRIED]]
@@ -34,7 +36,9 @@ def initial_chain(operator: Any, circuit: Circuit, start: int) -> Chain:
         cost = (is_complex, sum(map(count_nonzero, actions)), sum(map(count_nonzero, parts)))
         options.append((cost, basis, parts, scale.times(phase)))
     _, basis, parts, scale = min(options, key=lambda option: option[0])
-    return Chain.from_tensors(basis, [Tensor.from_dense(part) for part in parts], start, scale)
+    return Chain.from_tensors(
+        basis, [Tensor.from_dense(part) for part in parts], start, scale, ensemble
+    )
 
 
 def _real_if_possible(parts: list[Array]) -> tuple[list[Array], complex]:

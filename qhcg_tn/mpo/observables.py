@@ -19,8 +19,10 @@ from .tensor import Tensor, contract
 
 
 def correlation(chain: Chain, probe: Array, span: int) -> Array:
-    """tr(W O) / tr 1 with the probe on sites i..i + span - 1, for every i where it fits."""
-    traces = coefficients(_window_basis(chain, span), probe.conj().T).conj()
+    """tr(ρ W O) with the probe on sites i..i + span - 1, for every i where it fits."""
+    traces = coefficients(
+        _window_basis(chain, span), (power(chain.background, span)[:, None] * probe).conj().T
+    ).conj()
     traces = snap(traces, 1e-15 * np.abs(traces).max())
     lefts, rights = _left_identities(chain), _right_identities(chain)
     return np.array(
@@ -34,7 +36,8 @@ def correlation(chain: Chain, probe: Array, span: int) -> Array:
 def otoc(chain: Chain, probe: Array, span: int) -> dict[str, Array]:
     """‖WO - OW‖² ("total"), its part ‖WO‖² + ‖OW‖² ("two_point") and the rest ("four_point")."""
     basis = _window_basis(chain, span)
-    before, after = probe @ basis, basis @ probe
+    background = power(chain.background, span)  # the chain holds O b, and O W b = (O b) b⁻¹ W b
+    before, after = probe @ basis, basis @ (probe * background / background[:, None])
     kernels = [
         coefficients(before - after, before - after),
         coefficients(before, before) + coefficients(after, after),
@@ -66,7 +69,7 @@ def left_weight(chain: Chain) -> tuple[Array, float]:
     """The share whose first non-identity factor is on each site, and the identity's share."""
     lefts = _left_identities(chain)
     shares = [
-        _non_identity(chain, _close_left(left, tensor))
+        _non_identity(chain, close_left(left, tensor))
         for left, tensor in zip(lefts, chain.tensors, strict=False)
     ]
     return np.array(shares), abs(lefts[-1].item()) ** 2
@@ -89,7 +92,7 @@ def _right_identities(chain: Chain) -> list[Array]:
 def _left_identities(chain: Chain) -> list[Array]:
     vectors = [np.ones(1)]
     for tensor in chain.tensors:
-        vectors.append(_close_left(vectors[-1], tensor) @ chain.identity.conj())
+        vectors.append(close_left(vectors[-1], tensor) @ chain.identity.conj())
     return vectors
 
 
@@ -98,7 +101,7 @@ def _close_right(tensor: Tensor, vector: Array) -> Array:
     return _close(tensor, vector, summed=2, kept=0)
 
 
-def _close_left(vector: Array, tensor: Tensor) -> Array:
+def close_left(vector: Array, tensor: Tensor) -> Array:
     """Sum the left bond against a vector: shape (right bond, d)."""
     return _close(tensor, vector, summed=0, kept=2)
 

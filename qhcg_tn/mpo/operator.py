@@ -9,14 +9,17 @@ import xarray as xr
 
 from ..model.entropy import entropy
 from ..model.geometry import check_cut
+from ..model.states import as_state
 from ..support import checks
-from ..support.aliases import Array, MatrixLike
+from ..support.aliases import Array, MatrixLike, StateLike
 from ..support.interrupts import deferred
-from ..support.linalg import power_of_two
+from ..support.linalg import power_of_two, times_power_of_two
+from ..support.notices import TruncationWarning, warn
 from ..support.threads import serial_blas
 from . import observables
 from .chain import Chain, Scale
 from .difference import difference
+from .expectation import EMPTY_BOUND, expectation, magnification
 from .export import to_mpo
 
 if TYPE_CHECKING:
@@ -25,6 +28,9 @@ if TYPE_CHECKING:
 
 class Operator:
     """O(t) with its true scale and phase. It is the identity outside `sites`.
+
+    Norms and traces are those of the run's ensemble ρ, so that ‖O‖² = tr(ρ O† O). By default ρ is
+    1 / tr 1.
 
     Attributes:
         t: The number of steps applied. A step is one layer, or one Trotter step.
@@ -43,10 +49,12 @@ class Operator:
         error: float,
         time: float | None = None,
         open_chain: range | None = None,
+        cone: range | None = None,
     ) -> None:
         self._make_canonical = make_canonical
         self.t, self.q, self.sites, self.truncation_error = t, q, sites, error
         self.time, self._open_chain = t if time is None else time, open_chain
+        self._cone = cone or sites
         self._when = {"t": t} if time is None else {"t": t, "time": time}
 
     @cached_property
@@ -75,11 +83,11 @@ class Operator:
         return entropy(self.schmidt(cut), checks.renyi_index(alpha))
 
     def norm(self) -> float:
-        """The Hilbert-Schmidt norm sqrt(tr O†O / tr 1)."""
+        """The Hilbert-Schmidt norm sqrt(tr ρ O† O)."""
         return float(abs(self._chain.scale.apply("the norm", np.ones(1))[0]))
 
     def correlation(self, probe: MatrixLike) -> xr.DataArray:
-        """tr(W_i O) / tr 1 over `site`: complex, unless its imaginary part is only rounding.
+        """tr(ρ W_i O) over `site`: complex, unless its imaginary part is only rounding.
 
         The probe W is q x q, or q^n x q^n on the sites i..i + n - 1.
         """
@@ -91,10 +99,10 @@ class Operator:
         return self._profile("correlation", values, chain)
 
     def otoc(self, probe: MatrixLike, part: str = "total") -> xr.DataArray:
-        """tr([W_i, O] [W_i, O]†) / tr 1 over `site`, for a probe as in `correlation`.
+        """‖[W_i, O]‖² over `site`, for a probe as in `correlation`.
 
         It is the sum of part="two_point", ‖WO‖² + ‖OW‖², and part="four_point",
-        -2 Re tr(W O W† O†) / tr 1.
+        -2 Re tr(ρ (WO)† OW).
         """
         checks.one_of("part", part, ["total", "two_point", "four_point"])
         return self.otoc_parts(probe)[part]
@@ -112,12 +120,41 @@ class Operator:
         shares, identity = observables.left_weight(self._chain)
         return self._profile("left_weight", shares, self._chain).assign_attrs(identity=identity)
 
+    def expectation(self, state: StateLike, *, warn_if_unbounded: bool = True) -> xr.DataArray:
+        """tr(σ O) in a state σ, with a rigorous bound on its error as the coordinate `bound`.
+
+        Args:
+            state: A vector or density matrix for every site; a function of the site that gives
+                one; text such as "01", where site i gets character i modulo the length; or a quimb
+                MPS, whose site j is site j unless it exactly fills an open chain.
+
+        >>> import qhcg_tn as qh
+        >>> round(float(qh.evolve("swap", "Z", 3).operator.expectation("01")), 9)
+        1.0
+        """
+        chain, state = self._chain, as_state(state, self.q, self._open_chain)
+        number, scale = expectation(chain, state)
+        number *= scale.factor
+        is_real = abs(number.imag) <= 1e-13 * abs(number)
+        # A value far below the norm is 0 to within its bound, rather than an overflow.
+        value = times_power_of_two(np.array(number.real if is_real else number), scale.exponent)
+        rounding = 1e-15 * (self.t + 1)
+        share = (self.truncation_error + rounding) * magnification(chain, state, self._cone)
+        if share >= 1 and warn_if_unbounded:
+            warn(EMPTY_BOUND, TruncationWarning)
+        return xr.DataArray(value, {**self._when, "bound": share * self.norm()}, name="expectation")
+
     def distance(self, other: "Operator", *, relative: bool = False) -> float:
         """‖self - other‖ in the norm of `norm`, divided by ‖other‖ if `relative`."""
         if not isinstance(other, Operator):
             raise TypeError(f"other must be an Operator, such as run.operator; got {type(other)}")
         if other.q != self.q:
             raise ValueError(f"other must have q = {self.q}, got q = {other.q}")
+        if not np.allclose(self._chain.background, other._chain.background, rtol=1e-14, atol=0):
+            raise ValueError(
+                f"other must have the ensemble {self._chain.ensemble or 'None'}, which defines the "
+                f"norm; got {other._chain.ensemble}"
+            )
         with serial_blas():
             scale = difference(self._chain, other._chain).scale
         if relative:
@@ -125,7 +162,12 @@ class Operator:
         return float(abs(scale.apply("the distance", np.ones(1))[0]))
 
     def to_mpo(self) -> "MatrixProductOperator":
-        """A quimb `MatrixProductOperator` whose tensor j is on site `sites[j]`."""
+        """A quimb `MatrixProductOperator` whose tensor j is on site `sites[j]`.
+
+        It is O itself in any ensemble, but is accurate only in that ensemble's norm. Contracted
+        with another state it can be wrong by far more than `truncation_error`; `expectation` bounds
+        that.
+        """
         return to_mpo(self._chain)
 
     def otoc_parts(self, probe: MatrixLike) -> dict[str, xr.DataArray]:

@@ -28,8 +28,8 @@ class QuimbStepper(Stepper):
 
     def initial_chain(self, operator: Any, start: int) -> Chain:
         q = self.circuit.q
-        arrays, scale = site_arrays(operator, q)
-        return _as_chain(mpo_from_arrays([array / q**0.5 for array in arrays]), start, scale)
+        arrays, scale = site_arrays(operator, q, self.ensemble)
+        return self._as_chain(mpo_from_arrays([array / q**0.5 for array in arrays]), start, scale)
 
     def _apply(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, float, bool]:
         self._check_memory(chain, width)
@@ -43,7 +43,11 @@ class QuimbStepper(Stepper):
                 weight, bound = self._split_off(mpo, i)
                 dropped, limited = dropped + weight, limited or bound
             centre["cur_orthog"] = (where[-1], where[-1])
-        return _as_chain(mpo, chain.first_site, chain.scale).with_norm_of(chain), dropped, limited
+        return (
+            self._as_chain(mpo, chain.first_site, chain.scale).with_norm_of(chain),
+            dropped,
+            limited,
+        )
 
     def _split_off(self, mpo: Any, i: int) -> tuple[float, bool]:
         """Cut site i from the merged tensor. Returns the weight dropped, and if max_bond bound."""
@@ -67,7 +71,28 @@ class QuimbStepper(Stepper):
         return float(dropped), bool(limited)
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
-        return _as_chain(_as_mpo(chain), chain.first_site, chain.scale), 0.0
+        return self._as_chain(_as_mpo(chain), chain.first_site, chain.scale), 0.0
+
+    def _as_chain(self, mpo: Any, first_site: int, scale: Scale) -> Chain:
+        """Compressing leaves right isometries, with every bond in its Schmidt basis."""
+        mpo.compress(form="right", cutoff=_ROUNDING, cutoff_mode="rsum2")
+        norm = float(mpo[0].norm())
+        q, tensors, schmidt = mpo.phys_dim(), [], [np.ones(1)]
+        for i in range(mpo.L):
+            left, right = ([mpo.bond(i, j)] if 0 <= j < mpo.L else [] for j in (i - 1, i + 1))
+            array = mpo[i].transpose(*left, mpo.upper_ind(i), mpo.lower_ind(i), *right).data
+            array = np.asarray(array).reshape(len(schmidt[-1]), q * q, -1) / (norm if i == 0 else 1)
+            tensors.append(Tensor.from_dense(array))
+            schmidt.append(np.linalg.norm(schmidt[-1][:, None, None] * array, axis=(0, 1)))
+        matrix_units = q**0.5 * np.eye(q * q).reshape(-1, q, q)
+        return Chain(
+            matrix_units,
+            tuple(tensors),
+            tuple(schmidt),
+            first_site,
+            scale.times(norm),
+            self.ensemble,
+        )
 
     def _check_memory(self, chain: Chain, width: int) -> None:
         bonds, d = np.array([len(values) for values in chain.schmidt], float), chain.q**2
@@ -80,18 +105,3 @@ def _as_mpo(chain: Chain) -> Any:
     """With Frobenius norm 1. The scale stays with the chain."""
     arrays = (tensor.dense().transpose(0, 2, 1) for tensor in chain.tensors)
     return mpo_from_arrays([x.reshape(*x.shape[:2], chain.q, chain.q) for x in arrays])
-
-
-def _as_chain(mpo: Any, first_site: int, scale: Scale) -> Chain:
-    """Compressing from the right leaves right isometries, with every bond in its Schmidt basis."""
-    mpo.compress(form="right", cutoff=_ROUNDING, cutoff_mode="rsum2")
-    norm = float(mpo[0].norm())
-    q, tensors, schmidt = mpo.phys_dim(), [], [np.ones(1)]
-    for i in range(mpo.L):
-        left, right = ([mpo.bond(i, j)] if 0 <= j < mpo.L else [] for j in (i - 1, i + 1))
-        array = mpo[i].transpose(*left, mpo.upper_ind(i), mpo.lower_ind(i), *right).data
-        array = np.asarray(array).reshape(len(schmidt[-1]), q * q, -1) / (norm if i == 0 else 1)
-        tensors.append(Tensor.from_dense(array))
-        schmidt.append(np.linalg.norm(schmidt[-1][:, None, None] * array, axis=(0, 1)))
-    matrix_units = q**0.5 * np.eye(q * q).reshape(-1, q, q)
-    return Chain(matrix_units, tuple(tensors), tuple(schmidt), first_site, scale.times(norm))

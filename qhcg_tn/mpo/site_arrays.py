@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ..model.ensemble import Ensemble, background
 from ..support import checks
 from ..support.aliases import Array
 from ..support.linalg import power_of_two, snap, svd
 from .chain import Scale
 
 
-def site_arrays(operator: Any, q: int) -> tuple[list[Array], Scale]:
-    """Left isometries for a q^n x q^n matrix or a quimb MPO of n sites, and the scale."""
-    return _left_canonical(*(_from_mpo if _is_mpo(operator) else _from_matrix)(operator, q))
+def site_arrays(operator: Any, q: int, ensemble: Ensemble) -> tuple[list[Array], Scale]:
+    """Left isometries for a matrix or MPO times the ensemble's background, and the scale."""
+    arrays, scale = (_from_mpo if _is_mpo(operator) else _from_matrix)(operator, q)
+    return _left_canonical([array * background(q, ensemble) for array in arrays], scale)
 
 
 def single_site_matrix(operator: Any, q: int) -> Array | None:

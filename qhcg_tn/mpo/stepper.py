@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..model.circuit import Circuit, Layer
+from ..model.ensemble import Ensemble, check_stationary
 from ..model.unitaries import Gate
 from ..model.varying import checksum
 from ..support.interrupts import deferred
@@ -29,6 +30,7 @@ class Stepper(abc.ABC):
     engine: ClassVar[str]
     circuit: Circuit
     truncation: Truncation
+    ensemble: Ensemble = None
     moving: float = 1.0  # the share of the operator's weight that is not the identity
     threads: int = 1
     memory_limit: float = math.inf
@@ -67,7 +69,16 @@ class Stepper(abc.ABC):
 
         time = None if circuit.dt is None else state.t * circuit.dt
         error = state.truncation_error
-        return Operator(canonical, state.t, chain.q, chain.sites, error, time, circuit.sites)
+        return Operator(
+            canonical,
+            state.t,
+            chain.q,
+            chain.sites,
+            error,
+            time,
+            circuit.sites,
+            state.cone and range(*state.cone),
+        )
 
     @cached_property
     def effective(self) -> Truncation:
@@ -83,6 +94,9 @@ class Stepper(abc.ABC):
         support = state.chain.sites
         windows = layer.windows(support, self.circuit.sites)
         gates = {site: layer.gate(site) for site in windows}
+        if self.circuit.varies:
+            for site, gate in gates.items():
+                check_stationary(f"the gate of step {state.t} on site {site}", gate, self.ensemble)
         if self.circuit.varies and state.gate_sum is not None:
             added = sum(checksum(state.t, site, gate) for site, gate in gates.items())
             state = replace(state, gate_sum=state.gate_sum + added)
@@ -94,6 +108,9 @@ class Stepper(abc.ABC):
         if self.circuit.dt is None:
             return state
         # A Hamiltonian's layers outrun the operator, by more the smaller the step.
+        cone = range(*state.cone) if state.cone else support
+        cone = layer.spread(cone, layer.windows(cone, self.circuit.sites))
+        state = replace(state, cone=(cone.start, cone.stop))
         return state.truncated(*state.chain.trimmed(support, self.effective.cutoff))
 
     def _swallowed(self, before: State, after: State) -> bool:

@@ -87,6 +87,33 @@ def local_slope(runs: Runs, ax: Axes | None = None, *, cut: int | None = None) -
     return ax
 
 
+def expectation(runs: Runs, ax: Axes | None = None) -> Axes:
+    """The recorded expectation value against time, inside the band of its rigorous bound."""
+    cases = labelled(runs)
+    if not all("expectation" in data for data in cases.values()):
+        raise ValueError("this run recorded no expectation; pass record=qh.Record(expectation=...)")
+    ax = new_axes(ax)
+    for label, data in cases.items():
+        values = data.expectation.drop_vars("t", errors="ignore").rename(t_sample="t")
+        parts = {f"{label}, real": values.real, f"{label}, imaginary": values.imag}
+        for name, part in parts.items() if np.iscomplexobj(values) else [(label, values)]:
+            bound = data.expectation_bound.where(
+                data.expectation_bound < setting(data, "operator_norm", np.inf)
+            ).values
+            ax.fill_between(
+                physical_times(part),
+                part - bound,
+                part + bound,
+                color=style(ax)["color"],
+                alpha=0.2,
+                linewidth=0,
+            )
+            _measured(ax, part, name, trusted_until(data, "expectation"))
+    ax.set(xlabel="time $t$", ylabel=r"$\langle O(t) \rangle$, with its bound")
+    legend(ax)
+    return ax
+
+
 def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
     """The OSEE at every cut and time."""
     data = only_dataset(run)

@@ -25,6 +25,10 @@ def write_figure(path: Path, draw: Callable[[Any], Any], panels: int = 1) -> Non
 def write_run_figures(data: xr.Dataset, path: Path) -> None:
     """The overview at `path`, and beside it one figure for each recorded profile."""
     write_figure(path, functools.partial(growth.overview, data), 3)
+    if "expectation" in data:
+        write_figure(
+            path.with_stem(f"{path.stem}_expectation"), functools.partial(growth.expectation, data)
+        )
     for name in PROFILES:
         if name in data:
             target = path.with_stem(f"{path.stem}_{name}")

@@ -10,7 +10,6 @@ import xarray as xr
 from ..analysis import trust
 from ..analysis.variables import setting
 from ..model.trotter import Trotter
-from ..mpo.state import State
 from ..support.aliases import HasData
 from .problem import Problem
 
@@ -32,9 +31,9 @@ def check(
         reference = evolve(repeat.with_stepper(truncation=tighter), t * (1 + halve_step))
         found = _at_even_steps(reference.data) if halve_step else reference.data
         trusted, differences, withheld = trust.compare(data, found, tolerance, sizes)
-        if not withheld or found.status != "finished":
+        if not withheld.keys() - {"expectation"} or found.status != "finished":
             break
-        doubtful = min(trusted[name] for name in withheld) + 1
+        doubtful = min(trusted[name] for name in withheld if name != "expectation") + 1
         binds = setting(found, "max_bond_binds_from", np.inf) <= doubtful
         if binds and max_bond is None and tighter.max_bond:
             tighter = replace(tighter, max_bond=2 * tighter.max_bond)
@@ -49,10 +48,12 @@ def units(problem: Problem, data: xr.Dataset) -> dict[str, float]:
     """The size that each observable would have if it saw all that moves of the operator."""
     moving, record = problem.stepper.moving, problem.record
     sizes = dict.fromkeys(trust.observables(data), min(1, 10 * moving))
+    if "expectation" in sizes:
+        sizes["expectation"] = problem.norm
     for name in sizes:
         probe = {"correlation": record.correlation, "otoc": record.otoc}.get(name.split("_")[0])
         if probe is not None:
-            norm = problem.stepper.operator(State(problem.initial)).norm() * moving**0.5
+            norm = problem.norm * moving**0.5
             norm *= np.hypot.reduce(np.abs(probe).ravel()) / len(probe) ** 0.5
             sizes[name] = norm if name == "correlation" else norm**2
     return sizes

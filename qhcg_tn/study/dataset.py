@@ -33,7 +33,7 @@ def assemble(
             shape = [len(axis) for axis in coords.values()]
             entries = [rows[t][name] for t in times]
             if len(dims) == 1:
-                values = np.array(entries, float)
+                values = np.array(entries) + 0.0
             else:
                 values = _laid_out(entries, shape, axes[dims[-1]][0], outside.get(name, False))
             variables[name] = xr.DataArray(values, coords, dims, attrs={"long_name": meaning})

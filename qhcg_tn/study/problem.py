@@ -14,8 +14,10 @@ from .._version import __version__
 from ..analysis.variables import CLOCKS
 from ..inputs import names
 from ..model.circuit import Circuit
+from ..model.ensemble import check_stationary, checked_ensemble, density_of
 from ..model.geometry import check_chain
 from ..model.operators import traceless
+from ..model.states import ProductState, as_state
 from ..model.varying import as_circuit
 from ..mpo import observables
 from ..mpo.chain import Chain
@@ -59,6 +61,8 @@ class Problem:
         q: int | None = None,
         seed: int | None = None,
         engine: Any = "blocks",
+        ensemble: Any = None,
+        density: Any = None,
     ) -> "Problem":
         """The gate, the operator and the probes may each be a name; `q` and `seed` go to those."""
         t, truncation = whole_number("t", t, low=0), Truncation.checked(cutoff, max_bond)
@@ -75,7 +79,10 @@ class Problem:
         if isinstance(operator, str | Path) and not names.is_ket_bra(operator):
             labels["operator"] = str(operator)
         operator = names.operator(operator, circuit.q)
-        stepper = engine_named(engine)(circuit, truncation)
+        ensemble = checked_ensemble(circuit.q, ensemble, density)
+        for known in circuit.known_gates:
+            check_stationary("the gate", known, ensemble)
+        stepper = engine_named(engine)(circuit, truncation, ensemble)
         with serial_blas():
             initial = stepper.initial_chain(operator, start)
         if initial.sites[-1] not in line:
@@ -95,8 +102,8 @@ class Problem:
             probes = [names.operator(probe, q) for probe in (record.correlation, record.otoc)]
             record = replace(record, correlation=probes[0], otoc=probes[1])
         self.check_size(t)
-        (cone,) = collections.deque(self.circuit.cones(self.initial.sites, t), maxlen=1)
-        problem = replace(self, record=checked(record, t, q, cone))
+        problem = replace(self, record=checked(record, t, q, self.cone(t), self.circuit.sites))
+        problem = problem.with_state_until(t)
         # Try the probes now, rather than when their time comes.
         list(profiles(problem.record, self.stepper.operator(State(self.initial))))
         return problem
@@ -109,12 +116,38 @@ class Problem:
     def central_cut(self) -> int:
         return self.circuit.central_cut(self.initial.first_site)
 
+    def cone(self, t: int) -> range:
+        return collections.deque(self.circuit.cones(self.initial.sites, t), maxlen=1)[0]
+
+    def with_state_until(self, t: int, function: Any = None) -> "Problem":
+        """Make sure that the recorded state covers the cone. `function` brings its own back."""
+        state = self.record.expectation
+        if function is not None:
+            given = as_state(function, self.circuit.q, self.circuit.sites)
+            if not (isinstance(state, ProductState) and isinstance(given, ProductState)) or any(
+                not np.allclose(given.on_site(site), matrix, rtol=0, atol=1e-12)
+                for site, matrix in enumerate(state.arrays, state.first)
+            ):
+                raise ValueError(
+                    "state must be the function that this run began with, but it differs"
+                )
+            state = replace(state, function=given.function)
+        if state is None:
+            return self
+        return replace(self, record=replace(self.record, expectation=state.covering(self.cone(t))))
+
+    @cached_property
+    def norm(self) -> float:
+        return self.stepper.operator(State(self.initial)).norm()
+
     def with_stepper(self, **changes: Any) -> "Problem":
         return replace(self, stepper=replace(self.stepper, **changes))
 
     def on_other_engine(self) -> "Problem":
         (kind,) = (kind for name, kind in ENGINES.items() if name != self.stepper.engine)
-        stepper = kind(self.circuit, self.stepper.truncation, self.stepper.moving)
+        stepper = kind(
+            self.circuit, self.stepper.truncation, self.stepper.ensemble, self.stepper.moving
+        )
         operator = (
             self.stepper.operator(State(self.initial)).to_mpo()
             if self.matrix is None
@@ -162,7 +195,10 @@ class Problem:
         cuts = range(min(sites.start, centre), max(sites.stop - 1, centre + 1))
         data = self._within_chain(assemble(rows, self.record, cuts, self.outside))
         data["error_estimate"] = self._error_estimate(data, state)
-        data = with_theory(data, self.circuit, self.initial.sites, self.matrix)
+        if "correlation" in data:
+            meaning = {"long_name": "correlation beyond the light cone"}
+            data["correlation_background"] = ((), self.outside["correlation"], meaning)
+        data = with_theory(data, self.circuit, self.initial, self.matrix, self.record)
         if dt is not None:
             data = data.assign_coords(
                 {k: data[n] * dt for n, k in CLOCKS.items() if n in data.dims}
@@ -191,12 +227,16 @@ class Problem:
     def _attributes(self, state: State) -> dict[str, Any]:
         circuit, truncation, sites = self.circuit, self.stepper.truncation, self.initial.sites
         stride = 1 if circuit.dt else circuit.layers(0)[0].stride
+        ensemble = self.stepper.ensemble
         unusual = {
             "start": sites.start if sites.start != 1 else None,
             "sites": None if circuit.sites is None else names.chain_name(circuit.sites),
             "central_cut": self.central_cut or None,
             "stride": stride if stride != 2 else None,
             "dt": circuit.dt,
+            "ensemble": ensemble and names.ensemble_name(ensemble),
+            "density": density_of(ensemble),
+            "operator_norm": None if self.record.expectation is None else self.norm,
             "engine": self.stepper.engine if self.stepper.engine != "blocks" else None,
             "moving_share": self.stepper.moving if self.stepper.moving < 1 - 1e-12 else None,
             "max_bond_binds_from": state.limited_from,
@@ -215,7 +255,9 @@ class Problem:
 def moving_share(initial: Chain, matrix: Array | None) -> float:
     """The share of O's weight that is not the identity, or 1 if O is the identity."""
     if matrix is not None:  # as it was given, since the chain has lost any part below rounding
-        matrix = power_of_two(matrix)[0]
-        return float(np.linalg.norm(traceless(matrix)) / np.linalg.norm(matrix)) ** 2 or 1.0
+        matrix, weights = power_of_two(matrix)[0], initial.background
+        rest = traceless(matrix)
+        rest = rest - np.mean(np.diag(rest) * weights**2) * np.eye(initial.q)
+        return float(np.linalg.norm(rest * weights) / np.linalg.norm(matrix * weights)) ** 2 or 1.0
     share = float(observables.right_weight(initial)[0].sum())
     return share if share > 1e-29 else 1.0

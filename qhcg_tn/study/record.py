@@ -9,10 +9,11 @@ import xarray as xr
 
 from ..model.entropy import entropies
 from ..model.geometry import check_cut
+from ..model.states import PhysicalState, as_state
 from ..mpo.operator import Operator
 from ..mpo.state import State
 from ..support import checks
-from ..support.aliases import Array, Integers, MatrixLike, Reals
+from ..support.aliases import Array, Integers, MatrixLike, Reals, StateLike
 
 Row = dict[str, Any]  # one time's values, by variable
 
@@ -31,9 +32,10 @@ class Record:
     Attributes:
         renyi: Rényi indices, recorded at every time and cut.
         spectra: Cuts at which to keep the whole Schmidt spectrum.
-        correlation: A probe W, for tr(W_i O(t)) / tr 1 on every site.
+        correlation: A probe W, for tr(ρ W_i O(t)) on every site.
         otoc: A probe W, for the OTOC and its two parts on every site.
         weights: Whether to keep the right and left weight on every site.
+        expectation: A state as in `Operator.expectation`, for O(t)'s value in it and its bound.
         times: When to record all of these but `renyi`. By default, at every time.
     """
 
@@ -42,6 +44,7 @@ class Record:
     correlation: MatrixLike | None = None
     otoc: MatrixLike | None = None
     weights: bool = False
+    expectation: StateLike | None = None
     times: Integers | None = None
 
 
@@ -55,9 +58,12 @@ class CheckedRecord:
     otoc: Array | None
     weights: bool
     times: tuple[int, ...] | None
+    expectation: PhysicalState | None = None
 
 
-def checked(record: Record | None, t: int, q: int, cone: range) -> CheckedRecord:
+def checked(
+    record: Record | None, t: int, q: int, cone: range, chain: range | None = None
+) -> CheckedRecord:
     record = Record() if record is None else record
     if not isinstance(record, Record):
         raise TypeError(f"record must be a qh.Record, got {record!r}")
@@ -71,6 +77,7 @@ def checked(record: Record | None, t: int, q: int, cone: range) -> CheckedRecord
         correlation=_checked_probe("correlation", record.correlation, q),
         otoc=_checked_probe("otoc", record.otoc, q),
         weights=bool(record.weights),
+        expectation=None if record.expectation is None else as_state(record.expectation, q, chain),
         times=None if record.times is None else checked_times(record.times, 0, t),
     )
 
@@ -105,6 +112,9 @@ def measure(record: CheckedRecord, state: State, operator: Operator) -> Row:
     if record.times is None or state.t in record.times:
         if record.spectra:
             row["spectrum"] = _spectra(operator, record.spectra)
+        if record.expectation is not None:
+            value = operator.expectation(record.expectation, warn_if_unbounded=False)  # type: ignore[arg-type]
+            row["expectation"], row["expectation_bound"] = value.item(), value.bound.item()
         for profile in profiles(record, operator):
             row[str(profile.name)] = Stretch(int(profile.site[0]), profile.values)
             if "identity" in profile.attrs:

@@ -10,11 +10,22 @@ from typing import Any, TypedDict, Unpack
 import xarray as xr
 
 from ..analysis.trust import Convergence, difference
+from ..mpo.expectation import EMPTY_BOUND
 from ..mpo.operator import Operator
 from ..mpo.state import State
 from ..support import checks, interrupts
-from ..support.aliases import Array, AxesRow, CircuitLike, Integers, OperatorLike, PathLike
+from ..support.aliases import (
+    Array,
+    AxesRow,
+    CircuitLike,
+    Integers,
+    OperatorLike,
+    PathLike,
+    Reals,
+    StateLike,
+)
 from ..support.files import as_path, write_atomically
+from ..support.notices import IncompleteWarning, TruncationWarning, warn
 from ..support.progress import progress_bar
 from ..support.threads import serial_blas
 from . import convergence, storage, summary
@@ -22,7 +33,7 @@ from .engines import EngineComparison
 from .problem import Problem
 from .record import Record, Row, checked_times
 from .same_circuit import verified_circuit
-from .steps import IncompleteWarning, layers, resources, warn
+from .steps import layers, resources
 
 
 class RunningOptions(TypedDict, total=False):
@@ -45,6 +56,8 @@ def evolve(
     *,
     start: int = 1,
     sites: range | None = None,
+    ensemble: Reals | None = None,
+    density: float | None = None,
     engine: str = "blocks",
     record: Record | None = None,
     checkpoint: PathLike | None = None,
@@ -67,6 +80,8 @@ def evolve(
         max_bond: The largest bond dimension. There is no limit by default.
         start: The first site of the operator.
         sites: A range, for an open chain. Only gates that lie wholly inside it act.
+        ensemble: q probabilities, for the stationary product state whose norm is used throughout.
+        density: Short for the ensemble (1 - n, n / (q - 1), ..., n / (q - 1)).
         engine: "blocks", which is fast, or "quimb", which is plain and independent of it.
         record: What to record besides the bond dimension, the OSEE and the error.
         checkpoint: A new file to save to every `checkpoint_every` seconds, and at any stop.
@@ -84,7 +99,17 @@ def evolve(
             f"checkpoint {checkpoint} exists; continue it with qh.load(...).extend(), or remove it"
         )
     problem = Problem.checked(
-        gate, operator, t, cutoff, max_bond, record=record, start=start, sites=sites, engine=engine
+        gate,
+        operator,
+        t,
+        cutoff,
+        max_bond,
+        record=record,
+        start=start,
+        sites=sites,
+        engine=engine,
+        ensemble=ensemble,
+        density=density,
     )
     return begin(problem).extend(
         t,
@@ -172,6 +197,7 @@ class Run:
         *,
         gate: CircuitLike | None = None,
         times: Integers = (),
+        state: StateLike | None = None,
         checkpoint: PathLike | None = None,
         checkpoint_every: float = 300,
         memory_limit: float | str | None = None,
@@ -180,8 +206,9 @@ class Run:
     ) -> "Run":
         """Take this run on to time t, by default the one first asked for, and return it.
 
-        `gate` is as in `load`, and `times` adds to those of the `Record`. The rest is as in
-        `evolve`, except that an existing checkpoint is replaced.
+        `gate` is as in `load`, and `times` adds to those of the `Record`. `state` brings back a
+        function that the `Record` had as its state. The rest is as in `evolve`, except
+        that an existing checkpoint is replaced.
         """
         t = checks.whole_number("t", self._goal if t is None else t, low=self.t)
         self._problem.check_size(t)
@@ -191,6 +218,7 @@ class Run:
         if gate is not None or (t > self.t and not self._fresh):
             self._use_gate(gate)
         self._fresh = False
+        self._problem = self._problem.with_state_until(t, state)
         record = self._problem.record
         if times and record.times is not None:
             record = replace(record, times=tuple(sorted({*record.times, *times})))
@@ -281,6 +309,7 @@ class Run:
             ):
                 for state in layers(self._problem.stepper, self._state, self._goal):
                     row = self._problem.row(state)
+                    self._warn_if_unbounded(row)
                     self._rows[state.t :], self._state = [row], state
                     bar.set_postfix_str(f"bond {row['bond_dim'].values.max()}", refresh=False)
                     bar.update()
@@ -298,6 +327,13 @@ class Run:
                 vars(self).pop(cached, None)
             if saved is not None:
                 self._checkpoint(path)
+
+    def _warn_if_unbounded(self, row: Row) -> None:
+        def unbounded(row: Row) -> bool:
+            return "expectation" in row and row["expectation_bound"] >= self._problem.norm
+
+        if unbounded(row) and not any(map(unbounded, reversed(self._rows))):
+            warn(f"From t = {self.t + 1}: {EMPTY_BOUND}", TruncationWarning)
 
     def _checkpoint(self, path: Path | None) -> None:
         try:

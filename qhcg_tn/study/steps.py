@@ -1,9 +1,6 @@
 """Evolution one step at a time."""
 
-import os
 import re
-import sys
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,16 +9,10 @@ from ..mpo.operator import Operator
 from ..mpo.state import State
 from ..mpo.stepper import Stepper
 from ..support import checks, machine
-from ..support.aliases import CircuitLike, OperatorLike
+from ..support.aliases import CircuitLike, OperatorLike, Reals
+from ..support.notices import IncompleteWarning as IncompleteWarning  # its released home
+from ..support.notices import TruncationWarning, warn
 from .problem import Problem
-
-
-class TruncationWarning(UserWarning):
-    """Truncation or rounding has begun to take more than the cutoff suggests."""
-
-
-class IncompleteWarning(UserWarning):
-    """A run stopped before the time asked for, or a case of a sweep failed."""
 
 
 def evolve_steps(
@@ -33,6 +24,8 @@ def evolve_steps(
     *,
     start: int = 1,
     sites: range | None = None,
+    ensemble: Reals | None = None,
+    density: float | None = None,
     engine: str = "blocks",
     memory_limit: float | str | None = None,
     threads: int | None = None,
@@ -48,7 +41,16 @@ def evolve_steps(
     """
     t, limits = checks.whole_number("t", t, low=0), resources(threads, memory_limit)
     problem = Problem.checked(
-        gate, operator, t, cutoff, max_bond, start=start, sites=sites, engine=engine
+        gate,
+        operator,
+        t,
+        cutoff,
+        max_bond,
+        start=start,
+        sites=sites,
+        engine=engine,
+        ensemble=ensemble,
+        density=density,
     )
     stepper, initial = problem.stepper.with_limits(*limits), problem.initial
 
@@ -104,12 +106,3 @@ def layers(stepper: Stepper, state: State, t: int) -> Iterator[State]:
                 TruncationWarning,
             )
         yield state
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn, pointing at the user's line rather than at one of ours."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

@@ -11,8 +11,10 @@ import scipy.sparse
 import xarray as xr
 
 from ..model.circuit import Circuit
+from ..model.ensemble import Ensemble
 from ..model.gates import RandomCircuit
 from ..model.periodic import Periodic
+from ..model.states import MatrixProductState, PhysicalState, ProductState
 from ..model.trotter import Trotter
 from ..model.unitaries import as_gate, dense, gate_matrix
 from ..model.varying import Varying
@@ -21,6 +23,7 @@ from ..mpo.state import State
 from ..mpo.tensor import Tensor
 from ..mpo.truncation import Truncation
 from ..support.aliases import Array
+from ..support.checks import real_if_possible
 from . import netcdf
 from .dataset import take_apart
 from .engines import engine_named
@@ -46,8 +49,12 @@ def read(path: Path) -> tuple[Problem, State, Sequence[Row], xr.Dataset]:
     """The problem, the last state, the rows, and the dataset as stored."""
     data, setup, initial, last = netcdf.read(path, "run", ("setup", "initial", "state"))
     try:
-        problem = _problem(setup, _chain(initial))
-        state = State(_chain(last), **{"gate_sum": None} | json.loads(last.attrs["progress"]))
+        ensemble = json.loads(setup.attrs["settings"]).get("ensemble")
+        ensemble = ensemble and tuple(ensemble)
+        problem = _problem(setup, _chain(initial, ensemble))
+        state = State(
+            _chain(last, ensemble), **{"gate_sum": None} | json.loads(last.attrs["progress"])
+        )
         return problem, state, take_apart(data, state.chain.sites), data
     except (KeyError, ValueError, TypeError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None
@@ -69,6 +76,9 @@ def _setup_group(problem: Problem) -> xr.Dataset:
     for name, matrix in matrices.items():
         if matrix is not None:
             group[name] = ((f"{name}_row", f"{name}_column"), matrix)
+    if (state := record.expectation) is not None:
+        group["state_shape"] = (("state_site", "state_axis"), [x.shape for x in state.arrays])
+        group["state_value"] = ("state_entry", np.concatenate([x.ravel() for x in state.arrays]))
     settings = {
         "circuit": about | {"matrices": len(stack), "size": gate.shape[1]},
         "sites": circuit.sites and [circuit.sites.start, circuit.sites.stop],
@@ -78,9 +88,11 @@ def _setup_group(problem: Problem) -> xr.Dataset:
             "spectra": record.spectra,
             "weights": record.weights,
             "times": record.times,
+            "state": state and {"first": state.first, "periodic": getattr(state, "periodic", None)},
         },
         "names": problem.names,
         "engine": problem.stepper.engine,
+        "ensemble": problem.stepper.ensemble,
     }
     return group.assign_attrs(settings=json.dumps(settings))
 
@@ -100,9 +112,13 @@ def _problem(setup: xr.Dataset, initial: Chain) -> Problem:
         times=None if asked["times"] is None else tuple(asked["times"]),
         correlation=matrices["correlation"],
         otoc=matrices["otoc"],
+        expectation=_state(setup, asked.get("state")),
     )
     stepper = engine_named(settings.get("engine", "blocks"))(
-        circuit, Truncation(**settings["truncation"]), moving_share(initial, matrices["operator"])
+        circuit,
+        Truncation(**settings["truncation"]),
+        initial.ensemble,
+        moving_share(initial, matrices["operator"]),
     )
     return Problem(stepper, initial, matrices["operator"], record, settings["names"])
 
@@ -130,6 +146,19 @@ def _circuit(setup: xr.Dataset, about: Any, q: int) -> Circuit:
     )
 
 
+def _state(setup: xr.Dataset, about: Any) -> PhysicalState | None:
+    if about is None:
+        return None
+    shapes = setup.state_shape.values
+    pieces = _pieces(setup.state_value.values, shapes.prod(axis=1))
+    arrays = tuple(
+        real_if_possible(x).reshape(shape) for x, shape in zip(pieces, shapes, strict=True)
+    )
+    if about["periodic"] is None:
+        return MatrixProductState(arrays, about["first"])
+    return ProductState(arrays, about["first"], about["periodic"])
+
+
 def _chain_group(chain: Chain) -> xr.Dataset:
     tensors, factor = chain.tensors, complex(chain.scale.factor)
     return xr.Dataset(
@@ -155,7 +184,7 @@ def _chain_group(chain: Chain) -> xr.Dataset:
     )
 
 
-def _chain(group: xr.Dataset) -> Chain:
+def _chain(group: xr.Dataset, ensemble: Ensemble) -> Chain:
     basis, bonds = group.basis.values, group.bond_size.values.tolist()
     values = _pieces(group.entry_value.values, group.entry_count.values)
     if "entry_index" in group:  # format 1 lists each entry
@@ -178,7 +207,9 @@ def _chain(group: xr.Dataset) -> Chain:
         tensors[-1].check()
     schmidt = _pieces(group.schmidt_value.values, bonds)
     scale = Scale(complex(*group.attrs["scale_factor"]), int(group.attrs["scale_exponent"]))
-    return Chain(basis, tuple(tensors), tuple(schmidt), int(group.attrs["first_site"]), scale)
+    return Chain(
+        basis, tuple(tensors), tuple(schmidt), int(group.attrs["first_site"]), scale, ensemble
+    )
 
 
 def _pieces(array: Array, lengths: Any) -> list[Array]:

@@ -49,6 +49,8 @@ def _captions(data: xr.Dataset) -> list[str]:
         lines.append(
             f"starting on site {about.get('start', 1)}; sites {about.get('sites', 'infinite')}"
         )
+    if "ensemble" in about:
+        lines.append(f"in the ensemble {about['ensemble']}")
     if "engine" in about:
         lines.append(f"on the {about['engine']} engine")
     if "cutoff_swallows_from" in about:

@@ -9,7 +9,7 @@ from ..support.files import write_atomically
 from .netcdf import split_complex
 
 _SUFFIX_BY_DIM = {"level": "_spectra", "alpha": "_renyi", "site": "_sites", "t_sample": "_sites"}
-SUFFIXES = ("", "_cuts", *dict.fromkeys(_SUFFIX_BY_DIM.values()))
+SUFFIXES = ("", "_cuts", "_expectation", *dict.fromkeys(_SUFFIX_BY_DIM.values()))
 
 
 def write_tables(data: xr.Dataset, path: Path) -> None:
@@ -21,6 +21,7 @@ def write_tables(data: xr.Dataset, path: Path) -> None:
         suffix = next(
             (suffix for dim, suffix in _SUFFIX_BY_DIM.items() if dim in variable.dims), ""
         )
+        suffix = "_expectation" if str(name).startswith("expectation") else suffix
         tables.setdefault(suffix, []).append(str(name))
     for suffix, names in tables.items():
         _write(central[names] if "cut" in data[names].dims else data[names], path, suffix)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from quimb.tensor import MatrixProductOperator
+    from quimb.tensor import MatrixProductOperator, MatrixProductState
 
 
 class SparseMatrix(Protocol):
@@ -49,6 +49,7 @@ Array: TypeAlias = NDArray[Any]
 MatrixLike: TypeAlias = ArrayLike | SparseMatrix | QutipOperator | CirqGate | TenpyArray
 CircuitLike: TypeAlias = MatrixLike | Callable[[int, int], MatrixLike] | Layered | os.PathLike[str]
 OperatorLike: TypeAlias = Union[MatrixLike, "MatrixProductOperator"]
+StateLike: TypeAlias = Union[MatrixLike, Callable[[int], MatrixLike], "MatrixProductState"]
 Integers: TypeAlias = int | np.integer | Iterable[int] | Array | xr.DataArray
 Reals: TypeAlias = float | Iterable[float] | Array | xr.DataArray
 PathLike: TypeAlias = str | os.PathLike[str]

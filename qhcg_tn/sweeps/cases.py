@@ -19,8 +19,8 @@ from ..mpo.state import State
 from ..study import netcdf, storage
 from ..study.problem import Problem
 from ..study.run import begin, to_bytes
-from ..study.steps import IncompleteWarning, TruncationWarning
 from ..support import machine
+from ..support.notices import IncompleteWarning, TruncationWarning
 
 Outcome = bytes | BaseException  # a run's file, or what went wrong
 Outcomes = Generator[tuple[str, Outcome], None, None]
@@ -69,6 +69,11 @@ def fingerprint(problem: Problem, t: int) -> str:
         digest.update(repr((about, place, circuit.q)).encode())
     if problem.stepper.engine != "blocks":
         digest.update(problem.stepper.engine.encode())
+    if problem.stepper.ensemble is not None:
+        digest.update(repr(problem.stepper.ensemble).encode())
+    if (state := record.expectation) is not None:
+        digest.update(repr((state.first, getattr(state, "periodic", None))).encode())
+        gates = gates + [array.reshape(len(array), -1) for array in state.arrays]
     for matrix in (*gates, record.correlation, record.otoc, problem.matrix):
         add(matrix)
     if problem.matrix is None:

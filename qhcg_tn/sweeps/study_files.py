@@ -29,6 +29,8 @@ _KEYS = [
     "seed",
     "start",
     "sites",
+    "ensemble",
+    "density",
     "engine",
     "record",
     "workers",

@@ -13,18 +13,21 @@ import xarray as xr
 from .._version import __version__
 from ..analysis.variables import CLOCKS
 from ..inputs import names
+from ..model.ensemble import checked_density
 from ..model.geometry import check_chain
 from ..model.varying import Drive
+from ..mpo.expectation import EMPTY_BOUND
 from ..mpo.truncation import Truncation
 from ..study import netcdf
 from ..study.engines import engine_named
 from ..study.problem import Problem
 from ..study.record import Record
 from ..study.run import load
-from ..study.steps import IncompleteWarning, TruncationWarning, resources, warn
+from ..study.steps import resources
 from ..support import checks, machine
 from ..support.aliases import CircuitLike, Integers, OperatorLike, PathLike, Reals
 from ..support.files import as_path, write_atomically
+from ..support.notices import IncompleteWarning, TruncationWarning, warn
 from ..support.progress import progress_bar
 from .cases import Case, earlier_keys, fingerprint, run_locally, run_on_cluster
 
@@ -34,7 +37,13 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Several: TypeAlias = Item | Sequence[Item] | Mapping[Any, Item]
 _UNLABELLED = {"start": 1, "sites": "infinite", "engine": "blocks"}
-_SETTINGS = {"central_cut": 0, "stride": 2, "moving_share": 1, "cutoff_swallows_from": np.nan}
+_SETTINGS = {
+    "central_cut": 0,
+    "stride": 2,
+    "moving_share": 1,
+    "operator_norm": np.nan,
+    "cutoff_swallows_from": np.nan,
+}
 Result = xr.Dataset | BaseException
 
 
@@ -49,6 +58,8 @@ def sweep(
     seed: Integers | None = None,
     start: Integers = 1,
     sites: range | str | Sequence[range | str | None] | None = None,
+    ensemble: Reals | Sequence[Reals] | None = None,
+    density: Reals | None = None,
     engine: str | Sequence[str] = "blocks",
     record: Record | None = None,
     store: PathLike | None = None,
@@ -67,6 +78,7 @@ def sweep(
             dict of these. `q` and `seed` go to the named ones.
         operator: Likewise, with names such as "1,2" and "Z". Probes in `record` may be names too.
         sites: A range or text such as "1..10" for an open chain, or a list of these.
+        ensemble: q probabilities, or a list of such lists.
         store: A folder in which each finished run is saved, and found again on a rerun.
         client: A `distributed.Client` to run on, instead of `workers` local processes.
         memory_limit: For each case. By default, the cases that run at once share the usual limit.
@@ -89,6 +101,8 @@ def sweep(
         "seed": seed,
         "start": start,
         "sites": sites,
+        "ensemble": ensemble,
+        "density": density,
         "engine": engine,
     }
     axes = {name: _axis(name, value) for name, value in given.items()}
@@ -121,6 +135,8 @@ def sweep(
 def _is_list(name: str, value: Any) -> bool:
     if name == "sites":
         return isinstance(value, list | tuple)
+    if name == "ensemble":
+        return value is not None and any(np.ndim(item) for item in checks.as_list(value))
     if isinstance(value, Drive):
         return False
     if name in ("circuit", "operator") and not isinstance(value, Mapping):
@@ -148,6 +164,10 @@ def _label(name: str, value: Any, position: int) -> Any:
         return str(value) if isinstance(value, str | Path) else f"{name} {position}"
     if name == "sites":
         return names.chain_name(check_chain(names.chain(value)))
+    if name == "ensemble" and value is not None:
+        return names.ensemble_name(checks.numeric_array(name, value).real.ravel())
+    if name == "density" and value is not None:
+        return checked_density(value)
     if name == "engine":
         return engine_named(value).engine
     if name == "start":
@@ -175,6 +195,8 @@ def _problem(axes: Mapping[str, Mapping], labels: dict[str, Any], t: int, record
         start=labels["start"],
         sites=labels["sites"],
         engine=labels["engine"],
+        ensemble=axes["ensemble"][labels["ensemble"]],
+        density=labels["density"],
         record=record,
     )
 
@@ -272,6 +294,8 @@ def _report(data: xr.Dataset) -> None:
         case = data.problem[tuple(place)]
         where = ", ".join(f"{dim} = {case[dim].item()}" for dim in data.status.dims)
         warn(f"The case ({where}) did not finish. {case.item()}", IncompleteWarning)
+    if "expectation" in data and (data.expectation_bound >= data.operator_norm).any():
+        warn(EMPTY_BOUND, TruncationWarning)
     if frozen := int(data.get("cutoff_swallows_from", xr.DataArray(np.nan)).count()):
         message = f"The cutoff swallows whole steps in {frozen} cases; see cutoff_swallows_from."
         warn(message, TruncationWarning)
