@@ -13,6 +13,7 @@ from .kernels.gram import FAILED, GRAM_FLOOR, SUBTRACTION, factor_one, orthonorm
 from .kernels.jacobi import NOISE
 from .kernels.keeping import wanted_count
 
+_SKETCH_FLOOR = 5e-17  # share of the heaviest sum of rows below which the others add nothing
 _ITERATED_FROM = 1000  # side of a matrix from which iterating beats a full eigendecomposition
 
 
@@ -78,15 +79,13 @@ def _by_iteration(matrix: Array, cutoff: float, most: int, hints: Hints) -> Fact
     np.multiply(matrix, weights.sum() ** -0.5, out=rough, casting="same_kind")
     rows = rough[np.argsort(-weights, kind="stable")[:size]]
     for _ in range(2):
-        if not orthonormalise(rows.ravel(), size, n):
-            return None
         images = _conjugate(_conjugate(rows) @ rough.T)
         if not orthonormalise(images.ravel(), size, m):
             return None
         rows = images @ rough
+        if not orthonormalise(rows.ravel(), size, n):
+            return None
     del rough, images
-    if not orthonormalise(rows.ravel(), size, n):
-        return None
     rows = rows.astype(matrix.dtype)
     found = _within(rows, matrix, cutoff, most) if orthonormalise(rows.ravel(), size, n) else None
     # Single precision cannot place a subspace finely enough to lose less than this.
@@ -101,7 +100,7 @@ def _by_sketch(matrix: Array, cutoff: float, most: int, hints: Hints) -> Factore
     if min(matrix.shape) < 2.5 * size:
         return None
     mixed = (_mixer(size, len(matrix)) @ matrix.view(float)).view(matrix.dtype)
-    floor = GRAM_FLOOR / 2 * _row_weights(mixed).max()
+    floor = _SKETCH_FLOOR * _row_weights(mixed).max()
     rows = row_basis(mixed.ravel(), size, matrix.shape[1], floor).reshape(-1, matrix.shape[1])
     found = _within(rows, matrix, cutoff, most) if len(rows) else None
     # What it misses must be small beside what may be dropped anyway.
