@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .model.operators import ket_bra
     from .mpo.driver import register_driver
     from .mpo.operator import Operator
+    from .study.rank_study import rank_growth
     from .study.record import Record
     from .study.run import Run, evolve, load
     from .study.steps import evolve_steps
@@ -49,6 +50,7 @@ __all__ = [
     "monte_carlo",
     "operators",
     "plots",
+    "rank_growth",
     "read_matrix",
     "register_driver",
     "sweep",
@@ -70,6 +72,7 @@ _HOMES = {
     "ket_bra": "model.operators",
     "local_slope": "analysis.fits",
     "load": "study.run",
+    "rank_growth": "study.rank_study",
     "read_matrix": "inputs.matrix_files",
     "register_driver": "mpo.driver",
     "sweep": "sweeps.sweep",

@@ -21,6 +21,7 @@ A CIRCUIT is a matrix file, or one of
   hardcore, perturbed_hardcore:strength=0.1, swap, xx:dt=0.25,
   xxz:dt=0.25,delta=0.5, dual_unitary:j=0.3, hamiltonian:file=H.txt,dt=0.1,
   haar, permutation (one gate repeated), haar_circuit, permutation_circuit,
+  square_root, from_permutation:0,1,2,5,4,6,3,7,8,
   rule54, rule150, rule201, folded_xxz, staggered:file=U.npy,stride=2,
   "periodic:xx;haar", "trotter:bond=ZZ,field=1.4 X + 0.9 Z,dt=0.05,order=2".
 An OPERATOR is a matrix file, or one of
@@ -168,6 +169,27 @@ def figures(out: Path, overwrite: bool) -> None:
     for name, draw in FIGURES.items():
         write_figure(out / f"{name}.png", draw)
         click.echo(f"Wrote {out / name}.png")
+
+
+@qhcg.command()
+@click.option("--q", default=3, help="States on a site.")
+@click.option("--out", type=_FOLDER, required=True, help="Folder for the table and the figure.")
+@click.option(
+    "--sample",
+    type=int,
+    help="Take this many random gates, as q = 4 needs.  [default: every class]",
+)
+@click.option("--seed", default=0, help="For the sample.")
+@click.option("--workers", type=int, help="Processes to work in.  [default: all cores]")
+def atlas(out: Path, **options: Any) -> None:
+    """Find the rank law of every permutation gate.
+
+    Run it again with the same --out to go on after a stop.
+    """
+    from .sweeps.atlas import summary, write_atlas
+
+    click.echo(summary(write_atlas(out, **options)))
+    click.echo(f"Wrote atlas.csv, slow_classes.csv and a figure to {out}")
 
 
 def _finish(run: Any, t: int | None, path: Path, options: dict[str, Any], stale: list[Path]) -> int:

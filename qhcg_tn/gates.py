@@ -1,5 +1,6 @@
 """Two-site gates, as q² x q² matrices in `np.kron(left, right)` order, and random circuits."""
 
+from .model.gate_properties import properties
 from .model.gates import (
     RandomCircuit,
     dual_unitary,
@@ -16,11 +17,13 @@ from .model.gates import (
     xxz,
 )
 from .model.gates import is_hardcore as is_hardcore  # importable, but not offered
+from .model.permutations import from_permutation, slow_classes, square_root
 
 __all__ = [
     "RandomCircuit",
     "dual_unitary",
     "from_hamiltonian",
+    "from_permutation",
     "haar",
     "haar_circuit",
     "hardcore",
@@ -28,6 +31,9 @@ __all__ = [
     "permutation",
     "permutation_circuit",
     "perturbed_hardcore",
+    "properties",
+    "slow_classes",
+    "square_root",
     "swap",
     "xx",
     "xxz",

@@ -45,7 +45,15 @@ def test_no_module_reaches_into_anothers_underscore_names():
         attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
         own = {getattr(node, "name", None) or getattr(node, "id", None) for node in nodes}
         own |= {node.attr for node in attributes if ast.unparse(node.value) == "self"}
-        own |= {"_replace", "_asdict", "_getframe", "_unitary_", "_cache"}  # other libraries' own
+        own |= {
+            "_replace",
+            "_asdict",
+            "_make",
+            "_getframe",
+            "_unitary_",
+            "_cache",
+            "_exit",
+        }  # other libraries' own
         assert not {node.attr for node in attributes if private(node.attr)} - own, path
         assert not [target for target in imported(path) if target[1:] and private(target[-1])], path
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from ..model import gates, operators, periodic
+from ..model import gates, operators, periodic, permutations
 from ..model.paulis import pauli
 from ..model.trotter import trotter
 from ..support.aliases import Array
@@ -30,6 +30,8 @@ CIRCUITS: dict[str, Callable[..., Any]] = {
     "haar_circuit": gates.haar_circuit,
     "permutation": gates.permutation,
     "permutation_circuit": gates.permutation_circuit,
+    "from_permutation": permutations.from_permutation,
+    "square_root": permutations.square_root,
     "rule54": periodic.rule54,
     "rule150": periodic.rule150,
     "rule201": periodic.rule201,
@@ -64,6 +66,10 @@ def circuit(text: str | Path, q: int | None, seed: int | None) -> Any:
     name = name.lower().replace("-", "_")
     if name not in CIRCUITS:
         return _gate_file(text, text)
+    if name == "from_permutation":
+        return permutations.from_permutation(
+            [_number("each image", x) for x in re.split(r"[,\s]+", listed)]
+        )
     if name == "periodic":  # periodic:NAME;NAME;..., where each random gate gets the next seed
         items = [Name(item, folder, text.project) for item in listed.split(";")]
         seeds = [

@@ -111,6 +111,10 @@ class Circuit(abc.ABC):
         at_right_end = self.sites is not None and start == self.sites[-1]
         return start if (under_first_gate or at_left_end) and not at_right_end else start - 1
 
+    def check_time(self, t: int) -> None:
+        if self.length is not None and t > self.length:
+            raise ValueError(f"t must be at most this circuit's {self.length} layers, got {t}")
+
     def state_layer(self, step: int) -> int:
         """A circuit with a `length` numbers its layers as they act on a state: in reverse."""
         return step if self.length is None else self.length - 1 - step

@@ -2,8 +2,10 @@
 
 from .growth import bond_dim, expectation, fit, local_slope, osee, osee_map, overview
 from .profiles import automaton, profile, profile_map
+from .rank_plots import atlas, rank
 
 __all__ = [
+    "atlas",
     "automaton",
     "bond_dim",
     "expectation",
@@ -14,6 +16,7 @@ __all__ = [
     "overview",
     "profile",
     "profile_map",
+    "rank",
 ]
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from ..analysis import fits
 from ..analysis.fits import GrowthFit
 from ..analysis.laws import FORMULAS
+from ..analysis.rank_result import RankGrowth
 from ..analysis.trust import trusted_until
 from ..analysis.variables import at_cut, physical_times, setting
 from ..support.aliases import Array, AxesRow, RunLike, Runs
@@ -37,18 +38,29 @@ _BOND_REFERENCES = [
 ]
 
 
-def overview(run: RunLike, axes: AxesRow | None = None, *, cut: int | None = None) -> Array:
+def overview(
+    run: RunLike,
+    axes: AxesRow | None = None,
+    *,
+    cut: int | None = None,
+    rank: RankGrowth | None = None,
+) -> Array:
     """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
     at_cut(only_dataset(run), cut)  # refuse before a figure opens
     axes = row_of_axes(axes, 3)
-    osee(run, axes[0], cut=cut)
-    bond_dim(run, axes[1], cut=cut)
+    osee(run, axes[0], cut=cut, rank=rank)
+    bond_dim(run, axes[1], cut=cut, rank=rank)
     osee_map(run, axes[2])
     return axes
 
 
 def osee(
-    runs: Runs, ax: Axes | None = None, *, cut: int | None = None, bounds: bool | None = None
+    runs: Runs,
+    ax: Axes | None = None,
+    *,
+    cut: int | None = None,
+    bounds: bool | None = None,
+    rank: RankGrowth | None = None,
 ) -> Axes:
     """OSEE against log t, for a run, a list or dict of runs, or a sweep.
 
@@ -56,6 +68,9 @@ def osee(
     The bounds are drawn for a lone run, unless `bounds` says otherwise.
     """
     ax = _against_time(runs, ax, "osee", cut, bounds, _OSEE_REFERENCES)
+    if rank is not None:
+        _reference(ax, rank.rank[1:].copy(data=np.log(rank.rank.values[1:])), "ln exact rank", "--")
+        legend(ax)
     if not ax.dataLim.x1 > ax.dataLim.x0:  # too few points to set a log axis by
         only = ax.dataLim.x0 if np.isfinite(ax.dataLim.x0) else 1
         ax.set_xlim(0.9 * only, 2 * only)
@@ -68,10 +83,18 @@ def osee(
 
 
 def bond_dim(
-    runs: Runs, ax: Axes | None = None, *, cut: int | None = None, bounds: bool | None = None
+    runs: Runs,
+    ax: Axes | None = None,
+    *,
+    cut: int | None = None,
+    bounds: bool | None = None,
+    rank: RankGrowth | None = None,
 ) -> Axes:
     """The kept bond dimension against t, with the bounds on the exact rank. Arguments as `osee`."""
     ax = _against_time(runs, ax, "bond_dim", cut, bounds, _BOND_REFERENCES)
+    if rank is not None:
+        _reference(ax, rank.rank[1:], "exact rank", "--")
+        legend(ax)
     ax.set(yscale="log", ylabel=f"kept bond dimension {_where(runs, cut)}")
     return ax
 

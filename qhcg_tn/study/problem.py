@@ -93,7 +93,7 @@ class Problem:
         matrix = single_site_matrix(operator, circuit.q)
         stepper = replace(stepper, moving=moving_share(initial, matrix))
         problem = cls(stepper, initial, matrix, checked(None, t, circuit.q, line), labels)
-        problem.check_time(t)
+        circuit.check_time(t)
         return problem if record is None else problem._recording(record, t)
 
     def _recording(self, record: Any, t: int) -> "Problem":
@@ -140,6 +140,15 @@ class Problem:
     def norm(self) -> float:
         return self.stepper.operator(State(self.initial)).norm()
 
+    @property
+    def operator(self) -> Any:
+        """O(0), as a matrix or an MPO."""
+        return (
+            self.stepper.operator(State(self.initial)).to_mpo()
+            if self.matrix is None
+            else self.matrix
+        )
+
     def with_stepper(self, **changes: Any) -> "Problem":
         return replace(self, stepper=replace(self.stepper, **changes))
 
@@ -148,24 +157,15 @@ class Problem:
         stepper = kind(
             self.circuit, self.stepper.truncation, self.stepper.ensemble, self.stepper.moving
         )
-        operator = (
-            self.stepper.operator(State(self.initial)).to_mpo()
-            if self.matrix is None
-            else self.matrix
-        )
         return replace(
-            self, stepper=stepper, initial=stepper.initial_chain(operator, self.initial.first_site)
+            self,
+            stepper=stepper,
+            initial=stepper.initial_chain(self.operator, self.initial.first_site),
         )
-
-    def check_time(self, t: int) -> None:
-        if self.circuit.length is not None and t > self.circuit.length:
-            raise ValueError(
-                f"t must be at most this circuit's {self.circuit.length} layers, got {t}"
-            )
 
     def check_size(self, t: int) -> None:
         """The dataset has a few numbers for every time and cut."""
-        self.check_time(t)
+        self.circuit.check_time(t)
         record = self.record
         count = (
             2 * (record.correlation is not None)

@@ -9,6 +9,7 @@ from typing import Any, TypedDict, Unpack
 
 import xarray as xr
 
+from ..analysis.rank_result import RankGrowth
 from ..analysis.trust import Convergence, difference
 from ..mpo.expectation import EMPTY_BOUND
 from ..mpo.operator import Operator
@@ -31,6 +32,7 @@ from ..support.threads import serial_blas
 from . import convergence, storage, summary
 from .engines import EngineComparison
 from .problem import Problem
+from .rank_study import rank_growth
 from .record import Record, Row, checked_times
 from .same_circuit import verified_circuit
 from .steps import layers, resources
@@ -181,11 +183,26 @@ class Run:
         """The measurements at every time, the bounds that cover them, and the settings."""
         return self._dataset()
 
-    def plot(self, axes: AxesRow | None = None, cut: int | None = None) -> Array:
-        """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes."""
+    def plot(
+        self,
+        axes: AxesRow | None = None,
+        cut: int | None = None,
+        *,
+        rank: RankGrowth | bool = False,
+    ) -> Array:
+        """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes.
+
+        `rank` adds the exact rank as a bound: what `rank_growth` found, or if True, this run's own.
+        """
         from ..plots import overview  # matplotlib is slow to import
 
-        return overview(self.data, axes, cut=cut)
+        if rank is True:
+            self._use_gate(None)
+            circuit, start = self._problem.circuit, self._problem.initial.first_site
+            rank = rank_growth(
+                circuit, self._problem.operator, self.t, start=start, sites=circuit.sites
+            )
+        return overview(self.data, axes, cut=cut, rank=rank or None)
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, replacing any that is there, for `load` or for xarray alone."""

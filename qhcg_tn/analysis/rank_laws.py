@@ -1,0 +1,96 @@
+"""Which law a sequence of exact ranks follows."""
+
+import itertools
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.aliases import Array
+
+_PERIODS, _DEGREES = (1, 2, 3, 4, 5, 6, 8, 10, 12), range(5)
+
+
+class Formula(NamedTuple):
+    """A polynomial for each residue class of t. Call it with a time to get the rank."""
+
+    coefficients: tuple[tuple[Fraction, ...], ...]  # of 1, t, t², ..., for t % period = 0, 1, ...
+    first: int  # it is found from this time on,
+    confirmed_from: int  # and checked against the ranks from this time on
+
+    def __call__(self, t: int) -> int:
+        terms = self.coefficients[t % len(self.coefficients)]
+        return int(sum(factor * t**power for power, factor in enumerate(terms)))
+
+    def __str__(self) -> str:
+        period = len(self.coefficients)
+        classes = {1: [""], 2: [" at even t", " at odd t"]}.get(period)
+        classes = classes or [f" at t = {n} mod {period}" for n in range(period)]
+        return ", ".join(map(str.__add__, map(_as_text, self.coefficients), classes))
+
+
+class RankLaw(NamedTuple):
+    law: str | None = None
+    degree: int | None = None
+    rate: float | None = None
+    formula: Formula | None = None
+
+
+def rank_law(ranks: Array) -> RankLaw:
+    """ranks[t] is the rank at time t."""
+    for degree, period in itertools.product(_DEGREES, _PERIODS):
+        if (formula := _formula(ranks, degree, period)) is not None:
+            return RankLaw("polynomial" if degree else "constant", degree, None, formula)
+    last = len(ranks) - 1
+    if last < 4:
+        return RankLaw()
+    # Over the last two thirds, an exponential keeps its rate, and a power keeps its exponent.
+    width = 2 * max(last // 6, 1)
+    times = np.array([last - 2 * width, last - width, last])
+    gains = np.diff(np.log(np.maximum.accumulate(ranks)[times]))
+    if gains[1] >= 0.85 * gains[0] > 0 and gains[1] / width * last >= 3.5:
+        return RankLaw("exponential", rate=float(gains[1] / width))
+    if last >= 24:
+        early, late = gains / np.diff(np.log(times))
+        if late > 0.5 and abs(late - early) < 0.15 and abs(late - round(late)) < 0.2:
+            return RankLaw("polynomial", round(late))
+    return RankLaw()
+
+
+def _formula(ranks: Array, degree: int, period: int) -> Formula | None:
+    """It must hold on the later half of the times, and be confirmed twice in each class."""
+    differences = ranks
+    for _ in range(degree + 1):
+        differences = differences[period:] - differences[:-period]
+    first = int(np.flatnonzero(differences).max(initial=-1)) + 1
+    if len(differences) - first < max(2 * period, 6) or 2 * first > len(ranks):
+        return None
+    coefficients = []
+    for residue in range(period):
+        times = range(first + (residue - first) % period, len(ranks), period)[: degree + 1]
+        coefficients.append(_through({t: int(ranks[t]) for t in times}))
+    return Formula(tuple(coefficients), first, first + (degree + 1) * period)
+
+
+def _through(points: dict[int, int]) -> tuple[Fraction, ...]:
+    """Lagrange's polynomial, in exact fractions."""
+    total = np.zeros(len(points), object)
+    for t, value in points.items():
+        term = np.array([Fraction(value)])
+        for other in points.keys() - {t}:
+            term = (np.append(0, term) - other * np.append(term, 0)) / (t - other)
+        total = total + term
+    return tuple(total)
+
+
+def _as_text(coefficients: tuple[Fraction, ...]) -> str:
+    divisor = math.lcm(*(factor.denominator for factor in coefficients))
+    terms = []
+    for power, factor in reversed(list(enumerate(coefficients))):
+        if whole := int(factor * divisor):
+            number = "" if abs(whole) == 1 and power else abs(whole)
+            variable = {0: "", 1: "t"}.get(power, f"t^{power}")
+            terms.append(f"{'-' if whole < 0 else '+'} {number}{variable}")
+    text = " ".join(terms).removeprefix("+ ")
+    return text if divisor == 1 else f"({text})/{divisor}"

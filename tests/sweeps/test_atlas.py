@@ -1,0 +1,34 @@
+import pandas as pd
+import pytest
+
+from qhcg_tn.sweeps.atlas import summary, write_atlas
+
+
+def test_the_atlas_of_two_states_and_its_resumption(tmp_path):
+    table = write_atlas(tmp_path, 2, None, 0, 1)
+    assert table["size"].sum() == 24
+    swap = table[table.images == "0 2 1 3"].iloc[0]
+    assert (swap.braid, swap.dual_unitary, swap.all_law, swap.all_formula) == (
+        True,
+        True,
+        "constant",
+        "1",
+    )
+    assert "24 gates" in summary(table)
+    assert (tmp_path / "atlas.png").read_bytes().startswith(b"\x89PNG")
+
+    journal = tmp_path / "progress.jsonl"
+    lines = journal.read_text().splitlines()
+    lines[1] = lines[1].replace('"conserved": ', '"conserved": 9')  # shows that it is not redone
+    journal.write_text("\n".join(lines)[:-20])
+    again = write_atlas(tmp_path, 2, None, 0, 1)
+    assert (again.conserved > 9).sum() == 1
+    pd.testing.assert_frame_equal(again.drop(columns="conserved"), table.drop(columns="conserved"))
+    with pytest.raises(FileExistsError, match="another atlas"):
+        write_atlas(tmp_path, 2, 3, 0, 1)
+
+
+def test_four_states_are_sampled(tmp_path):
+    with pytest.raises(ValueError, match="--sample"):
+        write_atlas(tmp_path, 4, None, 0, 1)
+    assert len(write_atlas(tmp_path, 4, 2, 0, 1)) == 2
