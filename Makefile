@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench lowest
 
 demo: .venv/installed
 	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --out results/demo --overwrite
@@ -18,8 +18,19 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/circuits.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/many_cases.py
 	$(BIN)/python benchmarks/exact_osee.py
 	$(BIN)/python benchmarks/error_bound.py
+
+# The main job, with each dependency at the lowest version that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install -q -c .venv-lowest/pins.txt .
+	.venv-lowest/bin/qhcg run --t 100 --otoc 2,1 --weights --times 50,100 --out results/lowest --overwrite
+	.venv-lowest/bin/qhcg resume results/lowest --t 110
+	.venv-lowest/bin/qhcg run --circuit haar --operator Z --t 9 --max-bond 64 --out results/lowest/haar --overwrite
+	.venv-lowest/bin/qhcg sweep examples/study.toml --out results/lowest/study
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

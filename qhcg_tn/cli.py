@@ -6,8 +6,8 @@ Numerical libraries are imported inside the commands, so that `--help` is instan
 import signal
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +96,6 @@ def qhcg() -> None:
 @_running_options
 def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **options: Any) -> int:
     """Evolve one operator; print a table and write figures and the data."""
-    earlier = _earlier(out, ["run.nc", *_beside("run")], overwrite, "qhcg resume continues a run; ")
     from .inputs import names
     from .study.problem import Problem
     from .study.record import Record
@@ -113,7 +112,11 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
         "q", "seed", "cutoff", "max_bond", "start", "sites", "engine", "ensemble", "density"
     )
     problem = Problem.checked(gate, operator, t, record=record, **settings)
-    return _finish(begin(problem), t, out / "run.nc", options, stale=earlier)
+    with _owning(out / "run.nc"):
+        earlier = _earlier(
+            out, ["run.nc", *_beside("run")], overwrite, "qhcg resume continues a run; "
+        )
+        return _finish(begin(problem), t, out / "run.nc", options, stale=earlier)
 
 
 @qhcg.command()
@@ -123,10 +126,10 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
 @_running_options
 def resume(path: Path, t: int | None, times: list[int] | None, **options: Any) -> int:
     """Continue the run in PATH, a folder of results or a .nc file, and update it in place."""
-    from .study.run import load
+    from .study.run import load, run_file
 
-    path = path / "run.nc" if path.is_dir() else path
-    return _finish(load(path), t, path, {**options, "times": times or ()}, stale=[])
+    with _owning(path := run_file(path)):
+        return _finish(load(path), t, path, {**options, "times": times or ()}, stale=[])
 
 
 @qhcg.command(epilog=_NAMES)
@@ -141,19 +144,20 @@ def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
 
     arguments, default_out = study_files.read_study(study)
     out = out or default_out
-    # Leaving by an exception, rather than at once, stops the workers too.
-    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        with _dask_client(scheduler) if scheduler else nullcontext() as client:
-            data = run_grid(**arguments, store=out / "cases", client=client)
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
-    if kept := study_files.write_results(data, out):
-        click.echo(f"The results of an earlier, different study are now in {kept}")
-    click.echo(study_files.summary(data))
-    if "osee" in data:
-        write_sweep_figure(data, out / "sweep.png")
-    click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
+    with _owning(out / "sweep.nc"):
+        # Leaving by an exception, rather than at once, stops the workers too.
+        earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        try:
+            with _dask_client(scheduler) if scheduler else nullcontext() as client:
+                data = run_grid(**arguments, store=out / "cases", client=client)
+        finally:
+            signal.signal(signal.SIGTERM, earlier)
+        if kept := study_files.write_results(data, out):
+            click.echo(f"The results of an earlier, different study are now in {kept}")
+        click.echo(study_files.summary(data))
+        if "osee" in data:
+            write_sweep_figure(data, out / "sweep.png")
+        click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
     return 130 if (data.status == "interrupted").any() else int((data.status != "finished").any())
 
 
@@ -188,7 +192,8 @@ def atlas(out: Path, **options: Any) -> None:
     """
     from .sweeps.atlas import summary, write_atlas
 
-    click.echo(summary(write_atlas(out, **options)))
+    with _owning(out / "atlas.csv"):
+        click.echo(summary(write_atlas(out, **options)))
     click.echo(f"Wrote atlas.csv, slow_classes.csv and a figure to {out}")
 
 
@@ -209,6 +214,17 @@ def _finish(run: Any, t: int | None, path: Path, options: dict[str, Any], stale:
     if run.status != "finished":
         click.echo(f"Continue with: qhcg resume {path}")
     return {"finished": 0, "interrupted": 130}.get(run.status, 1)
+
+
+@contextmanager
+def _owning(path: Path) -> Iterator[None]:
+    """Keep other commands off these results, and clear what a killed one left."""
+    from .support.files import clear_drafts
+    from .support.locks import locked
+
+    with locked(path):
+        clear_drafts(path.parent)
+        yield
 
 
 def _beside(stem: str) -> list[str]:
@@ -247,7 +263,10 @@ def main(arguments: list[str] | None = None) -> None:
         except click.Abort:
             _fail("interrupted", 130)
         except (ValueError, TypeError, OSError, OverflowError, MemoryError, ImportError) as error:
-            _fail(str(error) or type(error).__name__, 1)
+            _fail(
+                str(error) or ("out of memory" if isinstance(error, MemoryError) else repr(error)),
+                1,
+            )
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -10,6 +10,7 @@ import xarray as xr
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
+from qhcg_tn.support.locks import try_lock
 
 
 def qhcg(capsys, command):
@@ -106,6 +107,8 @@ def test_the_example_study_runs_once(capsys, tmp_path):
         ("t = 3\n[record]\nwieghts = true", "did you mean 'weights'"),
         ("t = 3\n[record]\nq = 3", "move it above"),
         ("q = 3", "'t'"),
+        pytest.param("t = " + "[" * 5000 + "]" * 5000, "nested too deeply", id="deep lists"),
+        pytest.param("a." * 50_000 + "b = 1", "nested too deeply", id="deep keys"),
         ("t = 3\noperator = [1, 2]", "in quotes"),
         ("t = 3\ncircuit = hardcore", "not valid TOML"),
         ("t = 3\ncircuit = 'xxz:detla=1'", "did you mean 'delta'"),
@@ -115,3 +118,44 @@ def test_mistakes_in_a_study(capsys, tmp_path, text, cause):
     (tmp_path / "study.toml").write_text(text)
     code, _, error = qhcg(capsys, "sweep study.toml")
     assert (code, cause in error, error.count("\n")) == (1, True, 1)
+
+
+def test_labels_stay_text_and_long_seeds_are_written(capsys, tmp_path):
+    for name in ("=1+1", "g_$i_$j.txt", "_hidden"):
+        np.savetxt(name, qh.gates.haar(2, len(name)))
+    study = (
+        f"t = 2\noperator = 'Z'\ncircuit = ['=1+1', 'g_$i_$j.txt', '_hidden']\nseed = [{2**127}]"
+    )
+    (tmp_path / "study.toml").write_text(study)
+    assert qhcg(capsys, "sweep study.toml --out o")[0] == 0
+    assert pd.read_csv("o/sweep.csv").circuit[0] == "'=1+1"
+    data = xr.load_dataset("o/sweep.nc")
+    assert int(data.seed.item()) == 2**127
+    legend = [text.get_text() for text in qh.plots.osee(data).get_legend().texts]
+    assert legend == ["=1+1", r"g_\$i_\$j.txt", "_hidden"]
+
+
+def test_a_second_run_on_one_folder_is_refused(capsys, tmp_path):
+    with (tmp_path / ".run.nc.lock").open("ab") as held:
+        assert try_lock(held)
+        code, _, error = qhcg(capsys, "run --t 2 --out . --overwrite")
+    assert (code, "another run" in error, (tmp_path / "run.nc").exists()) == (1, True, False)
+    assert qhcg(capsys, "run --t 2 --out .")[0] == 0
+
+
+def test_a_huge_matrix_file_is_refused_unread(capsys, tmp_path):
+    with (tmp_path / "gate.csv").open("wb") as file:
+        file.truncate(10**9)
+    assert "at most 128 MiB" in qhcg(capsys, "run --gate gate.csv --operator Z --t 1 --out o")[2]
+
+
+def test_a_hamiltonian_in_an_ensemble_on_the_quimb_engine(capsys):
+    command = "run --circuit trotter:bond=XX+YY,field=0.5Z,dt=0.1 --operator Z --t 3 --start 4"
+    command += " --sites 1..6 --density 0.4 --engine quimb --expectation 01 --out o"
+    assert qhcg(capsys, command)[0] == 0
+    circuit = qh.circuits.trotter("XX + YY", 0.1, "0.5 Z")
+    expected = qh.evolve(circuit, "Z", 3, start=4, sites=range(1, 7)).operator.expectation("01")
+    assert pd.read_csv("o/run_expectation.csv").expectation[3] == pytest.approx(
+        float(expected), abs=1e-5
+    )
+    assert pd.read_csv("o/run.csv").time[3] == pytest.approx(0.3)

@@ -19,7 +19,9 @@ def unpack(raw: bytes, suffix: str, name: str | None) -> Array | str | None:
     """An array; a worksheet as text with tabs; or None if the file is in no binary format."""
     if raw.startswith(b"PK\x03\x04"):
         with _library_errors("a .npz archive or .xlsx workbook"):
-            members = zipfile.ZipFile(io.BytesIO(raw)).namelist()
+            archive = zipfile.ZipFile(io.BytesIO(raw))
+        members, size = archive.namelist(), sum(item.file_size for item in archive.infolist())
+        checks.fits_in_memory("unpacking it", 4 * size, "save the matrix alone, or as a sparse one")
         if "xl/workbook.xml" in members:
             return _worksheet(raw, name)
         if not all(member.endswith(".npy") for member in members):

@@ -5,11 +5,15 @@ What could mean two things is an error, never a guess.
 
 import csv
 import re
+from pathlib import Path
 
 from ..support import checks
 from ..support.aliases import Array, PathLike
-from ..support.files import as_path, decode
+from ..support.files import as_path, decode, read_at_most
 from . import matrix_archives, matrix_cells, matrix_lines, matrix_market, matrix_rows
+
+_TEXT_LIMIT = 128 * 2**20, "a text file (use np.save for more)"
+_BINARY_LIMIT = 2 * 2**30, "a binary file"
 
 
 def read_matrix(path: PathLike, *, name: str | None = None) -> Array:
@@ -20,8 +24,9 @@ def read_matrix(path: PathLike, *, name: str | None = None) -> Array:
     path = as_path("path", path)
     if not isinstance(name, str | None):
         raise TypeError(f"name must be a string or None, got {name!r:.80}")
-    raw = path.read_bytes()
     try:
+        is_text = not (path.is_file() and _starts_as_binary(path))
+        raw = read_at_most(path, *(_TEXT_LIMIT if is_text else _BINARY_LIMIT))
         content = matrix_archives.unpack(raw, path.suffix.lower(), name)
         if content is None:
             content = decode(raw)
@@ -29,6 +34,11 @@ def read_matrix(path: PathLike, *, name: str | None = None) -> Array:
         return checks.square_matrix("its content", matrix)
     except (ValueError, TypeError, csv.Error) as error:
         raise ValueError(f"cannot read a matrix from {path}: {error}") from None
+
+
+def _starts_as_binary(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(6).startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB"))
 
 
 def _from_text(text: str) -> Array:

@@ -17,7 +17,8 @@ from .matrix_files import read_matrix
 _STATES = re.compile(r"\s*(-?\d+)\s*,\s*(-?\d+)\s*")
 _PAULI_TEXT = re.compile(r"[-+−*/.\d\sejEIXYZ]*[IXYZ]\s*")
 _MATRIX_PARAMETERS = {"hamiltonian": "file", "gate": "file", "bond": "bond", "field": "field"}
-_MOST_FACTORS = 100_000
+_MOST_FACTORS = _LONGEST = 100_000
+_MOST_COLONS = 100
 CIRCUITS: dict[str, Callable[..., Any]] = {
     "hardcore": gates.hardcore,
     "perturbed_hardcore": gates.perturbed_hardcore,
@@ -55,6 +56,11 @@ class Name(str):
 
 
 def _as_name(text: str | Path) -> Name:
+    if len(str(text)) > _LONGEST or str(text).count(":") > _MOST_COLONS:
+        raise ValueError(
+            f"a name may have at most {_LONGEST} characters and {_MOST_COLONS} colons, "
+            f"got {text!r:.60}"
+        )
     return text if isinstance(text, Name) else Name(str(text))
 
 
@@ -132,14 +138,16 @@ def _operator(text: str, q: int, folder: Path) -> Any:
 
 
 def suggestion(word: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(word[:100].lower(), known, n=1, cutoff=0.5)
     return f"did you mean {close[0]!r}?" if close else f"known: {', '.join(known) or 'none'}"
 
 
 def _from_file(what: str, text: str, folder: Path, names: Collection[str]) -> Array:
     path = folder / Path(text.strip()).expanduser()
     if not os.path.isfile(path):
-        raise ValueError(f"{what} {text!r} is no known name and no file; {suggestion(text, names)}")
+        raise ValueError(
+            f"{what} {text!r:.100} is no known name and no file; {suggestion(text, names)}"
+        )
     return read_matrix(path)
 
 

@@ -9,7 +9,7 @@ from .chain import Chain
 from .tensor import Tensor
 
 _BUFFERS = 8  # arrays of a two-site matrix's size that one split may hold at once
-_COPIES = 3  # of the new tensors, while the canonical form is restored
+_COPIES = 4  # of the new tensors, while they are restored, measured or saved
 
 
 class Budget:
@@ -26,6 +26,17 @@ class Budget:
             self.for_one_split = (self._free - self._counted) / (self._threads * _BUFFERS)
         if _COPIES * self._counted > self._free:
             raise MemoryError
+
+
+def check_window(chain: Chain, span: int, limit: float) -> None:
+    """A wide probe is measured on its sites' merged tensor, which may be the largest array."""
+    bonds = [len(values) for values in chain.schmidt]
+    merged = max((a * b for a, b in zip(bonds, bonds[span:], strict=False)), default=1)
+    if 48 * merged * len(chain.basis) ** span > limit - 2 * _size(chain.tensors):
+        raise MemoryError(
+            f"measuring a probe on {span} sites would pass the memory limit of {in_gib(limit)}; "
+            "lower max_bond or raise memory_limit"
+        )
 
 
 def advice(limit: float, chain: Chain, t: int, final_t: int, sites: int) -> str:

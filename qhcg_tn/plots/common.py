@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.mathtext import MathTextParser
 
 from ..analysis.variables import dataset, physical_times
 from ..support.aliases import Array
@@ -43,18 +44,35 @@ def style(ax: Axes, **changes: Any) -> dict[str, Any]:
 
 def legend(ax: Axes, **options: Any) -> None:
     """Measured curves first, then what they are compared with."""
-    entries = sorted(
-        zip(*ax.get_legend_handles_labels(), strict=True),
-        key=lambda e: e[0].get_gid() != "measured",
-    )
-    if entries:
-        ax.legend(
-            *zip(*entries, strict=True),
-            fontsize="small",
-            edgecolor="none",
-            framealpha=0.9,
-            **options,
-        )
+    handles = ax.get_legend_handles_labels()[0]
+    # matplotlib leaves out a label that begins with an underscore, but a user's is only text.
+    measured = [
+        x
+        for x in ax.lines
+        if x.get_gid() == "measured" and not re.fullmatch(r"(_child\d+)?", str(x.get_label()))
+    ]
+    handles = [*measured, *(handle for handle in handles if handle not in measured)]
+    if handles:
+        look = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.9, **options}
+        for text, handle in zip(
+            ax.legend(handles, ["label"] * len(handles), **look).texts, handles, strict=True
+        ):
+            text.set_text(_drawable(str(handle.get_label())))
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def _drawable(label: str) -> str:
+    """A label that a user wrote in Python may hold mathematics, unless that is not valid."""
+    try:
+        if "$" in label:
+            MathTextParser("path").parse(label)
+    except ValueError:
+        return plain(label)
+    return label
 
 
 def labelled(runs: Any) -> dict[str, xr.Dataset]:
@@ -118,5 +136,5 @@ def _by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
 
 def _setting(name: Any, value: Any) -> str:
     if name in ("circuit", "operator"):
-        return re.sub(r"^(\d),(\d)$", r"E^\1\2", str(value))
+        return re.sub(r"^(\d),(\d)$", r"E^\1\2", plain(value))
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"

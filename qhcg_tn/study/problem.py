@@ -20,6 +20,7 @@ from ..model.operators import traceless
 from ..model.states import ProductState, as_state
 from ..model.varying import as_circuit
 from ..mpo import observables
+from ..mpo.budget import check_window
 from ..mpo.chain import Chain
 from ..mpo.site_arrays import single_site_matrix
 from ..mpo.state import State
@@ -163,7 +164,7 @@ class Problem:
             initial=stepper.initial_chain(self.operator, self.initial.first_site),
         )
 
-    def check_size(self, t: int) -> None:
+    def check_size(self, t: int, copies: int = 1) -> None:
         """The dataset has a few numbers for every time and cut."""
         self.circuit.check_time(t)
         record = self.record
@@ -176,7 +177,13 @@ class Problem:
         sites = self.circuit.expected_sites(len(self.initial.sites), t)
         size = sites * ((t + 1) * (40 + 12 * len(record.renyi)) + 12 * count * samples) + 1000 * t
         advice = "choose a smaller t, or use evolve_steps, which records nothing"
-        fits_in_memory(f"the data of a run to t = {t}", size, advice)
+        fits_in_memory(
+            f"the data of {copies} runs to t = {t}"
+            if copies > 1
+            else f"the data of a run to t = {t}",
+            size * copies,
+            advice,
+        )
 
     @cached_property
     def outside(self) -> dict[str, Any]:
@@ -188,6 +195,11 @@ class Problem:
         return {"bond_dim": np.int32(1), **probed, "otoc": 0.0}
 
     def row(self, state: State) -> Row:
+        probes = [x for x in (self.record.correlation, self.record.otoc) if x is not None]
+        if (
+            span := max((sites_covered("probe", x, self.circuit.q) for x in probes), default=1)
+        ) > 1:
+            check_window(state.chain, span, self.stepper.memory_limit)
         return measure(self.record, state, self.stepper.operator(state))
 
     def dataset(self, rows: Sequence[Row], state: State) -> xr.Dataset:

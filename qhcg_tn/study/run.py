@@ -1,6 +1,5 @@
 """A run: an evolved operator and what was recorded on the way."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -30,6 +29,7 @@ from ..support.notices import IncompleteWarning, TruncationWarning, warn
 from ..support.progress import progress_bar
 from ..support.threads import serial_blas
 from . import convergence, storage, summary
+from .checkpoints import Backup, Checkpoints
 from .engines import EngineComparison
 from .problem import Problem
 from .rank_study import rank_growth
@@ -130,14 +130,28 @@ def begin(problem: Problem) -> "Run":
     return run
 
 
-def to_bytes(run: "Run") -> bytes:
+def resumed(problem: Problem, source: bytes) -> "Run":
+    """A stored run of this same problem, with the problem's own functions and labels."""
+    run = Run(problem, *storage.read(source)[1:3])
+    run._fresh = True
+    return run
+
+
+def run_file(path: Path) -> Path:
+    return path / "run.nc" if path.is_dir() else path
+
+
+def to_bytes(run: "Run") -> memoryview:
     """The content of the run's file."""
     return run._to_bytes()
 
 
 def load(path: PathLike, gate: CircuitLike | None = None) -> "Run":
-    """Open a saved run or a checkpoint. If its circuit was a function, `gate` brings that back."""
-    problem, state, rows, data = storage.read(as_path("path", path))
+    """Open a saved run, a checkpoint, or the command's folder of results.
+
+    If its circuit was a function, `gate` brings that back.
+    """
+    problem, state, rows, data = storage.read(run_file(as_path("path", path)))
     run = Run(problem, state, rows, data.status, int(data.attrs.get("t_requested", state.t)))
     run._trusted = {
         str(k): int(x.trusted_until) for k, x in data.items() if "trusted_until" in x.attrs
@@ -232,6 +246,7 @@ class Run:
         times, limits = checked_times(times, self.t + 1, t), resources(threads, memory_limit)
         every = checks.real_number("checkpoint_every", checkpoint_every, low=0)
         path = None if checkpoint is None else as_path("checkpoint", checkpoint)
+        checkpoints = Checkpoints(path, every, self.save, isinstance(checkpoint, Backup))
         if gate is not None or (t > self.t and not self._fresh):
             self._use_gate(gate)
         self._fresh = False
@@ -243,8 +258,8 @@ class Run:
         self._problem, self._goal = replace(self._problem, stepper=stepper, record=record), t
 
         try:
-            with interrupts.deferred(termination=path is not None):
-                self._advance(path, every, progress)
+            with checkpoints.owned(), interrupts.deferred(termination=path is not None):
+                self._advance(checkpoints, progress)
         except (KeyboardInterrupt, MemoryError) as stop:
             if self.status != "finished":
                 cause = str(stop) or "it was interrupted"
@@ -312,12 +327,10 @@ class Run:
     def _repr_html_(self) -> str:
         return summary.as_html(self.data)
 
-    def _advance(self, path: Path | None, every: float, progress: bool | None) -> None:
-        self.status, saved = "running", None
+    def _advance(self, checkpoints: Checkpoints, progress: bool | None) -> None:
+        self.status = "running"
         try:
-            if path is not None:
-                self.save(path)  # a bad path shows now, not hours later
-            saved = time.monotonic()
+            checkpoints.at_start()
             with (
                 serial_blas(),
                 progress_bar(
@@ -330,9 +343,7 @@ class Run:
                     self._rows[state.t :], self._state = [row], state
                     bar.set_postfix_str(f"bond {row['bond_dim'].values.max()}", refresh=False)
                     bar.update()
-                    if time.monotonic() - saved >= every:
-                        self._checkpoint(path)
-                        saved = time.monotonic()
+                    checkpoints.after_step(self.t)
             self.status = "finished"
         except BaseException as stop:
             self.status = "failed" if isinstance(stop, Exception) else "interrupted"
@@ -342,8 +353,7 @@ class Run:
         finally:
             for cached in ("data", "operator"):
                 vars(self).pop(cached, None)
-            if saved is not None:
-                self._checkpoint(path)
+            checkpoints.at_end(self.t, self.status == "finished")
 
     def _warn_if_unbounded(self, row: Row) -> None:
         def unbounded(row: Row) -> bool:
@@ -351,13 +361,6 @@ class Run:
 
         if unbounded(row) and not any(map(unbounded, reversed(self._rows))):
             warn(f"From t = {self.t + 1}: {EMPTY_BOUND}", TruncationWarning)
-
-    def _checkpoint(self, path: Path | None) -> None:
-        try:
-            if path is not None:
-                self.save(path)
-        except (OSError, MemoryError) as error:
-            warn(f"No checkpoint at t = {self.t}; the last one stands. {error}", RuntimeWarning)
 
     def _use_gate(self, gate: Any) -> None:
         circuit = verified_circuit(self._problem, self._state, gate)
@@ -370,5 +373,5 @@ class Run:
         unfinished = {} if self.status == "finished" else {"t_requested": self._goal}
         return data.assign_attrs(unfinished, status=self.status)
 
-    def _to_bytes(self) -> bytes:
+    def _to_bytes(self) -> memoryview:
         return storage.to_bytes(self._problem, self._state, self._dataset())

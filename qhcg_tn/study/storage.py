@@ -33,7 +33,7 @@ from .record import CheckedRecord, Row
 _PROBES = ("correlation", "otoc")
 
 
-def to_bytes(problem: Problem, state: State, data: xr.Dataset) -> bytes:
+def to_bytes(problem: Problem, state: State, data: xr.Dataset) -> memoryview:
     progress = {
         f.name: getattr(state, f.name) for f in dataclasses.fields(state) if f.name != "chain"
     }
@@ -45,7 +45,7 @@ def to_bytes(problem: Problem, state: State, data: xr.Dataset) -> bytes:
     return netcdf.to_bytes(data, "run", groups)
 
 
-def read(path: Path) -> tuple[Problem, State, Sequence[Row], xr.Dataset]:
+def read(path: Path | bytes) -> tuple[Problem, State, Sequence[Row], xr.Dataset]:
     """The problem, the last state, the rows, and the dataset as stored."""
     data, setup, initial, last = netcdf.read(path, "run", ("setup", "initial", "state"))
     try:
@@ -55,9 +55,15 @@ def read(path: Path) -> tuple[Problem, State, Sequence[Row], xr.Dataset]:
         state = State(
             _chain(last, ensemble), **{"gate_sum": None} | json.loads(last.attrs["progress"])
         )
+        truncation = problem.stepper.truncation  # format 1 has no checksum, but has these twice
+        if (data.cutoff, str(data.max_bond)) != (
+            truncation.cutoff,
+            str(truncation.max_bond or "none"),
+        ):
+            raise ValueError("its two copies of the settings differ")
         return problem, state, take_apart(data, state.chain.sites), data
     except (KeyError, ValueError, TypeError) as error:
-        raise ValueError(f"{path} is damaged: {error!r}") from None
+        raise ValueError(f"{path!s:.200} is damaged: {error!r}") from None
 
 
 def _setup_group(problem: Problem) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from ..analysis.variables import at_central_cuts
@@ -9,6 +10,7 @@ from ..support.files import write_atomically
 from .netcdf import split_complex
 
 _SUFFIX_BY_DIM = {"level": "_spectra", "alpha": "_renyi", "site": "_sites", "t_sample": "_sites"}
+_FORMULA_STARTS = tuple("=+-@\t\r")
 SUFFIXES = ("", "_cuts", "_expectation", *dict.fromkeys(_SUFFIX_BY_DIM.values()))
 
 
@@ -29,5 +31,15 @@ def write_tables(data: xr.Dataset, path: Path) -> None:
         _write(data[["osee", "bond_dim"]], path, "_cuts")
 
 
+def as_csv(table: pd.DataFrame) -> bytes:
+    """A spreadsheet would run text that begins like a formula, so such text gets an apostrophe."""
+    table = table.reset_index()
+    for name in [name for name in table if table[name].dtype.kind == "O"]:
+        table[name] = table[name].map(
+            lambda x: f"'{x}" if isinstance(x, str) and x.startswith(_FORMULA_STARTS) else x
+        )
+    return table.to_csv(index=False).encode()
+
+
 def _write(data: xr.Dataset, path: Path, suffix: str) -> None:
-    write_atomically(path.with_stem(path.stem + suffix), data.to_dataframe().to_csv().encode())
+    write_atomically(path.with_stem(path.stem + suffix), as_csv(data.to_dataframe()))

@@ -1,5 +1,6 @@
 """Argument checks. Each error names the argument, what was expected and what came."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Collection, Iterable
@@ -18,7 +19,7 @@ def whole_number(name: str, value: Any, low: int | None = None, high: int | None
     if low is not None:
         limits = f" >= {low}" if high is None else f" from {low} to {high}"
     value = _scalar(value)
-    problem = f"{name} must be a whole number{limits}, got {value!r}"
+    problem = f"{name} must be a whole number{limits}, got {value!r:.80}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(problem)
     if not isinstance(value, int) and not float(value).is_integer():
@@ -33,7 +34,7 @@ def whole_numbers(name: str, values: Any, low: int | None = None) -> Array:
     """Return a scalar or array of whole numbers as an int64 array of the same shape."""
     array = np.asarray(values)
     if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must hold whole numbers, got {values!r}")
+        raise TypeError(f"{name} must hold whole numbers, got {values!r:.80}")
     wrong = ~(np.abs(array) < 2**53) | (array != np.round(array))
     if low is not None:
         wrong |= array < low
@@ -47,7 +48,7 @@ def real_number(name: str, value: Any, low: float = -math.inf) -> float:
     """Return `value` as a finite float that is at least `low`."""
     value = _scalar(value)
     limits = "" if low == -math.inf else f" >= {low:g}"
-    problem = f"{name} must be a finite real number{limits}, got {value!r}"
+    problem = f"{name} must be a finite real number{limits}, got {value!r:.80}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(problem)
     if not (math.isfinite(value) and float(value) >= low):
@@ -62,14 +63,18 @@ def renyi_index(alpha: Any, name: str = "alpha") -> float:
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r:.80}")
     return value
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: Any, name: str = "a list", most: int = 10**7) -> list[Any]:
     """Let a lone value stand for a list of one."""
     value = _scalar(value)
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return [value]
+    if len(listed := list(itertools.islice(value, most + 1))) > most:
+        raise ValueError(f"{name} may have at most {most} values, got more")
+    return listed
 
 
 def numeric_array(name: str, value: Any) -> Array:

@@ -1,10 +1,15 @@
 """Read text as people save it, and write files all or nothing."""
 
 import codecs
+import itertools
 import os
+import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from .locks import try_lock
 
 _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +23,17 @@ def as_path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be a path, got {value!r:.80}")
     return Path(value).expanduser()
+
+
+def read_at_most(path: Path, most_bytes: int, what: str) -> bytes:
+    """Also for a pipe or a device, which has no size."""
+    if path.stat().st_size <= most_bytes:
+        with path.open("rb") as file:
+            pieces = iter(lambda: file.read(2**20), b"")
+            content = b"".join(itertools.islice(pieces, most_bytes // 2**20 + 1))
+        if len(content) <= most_bytes:
+            return content
+    raise ValueError(f"{what} may have at most {most_bytes / 2**20:g} MiB, but this one is larger")
 
 
 def decode(raw: bytes) -> str:
@@ -34,18 +50,31 @@ def decode(raw: bytes) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
     """Whatever goes wrong, `path` holds either all of its old content or all of the new."""
     path = path.resolve()  # write through a link, rather than replace it
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         with draft.open("xb") as file:
+            try_lock(file)  # which tells `clear_drafts` that it is in use
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+            if os.name == "nt":  # which cannot rename an open file
+                file.close()
+            draft.replace(path)
     except OSError as error:
         raise OSError(error.errno, f"could not write {path}: {error.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def clear_drafts(folder: Path) -> None:
+    """Remove what killed processes left of their writes."""
+    for draft in folder.glob(".*." + "[0-9a-f]" * 8 + ".part"):
+        with suppress(OSError), draft.open("rb") as file:
+            about = draft.stat()
+            just_begun = not about.st_size and time.time() - about.st_mtime < 10
+            if not just_begun and try_lock(file):
+                draft.unlink()

@@ -1,17 +1,21 @@
 """What this process may use, with a container's or a scheduler's limits taken into account."""
 
 import functools
+import itertools
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
+_ROOT = Path("/")
+
 
 def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may run on, or fewer under a container's CPU quota."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([allowed or 1, *_cpu_quotas()])
 
 
 @functools.cache
@@ -30,12 +34,34 @@ def default_memory_limit() -> float:
 
 def _control_group_limits() -> list[int]:
     limits = []
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, place = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controllers else "memory.max"  # versions 1 and 2
-            for group in (Path(place), *Path(place).parents):
-                with suppress(OSError, ValueError):
-                    folder = Path("/sys/fs/cgroup", controllers, group.relative_to("/"))
-                    limits.append(int((folder / name).read_text()))
+    for folder, name in itertools.product(
+        _control_groups(), ("memory.max", "memory.limit_in_bytes")
+    ):
+        with suppress(OSError, ValueError):
+            limits.append(int((folder / name).read_text()))
     return limits
+
+
+@functools.cache
+def _cpu_quotas() -> list[int]:
+    quotas = []
+    for folder, names in itertools.product(
+        _control_groups(), (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    ):
+        with suppress(OSError, ValueError):
+            quota, period = map(
+                int, " ".join((folder / name).read_text() for name in names).split()
+            )
+            quotas += [math.ceil(quota / period)] * (quota > 0)
+    return quotas
+
+
+def _control_groups() -> list[Path]:
+    """This process's groups and those above them, in both versions of Linux's layout."""
+    folders = []
+    with suppress(OSError, ValueError):
+        for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            for group in (Path(place), *Path(place).parents):
+                folders.append(_ROOT / "sys/fs/cgroup" / controllers / group.relative_to("/"))
+    return folders

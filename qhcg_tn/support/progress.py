@@ -10,6 +10,8 @@ _DELAY = 2.0  # seconds; a shorter job shows nothing
 
 def progress_bar(show: bool | None, done: int, total: int, unit: str) -> Any:
     """A text bar, which needs no widgets. By default it shows in a terminal or a notebook."""
+    if sys.stderr is None:  # as under pythonw
+        show = False
     wanted = ("ipykernel" in sys.modules or sys.stderr.isatty()) if show is None else show
     return tqdm(
         initial=done,

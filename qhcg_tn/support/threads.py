@@ -4,8 +4,8 @@ import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (SciPy's own BLAS must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _holders: list[object] = []
-_limit = ExitStack()
+_lowered: list[tuple[Any, int]] = []  # each BLAS library, with the threads that it had
 
 
 @contextmanager
@@ -29,13 +29,22 @@ def serial_blas() -> Iterator[None]:
         with _lock:
             _holders.append(token)
             if len(_holders) == 1:
-                _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+                for library in _controller().lib_controllers:
+                    if library.user_api == "blas" and (count := library.num_threads) != 1:
+                        _lowered.append((library, count))
+                        _set_threads(library, 1)
         yield
     finally:
         with _lock:
             _holders[:] = [holder for holder in _holders if holder is not token]
-            if not _holders:
-                _limit.close()
+            while _lowered and not _holders:
+                _set_threads(*_lowered.pop())
+
+
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # From threadpoolctl 3.8 on, no other thread could change it back while this one lives.
+    getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 def map_in_threads(

@@ -17,7 +17,7 @@ from ..study import netcdf
 from ..study.record import Record
 from ..study.tables import write_tables
 from ..support.checks import as_list
-from ..support.files import decode, write_atomically
+from ..support.files import decode, read_at_most, write_atomically
 
 _KEYS = [
     "t",
@@ -34,6 +34,8 @@ _KEYS = [
     "engine",
     "record",
     "workers",
+    "checkpoint_every",
+    "worker_timeout",
     "memory_limit",
     "nearest_unitary",
     "out",
@@ -43,8 +45,8 @@ _KEYS = [
 def read_study(path: Path) -> tuple[dict[str, Any], Path]:
     """Arguments for `sweep`, and the folder for results. Paths are relative to the file."""
     try:
-        return _arguments(_parse(decode(path.read_bytes())), path)
-    except (ValueError, TypeError) as error:
+        return _arguments(_parse(decode(read_at_most(path, 2**20, "a study file"))), path)
+    except (ValueError, TypeError, RecursionError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 
@@ -55,7 +57,7 @@ def write_results(data: xr.Dataset, folder: Path) -> Path | None:
         places = (folder / f"earlier_{n}" for n in itertools.count(1))
         kept = next(place for place in places if not place.exists())
         kept.mkdir()
-        for path in [target, *folder.glob("sweep*.csv"), *folder.glob("sweep.png")]:
+        for path in [target, *folder.glob("sweep*.csv"), *folder.glob("sweep.[ps][dnv][fg]")]:
             path.rename(kept / path.name)
     write_atomically(target, netcdf.to_bytes(data, "sweep", {}))
     if "osee" in data:
@@ -68,7 +70,7 @@ def summary(data: xr.Dataset) -> str:
     shown = [name for name in ("bond_dim", "osee", "truncation_error") if name in data]
     last = at_central_cuts(data).isel(t=-1) if shown else data
     last = last[[*shown, "status", "reused"]].reset_coords(drop=True)
-    return (last if last.dims else last.expand_dims("case")).to_dataframe().to_string()
+    return (last if last.dims else last.expand_dims("case")).to_dataframe().to_string(max_rows=200)
 
 
 def _same_study(path: Path, data: xr.Dataset) -> bool:
@@ -80,12 +82,24 @@ def _same_study(path: Path, data: xr.Dataset) -> bool:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if max(map(_dots, text.split("\n"))) > 100:
+        raise ValueError("its keys are nested too deeply; two levels are enough")
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(
+            "its lists or tables are nested too deeply; two levels are enough"
+        ) from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.strip().split("\n")[-1]
         raise ValueError(f"not valid TOML: {error}: {line.strip()!a:.80}") from None
+
+
+def _dots(line: str) -> int:
+    """In a line's key or heading. Parsing a dotted key takes a time that is quadratic in them."""
+    is_key = "=" in line or re.match(r"\s*\[+\s*[^\d\s+-]", line)
+    return line.partition("=")[0].count(".") if is_key else 0
 
 
 def _arguments(study: dict[str, Any], path: Path) -> tuple[dict[str, Any], Path]:
@@ -94,12 +108,12 @@ def _arguments(study: dict[str, Any], path: Path) -> tuple[dict[str, Any], Path]
         raise ValueError("the key 't', the number of steps, is missing")
     for key, kind in (("record", dict), ("nearest_unitary", bool), ("out", str)):
         if not isinstance(study.get(key, kind()), kind):
-            raise TypeError(f"{key} must be a {kind.__name__}, got {study[key]!r}")
+            raise TypeError(f"{key} must be a {kind.__name__}, got {study[key]!r:.80}")
     folder, project = path.parent, study.pop("nearest_unitary", False)
 
     def located(key: str, text: Any) -> Any:
         if not isinstance(text, str):
-            raise TypeError(f'{key} must be a name in quotes, such as "1,2", got {text!r}')
+            raise TypeError(f'{key} must be a name in quotes, such as "1,2", got {text!r:.80}')
         return names.Name(text, folder, project)
 
     for key in {"circuit", "operator"} & study.keys():
@@ -121,4 +135,4 @@ def _check_keys(table: dict[str, Any], known: Collection[str], where: str) -> No
         if key not in known:
             misplaced = where and key in _KEYS
             hint = "move it above [record]" if misplaced else names.suggestion(key, known)
-            raise ValueError(f"unknown key {key!r}{where}; {hint}")
+            raise ValueError(f"unknown key {key!r:.80}{where}; {hint}")

@@ -1,79 +1,131 @@
-"""Run tasks in local processes, which end when their parent does."""
+"""Run tasks in processes of their own, so that a crash takes only its own task with it.
+
+A worker is a plain subprocess on two pipes, rather than one of `multiprocessing`, because a Dask
+worker may not start those. When its input closes, which a parent's death also does, it saves and
+ends.
+"""
 
 import os
+import pickle
 import queue
 import signal
+import subprocess
+import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar
 
 import cloudpickle
-import psutil
 
 from ..support import machine
 from ..support.notices import IncompleteWarning, TruncationWarning
 
 Key = TypeVar("Key")
 Task: TypeAlias = Callable[[int, float], Any]  # given its share of the cores and of the memory
-_THREAD_VARIABLES = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"]
+_SERIAL = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_GRACE = 20  # seconds that a stopped worker has to write its checkpoint
+_PROGRAM = f"""import pickle, signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+sys.path[:] = pickle.load(sys.stdin.buffer)
+from {__name__} import serve
+serve()"""
 
 
 class WorkerDiedError(RuntimeError):
     """A process ended in the middle of a task."""
 
 
+class Worker:
+    def __init__(self) -> None:
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        process: Any = subprocess.Popen(
+            [sys.executable, "-c", _PROGRAM], env=os.environ | _SERIAL, **pipes
+        )
+        pickle.dump(sys.path, process.stdin)
+        self._process = process
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None and not self._process.stdin.closed
+
+    def run(self, packed: bytes, threads: int, memory: float) -> Any:
+        """The task's result or its exception."""
+        try:
+            pickle.dump((packed, threads, memory), self._process.stdin)
+            self._process.stdin.flush()
+            reply = pickle.load(self._process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            code = self._process.wait()
+            cause = ", perhaps for want of memory" if code == -9 else ""
+            return WorkerDiedError(f"its process died with exit code {code}{cause}")
+        try:
+            return pickle.loads(reply)
+        except Exception as error:
+            return RuntimeError(f"its answer could not be unpickled: {error!r}")
+
+    def stop(self) -> None:
+        with suppress(OSError, ValueError):
+            self._process.stdin.close()
+
+    def wait(self) -> None:
+        try:
+            self._process.wait(_GRACE + 5)
+        finally:
+            self._process.kill()
+            self._process.stdout.close()
+
+
 def run_locally(
-    tasks: Iterable[tuple[Key, Task]], workers: int
+    tasks: Iterable[tuple[Key, Task | None]], workers: int
 ) -> Generator[tuple[Key, Any], None, None]:
     """Yield each key with its task's result or exception. Tasks are drawn only as they can start.
 
-    Each worker is a pool of one process, so that a crash takes only its own task with it.
+    A task of None has nothing to do, and gives a chance to collect those that have ended.
     """
-    import loky
-
-    share = (
-        max(machine.cores() // max(workers, 1), 1),
-        machine.default_memory_limit() / max(workers, 1),
-    )
-    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    running: dict[Future, tuple[Key, Any]] = {}
-    pools: list[Any] = []
+    count = max(workers, 1)
+    share = max(machine.cores() // count, 1), machine.default_memory_limit() / count
+    running: dict[Future, tuple[Key, Worker]] = {}
+    ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    idle: list[Worker] = []
 
     def collect() -> tuple[Key, Any]:
-        future = finished.get()
-        key, pool = running.pop(future)
-        if isinstance(error := future.exception(), loky.BrokenProcessPool):
-            pools.remove(pool)
-            return key, WorkerDiedError("its process died, perhaps for want of memory")
-        return key, error or future.result()
+        future = ended.get()
+        key, worker = running.pop(future)
+        if worker.alive:
+            idle.append(worker)
+        else:
+            dismiss([worker])
+        return key, future.result()
 
+    waiters = ThreadPoolExecutor(count)
     try:
         for key, task in tasks:
-            if isinstance(packed := pack(task), Exception):
-                yield key, packed
-                continue
-            if len(running) == workers:
+            packed = task and pack(task)
+            while running and (not ended.empty() or (packed and len(running) == count)):
                 yield collect()
-            idle = [pool for pool in pools if all(pool is not busy for _, busy in running.values())]
-            if not idle:
-                serial = dict.fromkeys(_THREAD_VARIABLES, "1")
-                idle.append(
-                    loky.ProcessPoolExecutor(
-                        1, initializer=_settle, initargs=(os.getpid(),), env=serial
-                    )
-                )
-                pools += idle
-            future = idle[0].submit(run_packed, packed, *share)
-            running[future] = key, idle[0]
-            future.add_done_callback(finished.put)
+            if isinstance(packed, Exception):
+                yield key, packed
+            elif packed:
+                worker = idle.pop() if idle else Worker()
+                future = waiters.submit(worker.run, packed, *share)
+                running[future] = key, worker
+                future.add_done_callback(ended.put)
         while running:
             yield collect()
     finally:
-        for pool in pools:
-            pool.shutdown(kill_workers=bool(running))
+        dismiss([*idle, *(worker for _, worker in running.values())])
+        waiters.shutdown()
+
+
+def dismiss(workers: list[Worker]) -> None:
+    for worker in workers:
+        worker.stop()
+    for worker in workers:
+        with suppress(subprocess.TimeoutExpired):
+            worker.wait()
 
 
 def pack(task: Task) -> bytes | Exception:
@@ -84,31 +136,47 @@ def pack(task: Task) -> bytes | Exception:
         return TypeError(f"it cannot be sent to a worker, because pickling failed: {error!r}")
 
 
-def run_packed(packed: bytes, threads: int, memory: float) -> Any:
-    try:
-        task = cloudpickle.loads(packed)
-    except Exception as error:
-        raise ImportError(
-            f"a worker could not unpickle its gate or state ({error!r}); "
-            "the module that defines it must be importable there"
-        ) from None
-    return task(threads, memory)
-
-
-def _settle(parent: int) -> None:
-    """The parent reports for its workers, and stops them itself on Ctrl-C."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def serve() -> None:
+    """The life of a worker. Its parent reports for it, and stops it on Ctrl-C."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that what a user's function prints cannot garble a reply
     for category in (TruncationWarning, IncompleteWarning):
         warnings.simplefilter("ignore", category)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-
-
-def _follow(parent: int) -> None:
-    """A parent that is killed cannot say so."""
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     try:
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.3)
-    except psutil.NoSuchProcess:
-        pass
+        while True:
+            pickle.dump(_answer(*requests.get()), replies)
+            replies.flush()
+    except (SystemExit, BrokenPipeError):
+        os._exit(128 + signal.SIGTERM)  # at once, since the listener may be holding its pipe
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+        os._exit(1)
+
+
+def _listen(requests: Any) -> None:
+    with suppress(Exception):
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    os.kill(os.getpid(), signal.SIGTERM)  # a run with a checkpoint saves before it obeys
+    threading.Event().wait(_GRACE)
     os._exit(1)
+
+
+def _answer(packed: bytes, threads: int, memory: float) -> bytes:
+    try:
+        try:
+            task = pickle.loads(packed)
+        except Exception as error:
+            raise ImportError(
+                f"a worker could not unpickle its gate or state ({error!r}); "
+                "the module that defines it must be importable there"
+            ) from None
+        return cloudpickle.dumps(task(threads, memory))
+    except Exception as error:
+        vars(error).pop("run", None)  # it may be gigabytes
+        try:
+            return cloudpickle.dumps(error)
+        except Exception:
+            return pickle.dumps(RuntimeError(repr(error)))

@@ -13,6 +13,7 @@ import xarray as xr
 from reference import Z, haar
 
 import qhcg_tn as qh
+from qhcg_tn.cli import main
 
 GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
 COMMAND = [sys.executable, "-m", "qhcg_tn"]
@@ -42,6 +43,8 @@ def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status
     child = launch([*COMMAND, "run", "--t", "2000", "--checkpoint-every", "0", "--out", tmp_path])
     try:
         wait_for(lambda: path.exists() and qh.load(path).t >= 3)
+        with pytest.raises(FileExistsError, match="another run is writing"):
+            qh.load(tmp_path).extend(checkpoint=path)
         child.send_signal(number)
         _, error = child.communicate(timeout=100)
     finally:
@@ -50,7 +53,10 @@ def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status
     stopped = qh.load(path)
     assert (stopped.status, stopped.data.t_requested) == (status, 2000)
     t = stopped.t + 2
-    subprocess.run([*COMMAND, "resume", tmp_path, "--t", str(t)], check=True, capture_output=True)
+    (tmp_path / ".run.nc.0123abcd.part").write_text("left by a kill")
+    with pytest.raises(SystemExit, match="0"):
+        main(["resume", str(tmp_path), "--t", str(t)])
+    assert not list(tmp_path.glob(".*"))
     xr.testing.assert_identical(qh.load(path).data, qh.evolve(GATE, E12, t).data)
 
 
@@ -115,7 +121,7 @@ def test_absurd_sizes_are_refused():
             make(10**5)
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (9, -9)])
 def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, code):
     (tmp_path / "study.toml").write_text('t = 300\noperator = ["0,0", "1,1"]\nout = "."')
     child = launch([*COMMAND, "sweep", "study.toml"], cwd=tmp_path)
@@ -130,6 +136,8 @@ def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, 
     assert (child.returncode, "Traceback" in error) == (code, False)
     wait_for(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers), 20)
     assert [qh.load(path).t for path in tmp_path.glob("cases/*.nc")] == [300]
+    (stopped,) = tmp_path.glob("cases/unfinished/*.nc")
+    assert 0 < qh.load(stopped).t < 300
 
 
 def test_a_last_checkpoint_that_runs_out_of_memory_is_reported(tmp_path, monkeypatch):

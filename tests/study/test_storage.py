@@ -132,3 +132,35 @@ def test_evolve_does_not_replace_a_checkpoint(path):
     with pytest.raises(FileExistsError):
         qh.evolve(GATE, E12, 3, checkpoint=path)
     assert qh.load(path).t == 5
+
+
+def test_no_flipped_bit_goes_unnoticed(path):
+    qh.evolve(GATE, E12, 5).save(path)
+    content = path.read_bytes()
+    marks = [content.index(text) + 4 for text in (b"1e-12", b"qhcg_tn run", b"sha256")]
+    for place in [
+        *marks,
+        len(content) - 1,
+        *np.random.default_rng(0).integers(len(content), size=60),
+    ]:
+        path.write_bytes(content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :])
+        with pytest.raises(ValueError, match=r"damaged|not HDF5"):
+            qh.load(path)
+
+
+def test_a_changed_cutoff_shows_in_format_1(path):
+    content = (Path(__file__).parent.parent / "data/release_0.1.0/gas.nc").read_bytes()
+    path.write_bytes(content.replace(b'"cutoff": 1e-12', b'"cutoff": 1e-02'))
+    with pytest.raises(ValueError, match="damaged"):
+        qh.load(path)
+
+
+def test_format_2_still_opens_and_extends():
+    run = qh.load(Path(__file__).parent.parent / "data" / "format_2.nc")
+    circuit = qh.circuits.trotter("XX + YY + 0.5 ZZ", 0.1, "0.3 Z")
+    record = qh.Record(correlation="Z", expectation="01")
+    options = {"start": 2, "sites": range(6), "density": 0.3, "record": record}
+    assert run.t == 2
+    xr.testing.assert_allclose(
+        run.extend(4).data, qh.evolve(circuit, "XY", 4, **options).data, atol=1e-5
+    )

@@ -1,3 +1,5 @@
+import importlib
+import itertools
 import os
 import signal
 import time
@@ -5,14 +7,13 @@ import time
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
 from reference import Z, haar
 from threadpoolctl import threadpool_info
 
 import qhcg_tn as qh
-from qhcg_tn.cli import main
 from qhcg_tn.study.problem import Problem
-from qhcg_tn.sweeps import cases
+from qhcg_tn.sweeps import keys as cases
+from qhcg_tn.sweeps.stacking import Table, stack
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 
@@ -27,7 +28,7 @@ def test_grid_matches_single_runs_and_is_stored(tmp_path):
     np.testing.assert_allclose(case.osee, single.data.osee, atol=1e-12)
     assert case.tmpa_dim.isnull().all()
     assert data.tmpa_dim.sel(circuit="hardcore", max_bond=np.inf).notnull().all()
-    assert len(list(tmp_path.iterdir())) == 6  # the gas ignores its seed
+    assert len(list(tmp_path.glob("*.nc"))) == 6  # the gas ignores its seed
     legend = [text.get_text() for text in qh.plots.osee(data.sel(seed=1)).get_legend().texts]
     assert legend[3:] == ["haar_circuit, max_bond = 5", "exact", "not trusted"]
 
@@ -90,31 +91,102 @@ def test_a_sweep_that_cannot_start_says_why():
         qh.sweep(3, q=[3, 3])
 
 
-def test_dask_cluster_survives_a_killed_worker(tmp_path, capsys):
-    parent, marker = os.getpid(), tmp_path / "killed"
-
-    def deadly_once(layer, site):
-        if layer == 3 and os.getpid() != parent and not marker.exists():
-            marker.write_text(str(time.time()))
-            os.kill(os.getpid(), signal.SIGKILL)
-        return qh.gates.hardcore(3)
-
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        circuits = {"plain": "hardcore", "deadly": deadly_once}
-        data = qh.sweep(10, circuit=circuits, operator=["1,2", "1,1"], client=client)
-        (tmp_path / "study.toml").write_text("t = 10\nq = [3, 4]\n")
-        with pytest.raises(SystemExit) as stop:
-            main(["sweep", str(tmp_path / "study.toml"), "--scheduler", cluster.scheduler_address])
-    assert marker.exists()
-    np.testing.assert_allclose(data.osee.sel(t=10, cut=0), [[1.9522896365, 1.3260076735]] * 2)
-    assert stop.value.code == 0
-    assert "1.95229" in capsys.readouterr().out
-
-
 def test_a_stored_case_that_was_extended_is_neither_reused_nor_replaced(tmp_path):
     path = tmp_path / f"{qh.sweep(3, store=tmp_path).key.item()}.nc"
     qh.load(path).extend(5, checkpoint=path)
     again = qh.sweep(3, store=tmp_path)
     assert (again.reused, again.t[-1], qh.load(path).t) == (False, 3, 5)
+
+
+KINDS = {
+    "finished": Table.of(qh.evolve("hardcore", "1,2", 3).data),
+    "other": Table.of(qh.evolve(qh.circuits.trotter("XX", 0.1), "Z", 3, start=4).data),
+    "stopped": Table.of(qh.evolve("hardcore", "1,2", 1).data, status="memory limit"),
+    "failed": ZeroDivisionError("no"),
+    "interrupted": KeyboardInterrupt(),
+}
+
+
+def test_every_order_of_finished_failed_and_stopped_cases():
+    for order in itertools.product(KINDS, repeat=3):
+        results = {str(n): KINDS[kind] for n, kind in enumerate(order)}
+        data = stack(results, list(results), {"seed": 3})
+        names = {"other": "finished", "stopped": "memory limit"}
+        assert list(data.status.values) == [names.get(kind, kind) for kind in order]
+        for n, kind in enumerate(order):
+            if isinstance(table := KINDS[kind], Table):
+                own = data.osee[n].sel(t=table.axes["t"], cut=table.axes["cut"])
+                np.testing.assert_array_equal(own, table.variables["osee"][1])
+                assert data.osee[n].count() == own.size
+            elif "osee" in data:
+                assert data.osee[n].isnull().all()
+
+
+def test_ctrl_c_keeps_the_finished_cases_without_a_store():
+    parent = os.getpid()
+
+    def interrupt(layer, site):
+        if os.getpid() != parent:
+            os.kill(parent, signal.SIGINT)
+            time.sleep(60)
+        return qh.gates.swap()
+
+    class Unloadable:
+        def __call__(self, layer, site):
+            return qh.gates.xx(0.3)
+
+        def __reduce__(self):
+            return importlib.import_module, ("a_module_of_the_users",)
+
+    circuits = {"a": "xx", "b": "xxz", "c": Unloadable(), "d": interrupt, "e": "haar", "f": "swap"}
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.warns(qh.IncompleteWarning):
+            data = qh.sweep(3, circuit=circuits, operator="Z", workers=1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert list(data.status.values) == ["finished"] * 2 + ["failed"] + ["interrupted"] * 3
+    assert "could not unpickle" in data.problem[2].item()
+    np.testing.assert_allclose(data.osee[1], qh.evolve("xxz", "Z", 3).data.osee, atol=1e-12)
+
+
+def test_cases_go_on_from_checkpoints_and_from_earlier_times(tmp_path):
+    parent, log, fuse = os.getpid(), tmp_path / "log", tmp_path / "fuse"
+
+    def circuit(layer, site):
+        if os.getpid() != parent and site == -layer:
+            if layer == 4 and not fuse.exists():
+                fuse.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            with log.open("a") as file:
+                file.write(str(layer))
+        return qh.gates.hardcore(3)
+
+    def sweep(t, times):
+        record = qh.Record(weights=True, times=times)
+        return qh.sweep(t, circuit=circuit, record=record, store=tmp_path, checkpoint_every=0)
+
+    with pytest.warns(qh.IncompleteWarning, match="died"):
+        sweep(6, [2, 6])
+    assert sweep(6, [2, 6]).status == "finished"
+    later = sweep(9, [2, 6, 9])
+    assert log.read_text() == "12345678"
+    whole = qh.evolve("hardcore", "1,2", 9, record=qh.Record(weights=True, times=[2, 6, 9])).data
+    np.testing.assert_allclose(later.right_weight, whole.right_weight, atol=1e-12)
+    assert sorted(qh.load(path).t for path in tmp_path.rglob("*.nc")) == [6, 9]
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({"seed": range(10**5)}, "at most 50000"),
+        ({"seed": itertools.count()}, "at most 50000"),
+        ({"seed": range(1000), "q": range(2, 1002), "max_bond": range(1, 1001)}, "1000000000"),
+        ({"seed": [*range(40_000), 7]}, "^.{0,80} 7 twice$"),
+        ({"seed": range(40_000), "t": 3000}, "40000 runs"),
+        ({"operator": "traceless:" * 5000 + "1,1"}, "^.{0,200}$"),
+    ],
+)
+def test_limits(grid, message):
+    with pytest.raises(ValueError, match=message):
+        qh.sweep(**{"t": 3} | grid)

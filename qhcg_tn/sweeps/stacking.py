@@ -1,0 +1,117 @@
+"""Stack the cases of a sweep into one dataset, in a time that is linear in their number."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..analysis.variables import CLOCKS
+from ..support.aliases import Array
+
+# Attributes of a run that become variables where any case has them, with their usual values.
+_SETTINGS = {
+    "central_cut": 0,
+    "stride": 2,
+    "moving_share": 1,
+    "operator_norm": np.nan,
+    "cutoff_swallows_from": np.nan,
+}
+
+
+class Table(NamedTuple):
+    """A run's dataset as plain arrays, which is far lighter."""
+
+    variables: dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
+    axes: dict[str, Array]
+    attrs: dict[str, Any]
+
+    @classmethod
+    def of(cls, data: xr.Dataset, **attrs: Any) -> "Table":
+        variables: dict[str, Any] = {
+            str(k): (x.dims, x.values, x.attrs) for k, x in data.variables.items()
+        }
+        axes = {str(dim): variables.pop(str(dim))[1] for dim in data.dims}
+        return cls(variables, axes, data.attrs | attrs)
+
+
+Result = Table | BaseException
+
+
+def stack(
+    results: Mapping[str, Result], keys: Sequence[str], grid: Mapping[str, int]
+) -> xr.Dataset:
+    """`keys` lists the cases in the order of the grid, whose dimensions have these sizes."""
+    cases = [results[key] for key in keys]
+    tables = [case for case in results.values() if isinstance(case, Table)]
+    axes = {
+        dim: np.unique(np.concatenate([table.axes[dim] for table in tables if dim in table.axes]))
+        for dim in {dim for table in tables for dim in table.axes}
+    }
+    dims, shape = tuple(grid), tuple(grid.values())
+    variables: dict[str, Any] = {}
+    for name, (own, _, attrs) in {
+        k: x for table in tables for k, x in table.variables.items()
+    }.items():
+        values = _stacked([_piece(case, name, own) for case in cases], [axes[dim] for dim in own])
+        about = {key: value for key, value in attrs.items() if key != "trusted_until"}
+        variables[name] = (*dims, *own), values.reshape(shape + values.shape[1:]), about
+
+    columns = {
+        name: [_describe(case)[name] for case in cases] for name in ("status", "problem", "reused")
+    }
+    columns["key"] = list(keys)
+    used = {k: x for k, x in _SETTINGS.items() if any(k in table.attrs for table in tables)}
+    for name, usual in (used | {"max_bond_binds_from": np.nan} if tables else {}).items():
+        columns[name] = [
+            float(x.attrs.get(name, usual)) if isinstance(x, Table) else np.nan for x in cases
+        ]
+    for name, column in columns.items():
+        variables[name] = (
+            dims,
+            np.array(column, object if name == "problem" else None).reshape(shape),
+        )
+    return xr.Dataset(variables, axes).set_coords(
+        [name for name in CLOCKS.values() if name in variables]
+    )
+
+
+def _piece(case: Result, name: str, dims: tuple[str, ...]) -> tuple[Array, list[Array]] | None:
+    """One case's values and their axes. Where a case has no physical time, its steps count."""
+    if not isinstance(case, Table) or not set(dims) <= case.axes.keys():
+        return None
+    axes = [case.axes[dim] for dim in dims]
+    if name in case.variables:
+        return case.variables[name][1], axes
+    return (axes[0], axes) if name in CLOCKS.values() else None
+
+
+def _stacked(pieces: list[tuple[Array, list[Array]] | None], axes: list[Array]) -> Array:
+    """What a case lacks is NaN."""
+    shape, present = tuple(map(len, axes)), [piece[0] for piece in pieces if piece]
+    dtype = np.result_type(*{values.dtype for values in present})
+    if len(present) == len(pieces) and all(values.shape == shape for values in present):
+        return np.array(present, dtype)
+    stacked = np.full((len(pieces), *shape), np.nan, np.result_type(dtype, float))
+    for n, piece in enumerate(pieces):
+        if piece:
+            places: Any = (n, *np.ix_(*map(np.searchsorted, axes, piece[1])))
+            stacked[places] = piece[0]
+    return stacked
+
+
+def _describe(case: Result) -> dict[str, Any]:
+    if isinstance(case, BaseException):
+        status = "interrupted" if isinstance(case, KeyboardInterrupt) else "failed"
+        return {
+            "status": status,
+            "problem": f"{type(case).__name__}: {case}"[:1000],
+            "reused": False,
+        }
+    status = case.attrs["status"]
+    stopped = f"{status} at t = {case.axes['t'][-1]}; set max_bond or raise memory_limit"
+    return {
+        "status": status,
+        "problem": "" if status == "finished" else stopped,
+        "reused": case.attrs.get("reused", False),
+    }
