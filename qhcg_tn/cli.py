@@ -42,11 +42,23 @@ def _listed(kind: type) -> Callable[..., Any]:
     return convert
 
 
+_FORMATS = ["png", "pdf", "svg"]
+_format_option = click.option(
+    "--format",
+    "suffix",
+    type=click.Choice(_FORMATS),
+    default="png",
+    help="The format of the figures.",
+)
+
+
 def _running_options(command: Any) -> Any:
     for option in (
         click.option("--threads", type=int, help="Gates to work on at once.  [default: all cores]"),
         click.option(
-            "--memory-limit", metavar="SIZE", help="Such as 8GiB.  [default: half of all]"
+            "--memory-limit",
+            metavar="SIZE",
+            help="The most memory for the tensors, such as 8GiB.  [default: half of all]",
         ),
         click.option("--checkpoint-every", default=300.0, help="Seconds between checkpoints."),
     ):
@@ -57,13 +69,13 @@ def _running_options(command: Any) -> Any:
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(__version__)
 def qhcg() -> None:
-    """Evolve an operator under a brick-wall circuit and measure how it spreads."""
+    """Evolve an operator under a circuit or a Hamiltonian, and measure how it spreads."""
 
 
 @qhcg.command(epilog=_NAMES)
 @click.option("--circuit", "--gate", metavar="CIRCUIT", default="hardcore", help="See below.")
 @click.option("--q", type=int, help="States on a site.  [default: 3 for the gas, else 2]")
-@click.option("--operator", metavar="OPERATOR", default="1,2", help="See below.")
+@click.option("--operator", metavar="OPERATOR", help="See below.  [default: Z on qubits, else 1,2]")
 @click.option("--t", type=int, required=True, help="Steps: layers, or Trotter steps.")
 @click.option("--start", default=1, help="The first site of the operator.")
 @click.option("--sites", metavar="A..B", help="An open chain, such as 1..20.  [default: infinite]")
@@ -92,10 +104,21 @@ def qhcg() -> None:
 @click.option("--otoc", metavar="OPERATOR", help="Record the OTOC with this probe.")
 @click.option("--expectation", metavar="DIGITS", help="Record the value in a state such as 01.")
 @click.option("--weights", is_flag=True, help="Record the right and left weight.")
-@click.option("--times", metavar="T,...", callback=_listed(int), help="When.  [default: always]")
+@click.option(
+    "--times",
+    metavar="T,...",
+    callback=_listed(int),
+    help="The steps at which to record spectra, profiles and the expectation.  [default: all]",
+)
 @_running_options
-def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **options: Any) -> int:
-    """Evolve one operator; print a table and write figures and the data."""
+@_format_option
+def run(
+    circuit: str, operator: str | None, t: int, out: Path, overwrite: bool, **options: Any
+) -> int:
+    """Evolve one operator.
+
+    It prints a table, and writes the data and figures.
+    """
     from .inputs import names
     from .study.problem import Problem
     from .study.record import Record
@@ -111,7 +134,13 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
     settings = take(
         "q", "seed", "cutoff", "max_bond", "start", "sites", "engine", "ensemble", "density"
     )
-    problem = Problem.checked(gate, operator, t, record=record, **settings)
+    problem = Problem.checked(
+        gate,
+        names.SUITABLE_OPERATOR if operator is None else operator,
+        t,
+        record=record,
+        **settings,
+    )
     with _owning(out / "run.nc"):
         earlier = _earlier(
             out, ["run.nc", *_beside("run")], overwrite, "qhcg resume continues a run; "
@@ -122,10 +151,16 @@ def run(circuit: str, operator: str, t: int, out: Path, overwrite: bool, **optio
 @qhcg.command()
 @click.argument("path", type=click.Path(exists=True, path_type=Path))
 @click.option("--t", type=int, help="Time to go on to.  [default: the one first asked for]")
-@click.option("--times", metavar="T,...", callback=_listed(int), help="More times to record at.")
+@click.option(
+    "--times", metavar="T,...", callback=_listed(int), help="More steps at which to record."
+)
 @_running_options
+@_format_option
 def resume(path: Path, t: int | None, times: list[int] | None, **options: Any) -> int:
-    """Continue the run in PATH, a folder of results or a .nc file, and update it in place."""
+    """Continue a saved run.
+
+    PATH is a folder of results or a .nc file, and is updated in place.
+    """
     from .study.run import load, run_file
 
     with _owning(path := run_file(path)):
@@ -136,9 +171,13 @@ def resume(path: Path, t: int | None, times: list[int] | None, **options: Any) -
 @click.argument("study", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--out", type=_FOLDER, help="Folder for the results.  [default: the study's `out`]")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run on.")
-def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
-    """Run the grid of cases in a TOML file, skipping those already finished."""
-    from .plots.images import write_sweep_figure
+@_format_option
+def sweep(study: Path, out: Path | None, scheduler: str | None, suffix: str) -> int:
+    """Run a grid of cases.
+
+    STUDY is a TOML file. Finished cases are skipped, and unfinished ones go on.
+    """
+    from .plots.images import write_overlay
     from .sweeps import study_files
     from .sweeps.sweep import sweep as run_grid
 
@@ -156,7 +195,7 @@ def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
             click.echo(f"The results of an earlier, different study are now in {kept}")
         click.echo(study_files.summary(data))
         if "osee" in data:
-            write_sweep_figure(data, out / "sweep.png")
+            write_overlay(data, out / f"sweep.{suffix}")
         click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
     return 130 if (data.status == "interrupted").any() else int((data.status != "finished").any())
 
@@ -164,15 +203,58 @@ def sweep(study: Path, out: Path | None, scheduler: str | None) -> int:
 @qhcg.command()
 @click.option("--out", type=_FOLDER, required=True, help="Folder for the figures.")
 @click.option("--overwrite", is_flag=True, help="Replace earlier figures in that folder.")
-def figures(out: Path, overwrite: bool) -> None:
-    """Redraw the data figures of arXiv:2201.00395."""
-    from .paper_figures import FIGURES
-    from .plots.images import write_figure
+@_format_option
+def figures(out: Path, overwrite: bool, suffix: str) -> None:
+    """Redraw the figures of arXiv:2201.00395.
 
-    _earlier(out, [f"{name}.png" for name in FIGURES], overwrite)
+    Each comes with its data as a CSV file.
+    """
+    from .paper_figures import FIGURES
+    from .plots.images import drawn_data, write_figure
+    from .support.files import write_atomically
+
+    _earlier(out, [f"{name}.{suffix}" for name in FIGURES], overwrite)
     for name, draw in FIGURES.items():
-        write_figure(out / f"{name}.png", draw)
-        click.echo(f"Wrote {out / name}.png")
+        table = drawn_data(write_figure(out / f"{name}.{suffix}", draw))
+        write_atomically(out / f"{name}.csv", table.to_csv(index=False).encode())
+        click.echo(f"Wrote {out / name}.{suffix} and its data")
+
+
+@qhcg.command()
+@click.argument("paths", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    help="A file or folder.  [default: beside one run, else here]",
+)
+@click.option("--cut", metavar="CUT", help="A number, or max.  [default: the central cut]")
+@click.option(
+    "--time-axis", type=click.Choice(["log", "linear"]), default="log", help="For the OSEE."
+)
+@_format_option
+def plot(
+    paths: tuple[Path, ...], out: Path | None, cut: str | None, time_axis: str, suffix: str
+) -> None:
+    """Redraw a saved run or sweep, or overlay several.
+
+    Each of PATHS is a folder of results or a .nc file.
+    """
+    from .plots.images import write_overlay, write_run_figures
+    from .sweeps.study_files import read_results
+
+    files, found = zip(*map(read_results, paths), strict=True)
+    target = (files[0] if len(files) == 1 else Path("overlay")).with_suffix(f".{suffix}")
+    if out is not None:
+        target = out if out.suffix[1:].lower() in _FORMATS else out / target.name
+    options = {
+        "cut": int(cut) if cut and cut.removeprefix("-").isdecimal() else cut,
+        "time_axis": time_axis,
+    }
+    if len(found) == 1 and "status" not in found[0]:
+        write_run_figures(found[0], target, **options)
+    else:
+        write_overlay(found[0] if len(found) == 1 else list(found), target, **options)
+    click.echo(f"Wrote {target}")
 
 
 @qhcg.command()
@@ -185,6 +267,7 @@ def figures(out: Path, overwrite: bool) -> None:
 )
 @click.option("--seed", default=0, help="For the sample.")
 @click.option("--workers", type=int, help="Processes to work in.  [default: all cores]")
+@_format_option
 def atlas(out: Path, **options: Any) -> None:
     """Find the rank law of every permutation gate.
 
@@ -202,6 +285,7 @@ def _finish(run: Any, t: int | None, path: Path, options: dict[str, Any], stale:
     from .plots.images import write_run_figures
     from .study.tables import write_tables
 
+    suffix = options.pop("suffix")
     run.extend(t, checkpoint=path, **options)
     click.echo(repr(run))
     run.save(path)  # a failed checkpoint only warns, but here it must be an error
@@ -209,7 +293,7 @@ def _finish(run: Any, t: int | None, path: Path, options: dict[str, Any], stale:
         if old != path:
             old.unlink()
     write_tables(run.data, path.with_suffix(".csv"))
-    write_run_figures(run.data, path.with_suffix(".png"))
+    write_run_figures(run.data, path.with_suffix(f".{suffix}"))
     click.echo(f"Wrote {path.name}, with tables and figures, to {path.parent}")
     if run.status != "finished":
         click.echo(f"Continue with: qhcg resume {path}")
@@ -232,7 +316,9 @@ def _beside(stem: str) -> list[str]:
     from .study.tables import SUFFIXES
 
     images = ["", *(f"_{name}" for name in (*PROFILES, "expectation"))]
-    return [f"{stem}{x}.csv" for x in SUFFIXES] + [f"{stem}{x}.png" for x in images]
+    return [f"{stem}{x}.csv" for x in SUFFIXES] + [
+        f"{stem}{x}.{suffix}" for x in images for suffix in _FORMATS
+    ]
 
 
 def _earlier(out: Path, names: list[str], overwrite: bool, hint: str = "") -> list[Path]:

@@ -20,10 +20,15 @@ from .study.record import Record
 from .study.run import evolve
 from .support.aliases import Array
 
+_PAIR = "$E^{11}(t)$ with $E^{12}$ in the hardcore gas"
+_PAPER_NORM = r"$C$ has the paper's normalisation: $q$ times exact.otoc"
+_WEIGHT = r"weights are shares of $\|O(t)\|^2$"
+_E12 = f"$E^{{12}}$ in the hardcore gas, q = 3\n{_WEIGHT}"
+
 
 def automaton(ax: Axes) -> None:
     profiles.automaton(gas.history(gas.random_configuration(5, 60, seed=1), 50), ax)
-    ax.set_title("The gas with four species of particle")
+    ax.set_title("The classical hardcore gas, q = 5", fontsize="small")
 
 
 def otoc_growth(ax: Axes) -> None:
@@ -33,7 +38,7 @@ def otoc_growth(ax: Axes) -> None:
         curve = q * exact.otoc(0, t, q, normalisation="paper")
         _compare(ax, f"q = {q}", t, curve, t[::2], measured)
     ax.plot(t, exact.otoc_large_q(0, t), "k--", linewidth=1, label=r"$q \to \infty$")
-    _finish(ax, "time $t$", r"$q\,C(0, t)$", "OTOC on site 0")
+    _finish(ax, "time $t$", r"$q\,C(0, t)$", f"OTOC of {_PAIR} on site 0\n{_PAPER_NORM}")
 
 
 def otoc_profile(ax: Axes) -> None:
@@ -44,14 +49,18 @@ def otoc_profile(ax: Axes) -> None:
         _compare(ax, f"t = {t}", sites, curve, sites, measured)
     gaussian = exact.otoc_gaussian(sites, 400, 3, normalisation="paper")
     ax.plot(sites, gaussian, "k--", linewidth=1, label="Gaussian, t = 400")
-    _finish(ax, "site $i$", "$C(i, t)$", "OTOC profile, q = 3")
+    _finish(ax, "site $i$", "$C(i, t)$", f"OTOC of {_PAIR}, q = 3\n{_PAPER_NORM}")
 
 
 def weight_map(ax: Axes, kind: str) -> None:
     t, sites = np.arange(1, 61), np.arange(-60, 61)
     weight = exact.right_weight(sites, t[:, None], 3, kind, averaged=True)
     values = xr.DataArray(weight, {"t": t, "site": sites}, name="right weight, two-site mean")
-    profiles.profile_map(values, ax=ax, log=True).set_title(f"{kind.capitalize()} operator, q = 3")
+    profiles.profile_map(values, ax=ax, log=True)
+    operator = "E^{11}" if kind == "diagonal" else "E^{12}"
+    ax.set_title(
+        f"${operator}$ in the hardcore gas, q = 3, closed form\n{_WEIGHT}", fontsize="small"
+    )
 
 
 def peak_decay(ax: Axes) -> None:
@@ -60,7 +69,7 @@ def peak_decay(ax: Axes) -> None:
     measured = _weight().sel(site=[0, 1], t_sample=t[t <= 200][::2]).mean("site")
     _compare(ax, "site 0", t, curve, measured.t_sample, measured)
     ax.loglog(t, 1.5 * curve[-1] * t[-1] / t, "k--", linewidth=1, label=r"$\propto 1/t$")
-    _finish(ax, "time $t$", "right weight, two-site mean", "The central peak, q = 3")
+    _finish(ax, "time $t$", "right weight, two-site mean", f"The central peak of {_E12}")
 
 
 def front_tail(ax: Axes) -> None:
@@ -70,7 +79,7 @@ def front_tail(ax: Axes) -> None:
         _compare(ax, f"t = {t}", depth, exact.right_weight(t - depth, t, 3), depth[::2], measured)
     law = 1.5 * exact.frozen_front(depth[-1], 3) * (depth / depth[-1]) ** -1.5
     ax.loglog(depth, law, "k--", linewidth=1, label=r"$\propto (t - x)^{-3/2}$")
-    _finish(ax, "depth $t - x$", "right weight, even depths", "Behind the front, q = 3")
+    _finish(ax, "depth $t - x$", "right weight, even depths", f"Behind the front of {_E12}")
 
 
 def frozen_front(ax: Axes) -> None:
@@ -81,7 +90,7 @@ def frozen_front(ax: Axes) -> None:
         _compare(ax, f"t = {t}", inside, exact.right_weight(t - inside, t, 3), inside, measured)
     ax.semilogy(depth, exact.frozen_front(depth, 3), "k--", linewidth=1, label=r"$t \to \infty$")
     ax.set(xticks=depth, ylim=(1e-3, 1))
-    _finish(ax, "depth $t - x$", "right weight, even depths", "The front freezes, q = 3")
+    _finish(ax, "depth $t - x$", "right weight, even depths", f"The frozen front of {_E12}")
 
 
 FIGURES: dict[str, Callable[[Axes], None]] = {
@@ -119,5 +128,6 @@ def _compare(
 
 
 def _finish(ax: Axes, xlabel: str, ylabel: str, title: str) -> None:
-    ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
-    legend(ax, title="markers: MPO", title_fontsize="small")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.set_title(title, fontsize="small")
+    legend(ax, title="lines: closed form\nmarkers: MPO", title_fontsize="small")

@@ -159,3 +159,19 @@ def test_a_hamiltonian_in_an_ensemble_on_the_quimb_engine(capsys):
         float(expected), abs=1e-5
     )
     assert pd.read_csv("o/run.csv").time[3] == pytest.approx(0.3)
+
+
+def test_formats_and_the_plot_command(capsys, tmp_path):
+    code, out, _ = qhcg(capsys, "run --circuit xxz --t 3 --format pdf --out a")
+    assert (code, out.startswith("Z under xxz"), "operator error" in out) == (0, True, True)
+    assert (tmp_path / "a/run.pdf").read_bytes().startswith(b"%PDF")
+    qh.evolve("xx", "Z", 3, checkpoint="b.nc")
+    assert qhcg(capsys, "plot a b.nc --cut max --time-axis linear --out both.svg")[0] == 0
+    assert "maximised over cuts" in (tmp_path / "both.svg").read_text()
+    assert qhcg(capsys, "plot b.nc")[0] == 0
+    assert (tmp_path / "b.png").exists()
+    assert "cut" in qhcg(capsys, "plot a --cut middle")[2]
+
+
+def test_no_summary_in_the_help_is_cut_off(capsys):
+    assert "..." not in qhcg(capsys, "--help")[1].partition("Commands:")[2]

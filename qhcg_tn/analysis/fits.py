@@ -1,22 +1,24 @@
 """Fit growth laws to the OSEE or the bond dimension, and say which, if any, the data support."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..support import checks
-from ..support.aliases import Array, RunLike
+from ..support.aliases import Array, Cut, RunLike
 from .laws import FORMULAS, Law, Series, fit_law
-from .trust import trusted_until
-from .variables import CLOCKS, at_cut, dataset, pattern_length, physical_times
+from .seeds import mean_over_seeds, usable_seeds
+from .trust import knows_truncation, trusted_until
+from .variables import AXES, CLOCKS, at_cut, dataset, pattern_length, physical_times
 
 _FEWEST_POINTS = 4  # of one parity
 _CLEAR_LEAD = 2  # how many times smaller the winner's residual must be
 _FLAT = 0.01  # relative change for each factor e in time, below which data are constant
 _RISING = 0.03  # relative rise of the local slope from which growth may outrun ln t
+_GROUPS = 20  # of seeds, for an error bar
 _STABLE = 0.2  # relative sensitivity up to which a prefactor means something
 
 
@@ -42,6 +44,8 @@ class GrowthFit:
             a = f"a = {law.prefactor:.4g} ± {law.sensitivity:.1g}"
             b = "" if name == "constant" else f"b = {law.second:.4g} ± {law.second_sensitivity:.1g}"
             c = f"  c = {law.offset:.4g}" if name == "offset power" else ""
+            if law.error is not None:
+                c += f"  standard errors {law.error:.1g} and {law.second_error:.1g}"
             lines.append(f"  {name:<14}{FORMULAS[name]:<12}{a:<23}{b:<22}rms {law.residual:.1e}{c}")
         return "\n".join(lines)
 
@@ -50,16 +54,18 @@ def fit_growth(
     source: RunLike | xr.DataArray,
     name: str = "osee",
     *,
-    cut: int | None = None,
+    cut: Cut = None,
     window: tuple[float, float] | None = None,
     most_discarded: float | None = None,
 ) -> GrowthFit:
     """Fit each law of growth, and say which fits best. Even and odd times are fitted apart.
 
     Args:
-        source: A run or its dataset; or a DataArray over time alone, which is taken on trust.
+        source: A run or its dataset; a sweep over seeds, whose mean is fitted with an error bar; or
+            a DataArray over time alone, which is taken on trust.
         name: The run's variable, such as "osee" or "bond_dim".
-        cut: By default the central one, which is 0 for an operator that starts on site 1.
+        cut: By default the central one, which is 0 for an operator that starts on site 1. "max"
+            takes the largest value over cuts at each time.
         window: First and last time, in physical time for a Hamiltonian. By default, the
             last three quarters of the usable times.
         most_discarded: Times with a larger `discarded_weight` are left out. By default, the
@@ -70,7 +76,8 @@ def fit_growth(
     >>> fit.best, round(fit.laws["logarithmic"].prefactor, 2)
     ('logarithmic', 0.5)
     """
-    steps, t, y, note = _series(source, name, cut, most_discarded)
+    each_seed, source = _selected(source, cut)
+    steps, t, y, note = _series(source, name, most_discarded)
     period = pattern_length(source)
     if window is None:
         first, last = (
@@ -99,12 +106,18 @@ def fit_growth(
     floor = 1e-24 if name in ("osee", "renyi") and not isinstance(source, xr.DataArray) else 0
     best, verdict = _judge(laws, series, floor)
     if best == "logarithmic" and (doubt := _rising_slope(series)):
-        best, verdict = None, f"cannot tell: ln t fits, but {doubt}{_bond_doubt(source, cut, used)}"
+        best, verdict = None, f"cannot tell: ln t fits, but {doubt}{_bond_doubt(source, used)}"
+    if each_seed is not None:
+        curves = each_seed[name].transpose("seed", ...)
+        samples = curves.sel({curves.dims[1]: steps}).values
+        masks = [mask for mask in parities if mask.sum() >= _FEWEST_POINTS]
+        laws = {key: _with_error_bar(law, t, samples, masks) for key, law in laws.items()}
+        note += f" (for the mean of {len(samples)} seeds)"
     return GrowthFit(best, verdict + note, laws, used)
 
 
 def local_slope(
-    source: RunLike | xr.DataArray, name: str = "osee", *, cut: int | None = None
+    source: RunLike | xr.DataArray, name: str = "osee", *, cut: Cut = None
 ) -> xr.DataArray:
     """d value / d ln t against time, which is flat for logarithmic growth.
 
@@ -116,11 +129,40 @@ def local_slope(
     >>> round(float(local_slope(run)[-1]), 1)
     0.5
     """
-    steps, t, y, _ = _series(source, name, cut, None)
+    _, source = _selected(source, cut)
+    steps, t, y, _ = _series(source, name, None)
     period = pattern_length(source)
     parities = [steps % period == parity for parity in range(period)]
     times, slopes = np.hstack([_slopes(t[mask].astype(float), y[mask]) for mask in parities])
     return xr.DataArray(slopes, {"time": times}, "time", "local_slope").sortby("time")
+
+
+def _selected(
+    source: RunLike | xr.DataArray, cut: Cut
+) -> tuple[xr.Dataset | None, xr.Dataset | xr.DataArray]:
+    """At one cut: the data of each seed if there are several, and the mean."""
+    if isinstance(source, xr.DataArray):
+        return None, source
+    data = dataset(source)
+    lone = [dim for dim in data.dims if data.sizes[dim] == 1 and dim not in AXES]
+    data = usable_seeds(at_cut(data.squeeze(lone), cut))
+    return data if data.sizes.get("seed", 0) > 1 else None, mean_over_seeds(data)
+
+
+def _with_error_bar(law: Law, t: Array, samples: Array, masks: list[Array]) -> Law:
+    """By the jackknife, which leaves out each group of seeds in turn."""
+    count = min(len(samples), _GROUPS)
+    means = (np.delete(samples, np.s_[n::count], axis=0).mean(axis=0) for n in range(count))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        trials = [
+            fit_law(law.name, [(t[mask], y[mask]) for mask in masks])
+            for y in means
+            if law.name != "power" or all((y[mask] > 0).all() for mask in masks)
+        ]
+    if len(trials) < count:
+        return law
+    errors = np.std([(x.prefactor, x.second) for x in trials], axis=0) * (count - 1) ** 0.5
+    return replace(law, error=float(errors[0]), second_error=float(errors[1]))
 
 
 def _slopes(t: Array, y: Array) -> Array:
@@ -138,12 +180,10 @@ def _rising_slope(series: Series) -> str:
     return f"the local slope keeps rising, from {rise[0]:.3g} to {rise[-1]:.3g}"
 
 
-def _bond_doubt(
-    source: RunLike | xr.DataArray, cut: int | None, window: tuple[float, float]
-) -> str:
+def _bond_doubt(source: RunLike | xr.DataArray, window: tuple[float, float]) -> str:
     if isinstance(source, xr.DataArray) or "bond_dim" not in dataset(source):
         return ""
-    bond = at_cut(dataset(source), cut).bond_dim
+    bond = dataset(source).bond_dim
     inside = np.flatnonzero(
         (physical_times(bond) >= window[0]) & (physical_times(bond) <= window[1])
     )
@@ -152,15 +192,13 @@ def _bond_doubt(
     return ", and the bond dimension grows exponentially" if exponential < power else ""
 
 
-def _series(
-    source: Any, name: str, cut: int | None, most_discarded: Any
-) -> tuple[Array, Array, Array, str]:
+def _series(source: Any, name: str, most_discarded: Any) -> tuple[Array, Array, Array, str]:
     """Usable steps in order, their physical times and values, and a note on what was left out."""
     last, note = math.inf, ""
     if isinstance(source, xr.DataArray):
         values = source
     else:
-        data = at_cut(dataset(source), cut)
+        data = dataset(source)
         values = data[checks.one_of("name", name, [str(key) for key in data])]
     if values.ndim != 1 or values.dims[0] not in values.coords or np.iscomplexobj(values):
         raise ValueError(
@@ -170,7 +208,9 @@ def _series(
     if values is not source:
         if most_discarded is not None:
             most_discarded = checks.real_number("most_discarded", most_discarded, low=0)
-        if (last := trusted_until(data, name, most_discarded)) < data.t[-1]:
+        if not knows_truncation(data):
+            note = " (these data do not say how much was truncated)"
+        elif (last := trusted_until(data, name, most_discarded)) < data.t[-1]:
             note = f" (steps after t = {last} are left out for their truncation)"
     values = values.sortby(values.dims[0])
     steps, t, y = values[values.dims[0]].values, physical_times(values), values.values.astype(float)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..support.aliases import Array, RunLike
 from ..support.checks import one_of
+from .seeds import mean_over_seeds
 from .trust import trusted_until
 from .variables import dataset, pattern_length, physical_times
 
@@ -28,8 +29,9 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     the brick wall's pattern. The front is the outermost peak at least half as high as the highest.
 
     Args:
-        source: A run that recorded weights, whose untrusted times are left out; or a weight
-            profile as a DataArray, at one time or several, such as a mean over seeds.
+        source: A run or a sweep over seeds that recorded weights, whose untrusted times are left
+            out; or a weight profile as a DataArray, at one time or several, such as a mean over
+            seeds.
         side: "right" or "left".
 
     >>> import qhcg_tn as qh
@@ -38,6 +40,7 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     >>> round(float(front(run).velocity), 3)
     1.0
     """
+    source = source if isinstance(source, xr.DataArray) else mean_over_seeds(dataset(source))
     profiles = _profiles(source, one_of("side", side, ["right", "left"]) + "_weight")
     times, sites, cell = profiles.t.values, profiles.site.values, pattern_length(source)
     # The left front is the right front of the mirror image, site -> 1 - site.

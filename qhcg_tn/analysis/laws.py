@@ -28,6 +28,8 @@ class Law:
         second_sensitivity: The same for b.
         residual: The root-mean-square misfit.
         offset: c, in the power law with an offset.
+        error: For a sweep over seeds, the standard error of a.
+        second_error: The same for b.
     """
 
     name: str
@@ -37,6 +39,8 @@ class Law:
     second_sensitivity: float
     residual: float
     offset: float = 0.0
+    error: float | None = None
+    second_error: float | None = None
 
     def __call__(self, t: Reals) -> Array:
         return _curve(self.name, np.asarray(t, float), self.prefactor, self.second, self.offset)

@@ -6,6 +6,7 @@ import xarray as xr
 
 from ..support.aliases import RunLike
 from .fits import GrowthFit, fit_growth
+from .seeds import mean_over_seeds
 from .trust import trusted_until
 from .variables import dataset
 
@@ -78,7 +79,7 @@ def transport(
 def _connected(source: RunLike | xr.DataArray) -> tuple[xr.DataArray, str]:
     profiles, note = source, ""
     if not isinstance(profiles, xr.DataArray):
-        data = dataset(source)
+        data = mean_over_seeds(dataset(source))
         if "correlation" not in data:
             raise ValueError(
                 "this run recorded no correlation; pass record=qh.Record(correlation=W)"

@@ -103,6 +103,8 @@ def difference(
 
 def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = None) -> int:
     """The verdict of a convergence check if there was one, else judged by `error_estimate`."""
+    if not knows_truncation(data) and "trusted_until" not in data[name].attrs:
+        return int(data[data[name].dims[0]].max())
     if most_discarded is not None:
         small = data.discarded_weight <= most_discarded
     elif "trusted_until" in data[name].attrs:
@@ -111,9 +113,16 @@ def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = No
         bounded = data.expectation_bound.values <= MOST_ERROR * setting(data, "operator_norm", 0)
         return int(data.t_sample.values[np.logical_and.accumulate(bounded)].max(initial=0))
     else:  # a file of format 1 that xarray has opened holds the bound alone
-        small = data.get("error_estimate", data.truncation_error) <= MOST_ERROR
+        small = (
+            data["error_estimate" if "error_estimate" in data else "truncation_error"] <= MOST_ERROR
+        )
     last = int(data.t.values[small.values].max(initial=0))
     return min(last, _last_unlimited(data)) if name == "bond_dim" else last
+
+
+def knows_truncation(data: xr.Dataset) -> bool:
+    """A user may have picked some variables out of a dataset, without its errors."""
+    return "truncation_error" in data or "error_estimate" in data
 
 
 def _doubts(run: xr.Dataset, repeat: xr.Dataset, tolerance: float, signal: float) -> Array:

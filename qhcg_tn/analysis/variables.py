@@ -4,8 +4,8 @@ import math
 
 import xarray as xr
 
-from ..support.aliases import Array, RunLike
-from ..support.checks import whole_number
+from ..support.aliases import Array, Cut, RunLike
+from ..support.checks import one_of, whole_number
 
 CLOCKS = {"t": "time", "t_sample": "time_sample"}  # physical time, by the axis of steps
 VARIABLES = {
@@ -26,6 +26,8 @@ VARIABLES = {
     "expectation_bound": (("t_sample",), "upper bound on the error of the expectation value"),
 }
 
+AXES = {dim for dims, _ in VARIABLES.values() for dim in dims}  # any other belongs to a sweep
+
 
 def dataset(run: RunLike) -> xr.Dataset:
     data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
@@ -34,8 +36,22 @@ def dataset(run: RunLike) -> xr.Dataset:
     return data
 
 
-def at_cut(data: xr.Dataset, cut: int | None) -> xr.Dataset:
-    """None is the central cut, which is 0 for an operator that starts on site 1."""
+def at_cut(data: xr.Dataset, cut: Cut) -> xr.Dataset:
+    """None is the central cut, and "max" the largest value over cuts at each time."""
+    if "cut" not in data.dims:  # the user has chosen already
+        if cut is not None and cut != data.coords.get("cut", cut):
+            raise ValueError(
+                f"cut must be {data.cut.item()}, the only one in this data; got {cut!r}"
+            )
+        return data
+    if isinstance(cut, str):
+        one_of("cut, if it is not a number,", cut, ["max"])
+        largest = {
+            name: x.max("cut", keep_attrs=True) for name, x in data.items() if "cut" in x.dims
+        }
+        return data.drop_dims("cut").assign(largest).assign_coords(cut=cut)
+    if cut is None and "central_cut" in data.variables:  # each case of a sweep has its own
+        return data.sel(cut=data.central_cut.fillna(data.central_cut.max()).astype(int))
     cut = int(setting(data, "central_cut", 0)) if cut is None else cut
     return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
 
@@ -59,10 +75,3 @@ def setting(data: xr.Dataset, name: str, default: float) -> float:
     """A number that a run has as an attribute, and one case of a sweep as a variable."""
     value = float(data[name] if name in data.variables else data.attrs.get(name, math.nan))
     return default if math.isnan(value) else value
-
-
-def at_central_cuts(data: xr.Dataset) -> xr.Dataset:
-    """A run, or every case of a sweep, at its own central cut."""
-    if "central_cut" in data.variables:
-        return data.sel(cut=data.central_cut.fillna(data.central_cut.max()).astype(int))
-    return at_cut(data, None)

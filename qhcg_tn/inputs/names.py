@@ -43,6 +43,16 @@ CIRCUITS: dict[str, Callable[..., Any]] = {
 }
 
 
+SUITABLE_OPERATOR = object()  # stands for Z on qubits, and else for E^12
+
+
+class _Default(str):
+    """A name that the user did not type."""
+
+
+DEFAULT_OPERATOR = _Default("1,2")
+
+
 class Name(str):
     """A text, with the folder that its files are in and whether to make its gate unitary."""
 
@@ -107,6 +117,8 @@ def circuit(text: str | Path, q: int | None, seed: int | None) -> Any:
 
 def operator(value: Any, q: int) -> Any:
     """The matrix that a name stands for. Anything else comes back as it is."""
+    if isinstance(value, _Default) and q == 2:
+        raise ValueError('operator must be given for a circuit with q = 2, such as operator="Z"')
     named = isinstance(value, str | Path)
     return _operator(str(value), q, _as_name(value).folder) if named else value
 

@@ -38,6 +38,7 @@ class Operator:
         q: The local dimension.
         sites: The light cone, as a range, less any tails that a Hamiltonian has hardly reached.
         truncation_error: An upper bound on ‖O - O_exact‖ / ‖O_exact‖, rounding aside.
+        about: The circuit and the like in words, which measurements carry as attributes.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Operator:
         self._make_canonical = make_canonical
         self.t, self.q, self.sites, self.truncation_error = t, q, sites, error
         self.time, self._open_chain = t if time is None else time, open_chain
+        self.about: dict[str, Any] = {}
         self._cone = cone or sites
         self._when = {"t": t} if time is None else {"t": t, "time": time}
 
@@ -196,4 +198,4 @@ class Operator:
 
     def _profile(self, name: str, values: Array, chain: Chain) -> xr.DataArray:
         sites = chain.first_site + np.arange(len(values))
-        return xr.DataArray(values, {"site": sites, **self._when}, "site", name)
+        return xr.DataArray(values, {"site": sites, **self._when}, "site", name, dict(self.about))

@@ -2,7 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 
-from ..analysis.variables import dataset, physical_times
+from ..analysis.seeds import mean_over_seeds
+from ..analysis.variables import AXES, dataset
 from ..support.aliases import Array
+from ..support.checks import one_of
 
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -75,20 +78,33 @@ def _drawable(label: str) -> str:
     return label
 
 
-def labelled(runs: Any) -> dict[str, xr.Dataset]:
-    """Datasets by legend label, from a run, a dataset, a sweep, or a list or dict of runs."""
-    if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
-        return {str(label): dataset(run) for label, run in runs.items()}
+def labelled(
+    runs: Any, seeds: str = "mean", select: Callable[[xr.Dataset], xr.Dataset] = lambda data: data
+) -> dict[str, xr.Dataset]:
+    """Datasets by legend label, from a run, a dataset, a sweep, or a list or dict of those.
+
+    `select` acts on each before its seeds are averaged.
+    """
+    one_of("seeds", seeds, ["mean", "each"])
     if isinstance(runs, list | tuple):
-        return _by_settings([dataset(run) for run in runs])
+        runs = _by_settings([dataset(run) for run in runs])
+    if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
+        found = {str(label): labelled(run, seeds, select) for label, run in runs.items()}
+        return {
+            outer + f", {inner}" * (inner != "MPO"): data
+            for outer, cases in found.items()
+            for inner, data in cases.items()
+        }
     data = dataset(runs)
-    swept = [dim for dim in data.osee.dims if dim not in ("t", "cut")]
-    varied = [dim for dim in swept if data.sizes[dim] > 1]
+    swept = [dim for dim in data.dims if dim not in AXES and (dim, seeds) != ("seed", "mean")]
     cases = {}
     for place in itertools.product(*(range(data.sizes[dim]) for dim in swept)):
         case = data.isel(dict(zip(swept, place, strict=True)))
-        if case.osee.notnull().any():
-            cases[", ".join(_setting(dim, case[dim].item()) for dim in varied) or "MPO"] = case
+        if "osee" not in case or case.osee.notnull().any():
+            words = [_setting(dim, case[dim].item()) for dim in swept if data.sizes[dim] > 1]
+            case = mean_over_seeds(select(case))
+            words += [f"mean of {case.seeds} seeds"] if case.attrs.get("seeds", 0) > 1 else []
+            cases[", ".join(words) or "MPO"] = case
     return cases
 
 
@@ -99,34 +115,70 @@ def only_dataset(run: Any) -> xr.Dataset:
     return cases[0]
 
 
-def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes:
-    """A space-time map of values (time, place), with its colour bar."""
-    time, place = _edges(physical_times(values)), _edges(values[values.dims[1]].values)
-    options = {"cmap": COLOUR_MAP, "rasterized": True, **options}
-    ax.figure.colorbar(ax.pcolormesh(place, time, values.values, **options), ax=ax, label=label)
-    ax.set(xlabel=str(values.dims[1]), ylabel="time $t$")
-    return ax
-
-
-def _edges(centres: Any) -> Any:
-    """Cell boundaries. matplotlib's own guess gives a lone row no height."""
-    gaps = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
-    return np.concatenate(
-        [[centres[0] - gaps[0]], centres[:-1] + gaps[: len(centres) - 1], [centres[-1] + gaps[-1]]]
+def caption(sources: Iterable[xr.Dataset | xr.DataArray]) -> str:
+    """What all of these have in common: the operator, the circuit and the settings."""
+    described = [
+        {
+            k: x.item()
+            for k, x in data.coords.items()
+            if k in ("q", "cutoff", "max_bond", "density") and not x.ndim
+        }
+        | data.attrs
+        for data in sources
+    ]
+    shared = {
+        key: value
+        for key, value in (described or [{}])[0].items()
+        if all(str(about.get(key)) == str(value) for about in described)
+    }
+    words = [" under ".join(_setting(k, shared[k]) for k in ("operator", "circuit") if k in shared)]
+    words += [f"W = {shared['probe']}"] if "probe" in shared else []
+    settings = (
+        "q",
+        "sites",
+        "density" if "density" in shared else "ensemble",
+        "cutoff",
+        "max_bond",
     )
+    words += [
+        _setting(k, shared[k]) for k in settings if shared.get(k, "none") not in ("none", np.inf)
+    ]
+    return ", ".join(filter(None, words))
 
 
-def mark_untrusted(ax: Axes, values: xr.DataArray, last: int) -> None:
-    """Hatch the part of a space-time map beyond the last trusted time."""
-    top = ax.get_ylim()[1]
-    edge = _edges(physical_times(values))[int((values[values.dims[0]] <= last).sum())]
-    ax.axhspan(edge, top, fill=False, hatch="//", color="white", linewidth=0, gid="untrusted")
-    ax.set_ylim(top=top)
+def entitle(ax: Axes, text: str, formula: str = "") -> None:
+    """Say what the axes show, unless they have a title already."""
+    if not ax.get_title():
+        width = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 15)
+        lines = [*textwrap.wrap(text, max(width, 30)), formula]
+        ax.set_title("\n".join(filter(None, lines)), fontsize="small")
+
+
+def entitle_row(axes: Array, text: str) -> None:
+    """One title above axes that fill their figure, and else above the first of them."""
+    for ax in axes[1:]:
+        ax.set_title("")
+    others = [
+        ax for ax in axes[0].figure.axes if ax not in list(axes) and ax.get_label() != "<colorbar>"
+    ]
+    if not others:
+        axes[0].set_title("")
+        axes[0].figure.suptitle(text, fontsize="medium", wrap=True)
 
 
 def _by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
     """Label each dataset by the settings in which it differs from the others."""
-    names = ["circuit", "operator", "q", "cutoff", "max_bond"]
+    names = [
+        "circuit",
+        "operator",
+        "q",
+        "cutoff",
+        "max_bond",
+        "start",
+        "sites",
+        "ensemble",
+        "engine",
+    ]
     varied = [name for name in names if len({data.attrs.get(name) for data in datasets}) > 1]
     labels = [", ".join(_setting(n, data.attrs.get(n)) for n in varied) for data in datasets]
     if len(set(labels)) < len(labels) or not varied:
@@ -137,4 +189,9 @@ def _by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
 def _setting(name: Any, value: Any) -> str:
     if name in ("circuit", "operator"):
         return re.sub(r"^(\d),(\d)$", r"E^\1\2", plain(value))
+    value = (
+        {"start": 1, "sites": "infinite", "ensemble": "uniform", "engine": "blocks"}.get(name)
+        if value is None
+        else value
+    )
     return f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"

@@ -1,6 +1,6 @@
-"""OSEE and bond dimension against time."""
+"""OSEE, bond dimension and expectation values against time."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -12,26 +12,31 @@ from ..analysis.laws import FORMULAS
 from ..analysis.rank_result import RankGrowth
 from ..analysis.trust import trusted_until
 from ..analysis.variables import at_cut, physical_times, setting
-from ..support.aliases import Array, AxesRow, RunLike, Runs
+from ..support.aliases import Array, AxesRow, Cut, RunLike, Runs
 from ..support.checks import one_of
 from .common import (
-    draw_map,
+    caption,
+    entitle,
+    entitle_row,
     labelled,
     legend,
-    mark_untrusted,
     new_axes,
     only_dataset,
     row_of_axes,
     style,
 )
+from .maps import draw_map, mark_untrusted
 
-_OSEE_REFERENCES = [
+Scale = Literal["log", "linear"]
+Seeds = Literal["mean", "each"]
+# variable, label and dashes
+_OSEE_BOUNDS = [
     ("osee_bound_light_cone", "light cone", ":"),
     ("osee_bound_tmpa", "ln tMPA dimension", "-."),
     ("osee_bound_rank", "ln rank bound", "--"),
     ("osee_bound_observed", "ln rank (observed law)", "--"),
 ]
-_BOND_REFERENCES = [
+_BOND_BOUNDS = [
     ("tmpa_dim", "tMPA dimension", "-."),
     ("rank_bound", "rank bound", "--"),
     ("rank_observed", "rank (observed law)", "--"),
@@ -42,15 +47,17 @@ def overview(
     run: RunLike,
     axes: AxesRow | None = None,
     *,
-    cut: int | None = None,
+    cut: Cut = None,
+    time_axis: Scale = "log",
     rank: RankGrowth | None = None,
 ) -> Array:
     """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
-    at_cut(only_dataset(run), cut)  # refuse before a figure opens
+    at_cut(data := only_dataset(run), cut)  # refuse before a figure opens
     axes = row_of_axes(axes, 3)
-    osee(run, axes[0], cut=cut, rank=rank)
+    osee(run, axes[0], cut=cut, time_axis=time_axis, rank=rank)
     bond_dim(run, axes[1], cut=cut, rank=rank)
     osee_map(run, axes[2])
+    entitle_row(axes, caption([data]))
     return axes
 
 
@@ -58,26 +65,31 @@ def osee(
     runs: Runs,
     ax: Axes | None = None,
     *,
-    cut: int | None = None,
+    cut: Cut = None,
     bounds: bool | None = None,
+    time_axis: Scale = "log",
+    seeds: Seeds = "mean",
     rank: RankGrowth | None = None,
 ) -> Axes:
-    """OSEE against log t, for a run, a list or dict of runs, or a sweep.
+    """The OSEE against time, for a run, a list or dict of runs, or a sweep.
 
     Times that are not trusted get hollow markers.
-    The bounds are drawn for a lone run, unless `bounds` says otherwise.
+
+    Args:
+        cut: By default the central one. "max" takes the largest value over cuts at each time.
+        bounds: Whether to draw the upper bounds. By default a lone run gets them.
+        seeds: Whether a sweep's seeds are drawn as their mean and its standard error, or each
+            alone.
+        rank: What `rank_growth` found, to draw as a further bound.
     """
-    ax = _against_time(runs, ax, "osee", cut, bounds, _OSEE_REFERENCES)
+    cases = _cases(runs, cut, seeds, time_axis)
+    ax = _against_time(cases, new_axes(ax), "osee", _OSEE_BOUNDS, bounds)
     if rank is not None:
         _reference(ax, rank.rank[1:].copy(data=np.log(rank.rank.values[1:])), "ln exact rank", "--")
-        legend(ax)
-    if not ax.dataLim.x1 > ax.dataLim.x0:  # too few points to set a log axis by
-        only = ax.dataLim.x0 if np.isfinite(ax.dataLim.x0) else 1
-        ax.set_xlim(0.9 * only, 2 * only)
-    ax.set(xscale="log", ylabel=f"OSEE {_where(runs, cut)}")
+    _finish(ax, cases, f"OSEE {_where(cases)} (nats)", time_axis)
     # The light-cone bound would flatten all else, so it may leave through the top.
     others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
-    highest = max(np.nanmax(line.get_ydata(), initial=0.5) for line in others)
+    highest = max(np.nanmax(line.get_ydata(), initial=0) for line in others) or 0.5
     ax.set_ylim(-0.02 * highest, 1.55 * highest)
     return ax
 
@@ -86,28 +98,29 @@ def bond_dim(
     runs: Runs,
     ax: Axes | None = None,
     *,
-    cut: int | None = None,
+    cut: Cut = None,
     bounds: bool | None = None,
+    time_axis: Scale = "linear",
+    seeds: Seeds = "mean",
     rank: RankGrowth | None = None,
 ) -> Axes:
-    """The kept bond dimension against t, with the bounds on the exact rank. Arguments as `osee`."""
-    ax = _against_time(runs, ax, "bond_dim", cut, bounds, _BOND_REFERENCES)
+    """The kept bond dimension against time, with the bounds on the rank. Arguments as `osee`."""
+    cases = _cases(runs, cut, seeds, time_axis)
+    ax = _against_time(cases, new_axes(ax), "bond_dim", _BOND_BOUNDS, bounds)
     if rank is not None:
         _reference(ax, rank.rank[1:], "exact rank", "--")
-        legend(ax)
-    ax.set(yscale="log", ylabel=f"kept bond dimension {_where(runs, cut)}")
-    return ax
+    ax.set_yscale("log")
+    return _finish(ax, cases, f"kept bond dimension {_where(cases)}", time_axis)
 
 
-def local_slope(runs: Runs, ax: Axes | None = None, *, cut: int | None = None) -> Axes:
+def local_slope(runs: Runs, ax: Axes | None = None, *, cut: Cut = None) -> Axes:
     """dS / d ln t at the trusted times. It levels off if the OSEE grows as ln t."""
-    slopes = {label: fits.local_slope(data, cut=cut) for label, data in labelled(runs).items()}
+    cases = _cases(runs, cut, "mean", "log")
+    slopes = {label: fits.local_slope(data) for label, data in cases.items()}
     ax = new_axes(ax)
     for label, slope in slopes.items():
-        ax.plot(slope.time, slope, label=label, **style(ax, markevery=0.04))
-    ax.set(xscale="log", xlabel="time $t$", ylabel=rf"$dS / d \ln t$ {_where(runs, cut)}")
-    legend(ax)
-    return ax
+        ax.plot(slope.time, slope, label=label, **style(ax, markevery=_spacing(slope)))
+    return _finish(ax, cases, rf"$dS / d \ln t$ {_where(cases)}", "log")
 
 
 def expectation(runs: Runs, ax: Axes | None = None) -> Axes:
@@ -117,32 +130,21 @@ def expectation(runs: Runs, ax: Axes | None = None) -> Axes:
         raise ValueError("this run recorded no expectation; pass record=qh.Record(expectation=...)")
     ax = new_axes(ax)
     for label, data in cases.items():
-        values = data.expectation.drop_vars("t", errors="ignore").rename(t_sample="t")
+        values, bound = data.expectation.rename(t_sample="t"), data.expectation_bound
+        bound = bound.where(bound < setting(data, "operator_norm", np.inf))
         parts = {f"{label}, real": values.real, f"{label}, imaginary": values.imag}
         for name, part in parts.items() if np.iscomplexobj(values) else [(label, values)]:
-            bound = data.expectation_bound.where(
-                data.expectation_bound < setting(data, "operator_norm", np.inf)
-            ).values
-            ax.fill_between(
-                physical_times(part),
-                part - bound,
-                part + bound,
-                color=style(ax)["color"],
-                alpha=0.2,
-                linewidth=0,
-            )
+            _band(ax, part, bound.values, "rigorous bound")
             _measured(ax, part, name, trusted_until(data, "expectation"))
-    ax.set(xlabel="time $t$", ylabel=r"$\langle O(t) \rangle$, with its bound")
-    legend(ax)
-    return ax
+    return _finish(ax, cases, r"$\langle O(t) \rangle$", "linear")
 
 
 def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
     """The OSEE at every cut and time."""
     data = only_dataset(run)
-    ax = draw_map(new_axes(ax), data.osee, "OSEE", vmin=0)
-    if (last := trusted_until(data, "osee")) < data.t[-1]:
-        mark_untrusted(ax, data.osee, last)
+    ax = draw_map(new_axes(ax), data.osee, "OSEE (nats)", vmin=0)
+    mark_untrusted(ax, data.osee, trusted_until(data, "osee"))
+    entitle(ax, caption([data]))
     return ax
 
 
@@ -151,9 +153,14 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
     if law is None and result.best is None:
         raise ValueError(f"law must be given, since the fit's verdict is: {result.verdict}")
     chosen = result.laws[one_of("law", law or result.best, result.laws)]
-    label = FORMULAS[chosen.name].replace("a", f"{chosen.prefactor:.3g}")
-    label = label.replace("b", f"{chosen.second:.3g}")
-    label = label.replace("c", f"{chosen.offset:.3g}").replace("+ -", "- ")
+    numbers = {
+        "a": f"{chosen.prefactor:.3g}",
+        "b": f"{chosen.second:.3g}",
+        "c": f"{chosen.offset:.3g}",
+    }
+    if chosen.error is not None:
+        numbers["a"] = f"({numbers['a']} ± {chosen.error:.1g})"
+    label = "".join(numbers.get(x, x) for x in FORMULAS[chosen.name]).replace("+ -", "- ")
     ax, t = new_axes(ax), np.geomspace(*result.window)
     ax.plot(t, chosen(t), color="black", linewidth=5, alpha=0.25, label=label)
     ax.set(xlabel=ax.get_xlabel() or "time $t$", ylabel=ax.get_ylabel() or "fitted value")
@@ -161,18 +168,23 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
     return ax
 
 
+def _cases(runs: Runs, cut: Cut, seeds: str, time_axis: str) -> dict[str, xr.Dataset]:
+    """Without t = 0, which a log axis cannot show. A run of no steps is left an empty curve."""
+    one_of("time_axis", time_axis, ["log", "linear"])
+    return labelled(runs, seeds, lambda data: at_cut(data, cut).sel(t=slice(1, None)))
+
+
 def _against_time(
-    runs: Any,
-    ax: Axes | None,
+    cases: dict[str, xr.Dataset],
+    ax: Axes,
     name: str,
-    cut: int | None,
-    bounds: bool | None,
     references: list[tuple[str, str, str]],
+    bounds: bool | None,
 ) -> Axes:
-    cases = {label: _after_start(at_cut(data, cut)) for label, data in labelled(runs).items()}
-    ax = new_axes(ax)
     for label, data in cases.items():
-        _measured(ax, data[name], label, trusted_until(data, name))
+        if f"{name}_standard_error" in data:
+            _band(ax, data[name], data[f"{name}_standard_error"].values, "standard error")
+        _measured(ax, data[name], label, trusted_until(data, name) if data.t.size else 0)
         if name == "osee" and _central(data) and "osee_exact" in data:
             _reference(ax, data.osee_exact.dropna("t"), "exact", "-")
     if len(cases) == 1 if bounds is None else bounds:
@@ -180,7 +192,15 @@ def _against_time(
             for data in cases.values():
                 if variable in data and ("observed" not in variable or _central(data)):
                     _reference(ax, data[variable].dropna("t"), label, dashes)
-    ax.set_xlabel("time $t$")
+    return ax
+
+
+def _finish(ax: Axes, cases: dict[str, xr.Dataset], ylabel: str, time_axis: str) -> Axes:
+    if time_axis == "log" and not ax.dataLim.x1 > ax.dataLim.x0:  # too few points to set it by
+        only = ax.dataLim.x0 if np.isfinite(ax.dataLim.x0) else 1
+        ax.set_xlim(0.9 * only, 2 * only)
+    ax.set(xscale=time_axis, xlabel="time $t$", ylabel=ylabel)
+    entitle(ax, caption(cases.values()))
     legend(ax)
     return ax
 
@@ -189,39 +209,51 @@ def _measured(ax: Axes, values: xr.DataArray, label: str, last: int) -> None:
     """Solid up to the last trusted time, and hollow and dotted beyond it."""
     values = values.dropna("t")
     sure, doubtful = values.sel(t=slice(last)), values.sel(t=slice(last, None))
-    spacing = 0.04 if values.size > 30 else None
-    beyond = style(ax, markevery=spacing, linestyle=":", fillstyle="none", gid="untrusted")
-    ax.plot(physical_times(sure), sure, label=label, **style(ax, markevery=spacing))
+    beyond = style(ax, markevery=_spacing(values), linestyle=":", fillstyle="none", gid="untrusted")
+    ax.plot(physical_times(sure), sure, label=label, **style(ax, markevery=_spacing(values)))
     if (values.t > last).any():
         if not any(line.get_gid() == "untrusted" for line in ax.lines):
             ax.plot([], [], "o:", color="0.4", fillstyle="none", markersize=4, label="not trusted")
         ax.plot(physical_times(doubtful), doubtful, **beyond)
 
 
+def _band(ax: Axes, values: xr.DataArray, width: Array, meaning: str) -> None:
+    """In the colour of the next measured curve, and named in the legend once."""
+    again = any(band.get_gid() == meaning for band in ax.collections)
+    look = {"color": style(ax)["color"], "alpha": 0.25, "linewidth": 0, "gid": meaning}
+    ax.fill_between(
+        physical_times(values),
+        values - width,
+        values + width,
+        label="_again" if again else meaning,
+        **look,
+    )
+
+
 def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: str) -> None:
     """An analytic curve, named in the legend once however many runs bring one."""
     if values.size:
         label = "_again" if any(line.get_gid() == values.name for line in ax.lines) else label
-        ax.plot(
-            physical_times(values),
-            values,
-            dashes,
-            color="0.2",
-            linewidth=0.9,
-            gid=values.name,
-            label=label,
-        )
+        look: dict[str, Any] = {
+            "color": "0.2",
+            "linewidth": 0.9,
+            "gid": values.name,
+            "label": label,
+        }
+        ax.plot(physical_times(values), values, dashes, **look)
+
+
+def _spacing(values: xr.DataArray) -> float | None:
+    return 0.04 if values.size > 30 else None
 
 
 def _central(data: xr.Dataset) -> bool:
-    return bool(data.cut == setting(data, "central_cut", 0))
+    return "cut" in data.coords and data.cut.item() == setting(data, "central_cut", 0)
 
 
-def _where(runs: Runs, cut: int | None) -> str:
-    cuts = {int(at_cut(data, cut).cut) for data in labelled(runs).values()}
-    return f"at cut {cuts.pop()}" if len(cuts) == 1 else "at the central cut"
-
-
-def _after_start(data: xr.Dataset) -> xr.Dataset:
-    """Drop t = 0, which a log axis cannot show. A run of no layers is left an empty curve."""
-    return data.sel(t=slice(1, None))
+def _where(cases: dict[str, xr.Dataset]) -> str:
+    cuts = {data.cut.item() if "cut" in data.coords else None for data in cases.values()}
+    cut = cuts.pop() if len(cuts) == 1 else "central"
+    return {None: "", "max": "maximised over cuts", "central": "at the central cut"}.get(
+        cut, f"at cut {cut}"
+    )

@@ -1,4 +1,4 @@
-"""Figures as PNG files, drawn without pyplot so that no display is needed."""
+"""Figures as files, drawn without pyplot so that no display is needed."""
 
 import functools
 import io
@@ -6,37 +6,90 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
+from ..support.aliases import Runs
 from ..support.files import write_atomically
 from . import growth, profiles
+from .common import caption, entitle_row, labelled
 
 PROFILES = ("correlation", "otoc", "right_weight", "left_weight")
 
 
-def write_figure(path: Path, draw: Callable[[Any], Any], panels: int = 1) -> None:
-    figure, image = Figure(figsize=(4.4 * panels + 0.6, 3.6), layout="constrained"), io.BytesIO()
-    draw(figure.subplots(1, panels))
-    figure.savefig(image, format="png", dpi=130)
-    write_atomically(path, image.getvalue())
-
-
-def write_run_figures(data: xr.Dataset, path: Path) -> None:
-    """The overview at `path`, and beside it one figure for each recorded profile."""
-    write_figure(path, functools.partial(growth.overview, data), 3)
-    if "expectation" in data:
-        write_figure(
-            path.with_stem(f"{path.stem}_expectation"), functools.partial(growth.expectation, data)
+def write_figure(path: Path, draw: Callable[[Any], Any], panels: int = 1) -> Any:
+    """In the format of the path's suffix. Returns the axes."""
+    figure, image = Figure(figsize=(4.4 * panels + 0.8, 3.9), layout="constrained"), io.BytesIO()
+    draw(axes := figure.subplots(1, panels))
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+        figure.savefig(
+            image, format=path.suffix[1:].lower(), dpi=130 if path.suffix == ".png" else 300
         )
-    for name in PROFILES:
-        if name in data:
-            target = path.with_stem(f"{path.stem}_{name}")
+    write_atomically(path, image.getvalue())
+    return axes
+
+
+def write_run_figures(data: xr.Dataset, path: Path, **options: Any) -> None:
+    """The overview at `path`, and beside it one figure for each further thing recorded."""
+    write_figure(path, functools.partial(growth.overview, data, **options), 3)
+    for name in [name for name in (*PROFILES, "expectation") if name in data]:
+        target = path.with_stem(f"{path.stem}_{name}")
+        if name == "expectation":
+            write_figure(target, functools.partial(growth.expectation, data))
+        else:
             write_figure(target, functools.partial(_profile_and_map, data, name), 2)
 
 
-def write_sweep_figure(data: xr.Dataset, path: Path) -> None:
-    write_figure(path, lambda axes: (growth.osee(data, axes[0]), growth.bond_dim(data, axes[1])), 2)
+def write_overlay(runs: Runs, path: Path, **options: Any) -> None:
+    """The OSEE and the bond dimension of several runs, or of a sweep."""
+
+    def draw(axes: Any) -> None:
+        growth.osee(runs, axes[0], **options)
+        growth.bond_dim(runs, axes[1], cut=options.get("cut"))
+        entitle_row(axes, caption(labelled(runs).values()))
+        if len(axes[0].get_legend().texts) > 5:  # it would cover the curves
+            entries = axes[0].get_legend()
+            labels = [text.get_text() for text in entries.texts]
+            beside = axes[0].figure.legend(
+                entries.legend_handles,
+                ["label"] * len(labels),
+                loc="outside right center",
+                fontsize="x-small",
+                frameon=False,
+            )
+            for text, label in zip(beside.texts, labels, strict=True):
+                text.set_text(label)
+            for ax in axes:
+                ax.get_legend().remove()
+
+    write_figure(path, draw, 2)
+
+
+def drawn_data(ax: Axes) -> pd.DataFrame:
+    """Every point that the axes show, under their own labels."""
+    names, tables, series = [ax.get_xlabel(), ax.get_ylabel()], [], ""
+    for line in ax.lines:
+        label = str(line.get_label())
+        series = f"{series}, MPO" if line.get_gid() == "mpo" else label
+        tables.append(
+            pd.DataFrame(
+                {
+                    "series": series,
+                    **dict(zip(names, map(np.asarray, line.get_data()), strict=True)),
+                }
+            )
+        )
+    for mesh in (x for x in ax.collections if isinstance(x, QuadMesh)):
+        corners = np.asarray(mesh.get_coordinates())
+        centres = ((corners[1:, 1:] + corners[:-1, :-1]) / 2).reshape(-1, 2).T
+        values = {mesh.colorbar.ax.get_ylabel(): np.ravel(mesh.get_array())}  # type: ignore[union-attr, arg-type]
+        tables.append(pd.DataFrame(dict(zip(names, centres, strict=True)) | values))
+    return pd.concat(tables)
 
 
 def _profile_and_map(data: xr.Dataset, name: str, axes: Any) -> None:

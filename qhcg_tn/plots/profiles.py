@@ -1,5 +1,7 @@
 """Quantities over sites: correlations, OTOCs, weights, and the automaton."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -10,9 +12,25 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis.trust import trusted_until
 from ..support.aliases import Integers, RunLike, Runs
 from ..support.checks import as_list, one_of
-from .common import draw_map, labelled, legend, mark_untrusted, new_axes, only_dataset, style
+from .common import caption, entitle, labelled, legend, new_axes, only_dataset, style
+from .maps import draw_map, mark_untrusted
 
 _DOUBT = " (not trusted)"
+_CROWDED = 80  # sites from which a pattern of period two turns into moiré
+_NORM = r"$\|A\|^2 = \mathrm{tr}\, \rho A^\dagger A$, $\mathrm{tr}\, \rho = 1$"
+_FORMULAS = {
+    "correlation": r"$\mathrm{tr}\, \rho W_i O(t)$, with $\mathrm{tr}\, \rho = 1$",
+    "otoc": rf"$\|[W_i, O(t)]\|^2$, with {_NORM}",
+    "right_weight": r"share of $\|O(t)\|^2$ that ends on each site",
+    "left_weight": r"share of $\|O(t)\|^2$ that begins on each site",
+}
+
+
+class _FlooredLog(LogNorm):
+    """Zeros get the lowest colour rather than none."""
+
+    def __call__(self, value: Any, clip: bool | None = None) -> Any:
+        return super().__call__(np.maximum(value, float(self.vmin or 0)), clip)
 
 
 def profile(
@@ -32,8 +50,10 @@ def profile(
     curves = {}
     if isinstance(source, xr.DataArray):
         curves[_when(source)] = source
+        about = [source]
     else:
         cases = labelled(source)
+        about = [_recorded(data, name).assign_attrs(data.attrs) for data in cases.values()]
         for label, data in cases.items():
             values = _recorded(data, name)
             known = values.t_sample.values.tolist()
@@ -55,6 +75,7 @@ def profile(
         else:
             ax.plot(values.site, values, label=label, **look)
         ax.set(xlabel="site", ylabel=_title(values))
+    entitle(ax, caption(about), _FORMULAS.get(str(about[0].name), ""))
     legend(ax)
     return ax
 
@@ -65,24 +86,34 @@ def profile_map(
     ax: Axes | None = None,
     *,
     log: bool = False,
+    smooth: bool | None = None,
 ) -> Axes:
     """A recorded profile, or any array (time, site), as a space-time map.
 
-    Complex values, and all values on a `log` scale, are shown by their modulus.
+    Complex values, and all values on a `log` scale, are shown by their modulus. `smooth`
+    averages neighbouring sites, which by default is done for the weights of a wide run.
     """
     values = source if isinstance(source, xr.DataArray) else _recorded(only_dataset(source), name)
-    title = _title(values)
+    title, about = (
+        _title(values),
+        values if values is source else values.assign_attrs(only_dataset(source).attrs),
+    )
+    crowded = str(values.name).endswith("_weight") and values.shape[1] > _CROWDED
+    if crowded if smooth is None else smooth:
+        values, title = (
+            values.rolling({values.dims[1]: 2}, min_periods=1).mean(),
+            f"{title}, two-site mean",
+        )
     if np.iscomplexobj(values) or (log and (values < 0).any()):
         values, title = abs(values), f"|{title}|"
     top = float(values.max())
     if log and top > 0:
-        ax = draw_map(new_axes(ax), values.clip(min=top / 1e4), title, norm=LogNorm(top / 1e4, top))
+        ax = draw_map(new_axes(ax), values, title, norm=_FlooredLog(top / 1e4, top))
     else:
         ax = draw_map(new_axes(ax), values, title)
     if not isinstance(source, xr.DataArray):
-        last = trusted_until(only_dataset(source), str(name))
-        if last < values.t_sample[-1]:
-            mark_untrusted(ax, values, last)
+        mark_untrusted(ax, values, trusted_until(only_dataset(source), str(name)))
+    entitle(ax, caption([about]), _FORMULAS.get(str(about.name), ""))
     return ax
 
 
@@ -92,13 +123,23 @@ def automaton(history: xr.DataArray, ax: Axes | None = None) -> Axes:
         raise ValueError("history must be automaton.history of one configuration, dims (t, site)")
     species = max(int(history.max()), 1)
     colours = ListedColormap(["white", *colormaps["viridis"](np.linspace(0.9, 0, species))])
-    ax = draw_map(new_axes(ax), history, "species", cmap=colours, vmin=-0.5, vmax=species + 0.5)
+    ax = draw_map(
+        new_axes(ax),
+        history,
+        "species (0 is a vacancy)",
+        cmap=colours,
+        vmin=-0.5,
+        vmax=species + 0.5,
+    )
     ax.collections[-1].colorbar.locator = MaxNLocator(integer=True)  # type: ignore[union-attr]
+    entitle(ax, f"The classical hardcore gas, with {species} species of particle")
     return ax
 
 
 def _recorded(data: xr.Dataset, name: str | None) -> xr.DataArray:
-    profiles = [str(key) for key in data if "site" in data[key].dims]
+    profiles = [
+        str(key) for key in data if "site" in data[key].dims and "standard_error" not in str(key)
+    ]
     if not profiles:
         raise ValueError("this run recorded no profile; pass record=qh.Record(...) to evolve")
     return data[one_of("name", name, profiles)].dropna("t_sample", how="all")

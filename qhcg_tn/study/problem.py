@@ -22,6 +22,7 @@ from ..model.varying import as_circuit
 from ..mpo import observables
 from ..mpo.budget import check_window
 from ..mpo.chain import Chain
+from ..mpo.operator import Operator
 from ..mpo.site_arrays import single_site_matrix
 from ..mpo.state import State
 from ..mpo.stepper import Stepper
@@ -77,6 +78,8 @@ class Problem:
         circuit = as_circuit(gate, start, sites)
         if q is not None and q != circuit.q:
             raise ValueError(f"q must be {circuit.q} to match the circuit, got {q}")
+        if operator is names.SUITABLE_OPERATOR:
+            operator = "Z" if circuit.q == 2 else "1,2"
         if isinstance(operator, str | Path) and not names.is_ket_bra(operator):
             labels["operator"] = str(operator)
         operator = names.operator(operator, circuit.q)
@@ -92,6 +95,8 @@ class Problem:
                 f"got one on {start} to {initial.sites[-1]}"
             )
         matrix = single_site_matrix(operator, circuit.q)
+        if matrix is None and isinstance(operator, np.ndarray) and operator.ndim == 2:
+            labels.setdefault("operator", operator_name(operator, circuit.q, len(initial.sites)))
         stepper = replace(stepper, moving=moving_share(initial, matrix))
         problem = cls(stepper, initial, matrix, checked(None, t, circuit.q, line), labels)
         circuit.check_time(t)
@@ -194,6 +199,21 @@ class Problem:
         probed = {str(p.name): p.values[-1] for p in found if "identity" not in p.attrs}
         return {"bond_dim": np.int32(1), **probed, "otoc": 0.0}
 
+    def operator_at(self, state: State) -> Operator:
+        """O(t), whose measurements say what they are of."""
+        operator = self.stepper.operator(state)
+        operator.about = self._about
+        return operator
+
+    @cached_property
+    def _about(self) -> dict[str, Any]:
+        found = self._attributes(State(self.initial))
+        return {
+            key: found[key]
+            for key in ("circuit", "operator", "q", "sites", "ensemble")
+            if key in found
+        }
+
     def row(self, state: State) -> Row:
         probes = [x for x in (self.record.correlation, self.record.otoc) if x is not None]
         if (
@@ -207,6 +227,10 @@ class Problem:
         cuts = range(min(sites.start, centre), max(sites.stop - 1, centre + 1))
         data = self._within_chain(assemble(rows, self.record, cuts, self.outside))
         data["error_estimate"] = self._error_estimate(data, state)
+        for name, probe in (("correlation", self.record.correlation), ("otoc", self.record.otoc)):
+            for key in [key for key in data if probe is not None and str(key).startswith(name)]:
+                span = sites_covered("probe", probe, self.circuit.q)  # type: ignore[arg-type]
+                data[key].attrs["probe"] = operator_name(probe, self.circuit.q, span)
         if "correlation" in data:
             meaning = {"long_name": "correlation beyond the light cone"}
             data["correlation_background"] = ((), self.outside["correlation"], meaning)
@@ -256,7 +280,8 @@ class Problem:
         }
         return {
             "circuit": self.names.get("circuit") or circuit_name(circuit),
-            "operator": self.names.get("operator") or operator_name(self.matrix, len(sites)),
+            "operator": self.names.get("operator")
+            or operator_name(self.matrix, circuit.q, len(sites)),
             "q": circuit.q,
             "cutoff": truncation.cutoff,
             "max_bond": truncation.max_bond or "none",

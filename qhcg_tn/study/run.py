@@ -18,6 +18,7 @@ from ..support.aliases import (
     Array,
     AxesRow,
     CircuitLike,
+    Cut,
     Integers,
     OperatorLike,
     PathLike,
@@ -190,7 +191,7 @@ class Run:
     @cached_property
     def operator(self) -> Operator:
         """O(t), with its true scale and phase."""
-        return self._problem.stepper.operator(self._state)
+        return self._problem.operator_at(self._state)
 
     @cached_property
     def data(self) -> xr.Dataset:
@@ -200,7 +201,7 @@ class Run:
     def plot(
         self,
         axes: AxesRow | None = None,
-        cut: int | None = None,
+        cut: Cut = None,
         *,
         rank: RankGrowth | bool = False,
     ) -> Array:

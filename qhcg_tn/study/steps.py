@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from ..mpo import budget
@@ -52,12 +53,13 @@ def evolve_steps(
         ensemble=ensemble,
         density=density,
     )
-    stepper, initial = problem.stepper.with_limits(*limits), problem.initial
+    problem = replace(problem, stepper=problem.stepper.with_limits(*limits))
+    stepper, initial = problem.stepper, problem.initial
 
     def operators() -> Iterator[Operator]:  # nested, so that bad arguments fail at the call
-        yield stepper.operator(State(initial))
+        yield problem.operator_at(State(initial))
         for state in layers(stepper, State(initial), t):
-            yield stepper.operator(state)
+            yield problem.operator_at(state)
 
     return operators()
 

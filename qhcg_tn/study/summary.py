@@ -7,26 +7,28 @@ import xarray as xr
 
 from ..analysis.variables import at_cut
 
-# heading, the variables that can fill the column (the first one present does), format
+# heading, variable, format
 _COLUMNS = [
-    ("t", ["t"], "d"),
-    ("time", ["time"], ".6g"),
-    ("bond dim", ["bond_dim"], "d"),
-    ("rank bound", ["rank_bound"], ".0f"),
-    ("tMPA dim", ["tmpa_dim"], ".0f"),
-    ("observed rank", ["rank_observed"], ".0f"),
-    ("OSEE", ["osee"], ".6f"),
-    ("exact OSEE", ["osee_exact"], ".6f"),
-    ("OSEE bound", ["osee_bound_rank", "osee_bound_light_cone"], ".4f"),
-    ("error <=", ["truncation_error"], ".1e"),
+    ("t", "t", "d"),
+    ("time", "time", ".6g"),
+    ("bond dim", "bond_dim", "d"),
+    ("rank bound", "rank_bound", ".0f"),
+    ("tMPA dim", "tmpa_dim", ".0f"),
+    ("observed rank", "rank_observed", ".0f"),
+    ("OSEE", "osee", ".6f"),
+    ("exact OSEE", "osee_exact", ".6f"),
+    ("ln rank bound", "osee_bound_rank", ".4f"),
+    ("light-cone bound", "osee_bound_light_cone", ".4f"),
+    ("operator error", "truncation_error", ".1e"),
 ]
+_KEY = "The operator error is an upper bound on |O - O_exact| / |O|, not the error of the OSEE."
 
 
 def as_text(data: xr.Dataset) -> str:
     table = _table(data)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
-    return "\n".join([*_captions(data), *lines])
+    return "\n".join([*_captions(data), *lines, _KEY])
 
 
 def as_html(data: xr.Dataset) -> str:
@@ -36,7 +38,7 @@ def as_html(data: xr.Dataset) -> str:
     headings, *rows = _table(data)
     caption = "<br>".join(map(html.escape, _captions(data)))
     body = "".join(line(row, "td") for row in rows)
-    return f"<p>{caption}</p><table>{line(headings, 'th')}{body}</table>"
+    return f"<p>{caption}</p><table>{line(headings, 'th')}{body}</table><p>{_KEY}</p>"
 
 
 def _captions(data: xr.Dataset) -> list[str]:
@@ -67,12 +69,9 @@ def _table(data: xr.Dataset) -> list[list[str]]:
     round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
     centre = at_cut(data, None).sel(t=[*round_times[round_times < last][-6:], last])
     columns = []
-    for heading, names, style in _COLUMNS:
-        if present := [name for name in names if name in centre.variables]:
-            columns.append(
-                [
-                    heading,
-                    *(format(x, style).replace("nan", "-") for x in centre[present[0]].values),
-                ]
-            )
+    for heading, name, style in _COLUMNS:
+        # The light cone is shown only where there is no tighter bound.
+        if name in centre.variables and not ("light_cone" in name and "osee_bound_rank" in centre):
+            cells = (format(x, style).replace("nan", "-") for x in centre[name].values)
+            columns.append([heading, *cells])
     return [list(row) for row in zip(*columns, strict=True)]

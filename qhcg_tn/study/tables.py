@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ..analysis.variables import at_central_cuts
+from ..analysis.variables import at_cut
 from ..support.files import write_atomically
 from .netcdf import split_complex
 
@@ -17,7 +17,7 @@ SUFFIXES = ("", "_cuts", "_expectation", *dict.fromkeys(_SUFFIX_BY_DIM.values())
 def write_tables(data: xr.Dataset, path: Path) -> None:
     """The central cut against t at `path`, and beside it a table for each further axis."""
     data = split_complex(data)
-    central = at_central_cuts(data)
+    central = at_cut(data, None)
     tables: dict[str, list[str]] = {}
     for name, variable in data.items():
         suffix = next(

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, Union
 
 import numpy as np
 import xarray as xr
@@ -52,6 +52,7 @@ OperatorLike: TypeAlias = Union[MatrixLike, "MatrixProductOperator"]
 StateLike: TypeAlias = Union[MatrixLike, Callable[[int], MatrixLike], "MatrixProductState"]
 Integers: TypeAlias = int | np.integer | Iterable[int] | Array | xr.DataArray
 Reals: TypeAlias = float | Iterable[float] | Array | xr.DataArray
+Cut: TypeAlias = int | Literal["max"] | None  # None is the central cut
 PathLike: TypeAlias = str | os.PathLike[str]
 RunLike: TypeAlias = HasData | xr.Dataset
 Runs: TypeAlias = RunLike | Sequence[RunLike] | Mapping[Any, RunLike]

@@ -29,7 +29,7 @@ _BATCH, _LARGEST_SAMPLE = 16, 100_000
 
 
 def write_atlas(
-    out: Path, q: int, sample: int | None, seed: int, workers: int | None
+    out: Path, q: int, sample: int | None, seed: int, workers: int | None, suffix: str = "png"
 ) -> pd.DataFrame:
     q = checks.whole_number("q", q, 2, 4)
     workers = machine.cores() if workers is None else checks.whole_number("workers", workers, low=1)
@@ -58,7 +58,7 @@ def write_atlas(
     write_atomically(out / "atlas.csv", table.to_csv().encode())
     slow = table[table.slow].drop(columns="slow").to_csv()
     write_atomically(out / "slow_classes.csv", f"# Made by: {command} --out DIR\n{slow}".encode())
-    write_figure(out / "atlas.png", functools.partial(atlas, table), 2)
+    write_figure(out / f"atlas.{suffix}", functools.partial(atlas, table), 2)
     return table
 
 

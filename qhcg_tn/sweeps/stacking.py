@@ -1,5 +1,6 @@
 """Stack the cases of a sweep into one dataset, in a time that is linear in their number."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -71,9 +72,20 @@ def stack(
             dims,
             np.array(column, object if name == "problem" else None).reshape(shape),
         )
-    return xr.Dataset(variables, axes).set_coords(
+    return xr.Dataset(variables, axes, _shared_settings(tables)).set_coords(
         [name for name in CLOCKS.values() if name in variables]
     )
+
+
+def _shared_settings(tables: list[Table]) -> dict[str, Any]:
+    """Those that all cases have in common, for a figure to state."""
+    shared = {}
+    for name in ("circuit", "operator", "q", "cutoff", "max_bond", "sites", "ensemble"):
+        values = {table.attrs.get(name) for table in tables}
+        values = {re.sub(r", seed \d+$", "", x) if isinstance(x, str) else x for x in values}
+        if len(values) == 1 and None not in values:
+            shared[name] = values.pop()
+    return shared
 
 
 def _piece(case: Result, name: str, dims: tuple[str, ...]) -> tuple[Array, list[Array]] | None:

@@ -6,15 +6,17 @@ import math
 import re
 import tomllib
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..analysis.variables import at_central_cuts
+from ..analysis.variables import at_cut
 from ..inputs import names
 from ..study import netcdf
 from ..study.record import Record
+from ..study.run import load, run_file
 from ..study.tables import write_tables
 from ..support.checks import as_list
 from ..support.files import decode, read_at_most, write_atomically
@@ -57,7 +59,11 @@ def write_results(data: xr.Dataset, folder: Path) -> Path | None:
         places = (folder / f"earlier_{n}" for n in itertools.count(1))
         kept = next(place for place in places if not place.exists())
         kept.mkdir()
-        for path in [target, *folder.glob("sweep*.csv"), *folder.glob("sweep.[ps][dnv][fg]")]:
+        for path in [
+            target,
+            *folder.glob("sweep*.csv"),
+            *(x for x in folder.glob("sweep.*") if x.suffix in (".png", ".pdf", ".svg")),
+        ]:
             path.rename(kept / path.name)
     write_atomically(target, netcdf.to_bytes(data, "sweep", {}))
     if "osee" in data:
@@ -65,10 +71,23 @@ def write_results(data: xr.Dataset, folder: Path) -> Path | None:
     return kept
 
 
+def read_results(path: Path) -> tuple[Path, xr.Dataset]:
+    """The file and the dataset of a saved run or sweep, or of a folder that holds one."""
+    if path.is_dir():
+        path = (
+            path / "sweep.nc"
+            if (path / "sweep.nc").exists() and not run_file(path).exists()
+            else run_file(path)
+        )
+    with suppress(ValueError):
+        return path, netcdf.read(path, "sweep")[0]
+    return path, load(path).data
+
+
 def summary(data: xr.Dataset) -> str:
     """One line for each case, at the central cut and the last time."""
     shown = [name for name in ("bond_dim", "osee", "truncation_error") if name in data]
-    last = at_central_cuts(data).isel(t=-1) if shown else data
+    last = at_cut(data, None).isel(t=-1) if shown else data
     last = last[[*shown, "status", "reused"]].reset_coords(drop=True)
     return (last if last.dims else last.expand_dims("case")).to_dataframe().to_string(max_rows=200)
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
+from ..inputs import names
 from ..mpo.expectation import EMPTY_BOUND
 from ..study.problem import Problem
 from ..study.record import Record
@@ -39,7 +40,7 @@ def sweep(
     *,
     circuit: Several[CircuitLike | PathLike] = "hardcore",
     q: Integers | None = None,
-    operator: Several[OperatorLike | PathLike] = "1,2",
+    operator: Several[OperatorLike | PathLike] = names.DEFAULT_OPERATOR,
     cutoff: Reals = 1e-12,
     max_bond: float | Iterable[float | None] | None = None,
     seed: Integers | None = None,

@@ -5,6 +5,7 @@ from reference import haar, random_matrix
 
 import qhcg_tn as qh
 from qhcg_tn.paper_figures import FIGURES
+from qhcg_tn.plots.images import drawn_data
 
 
 def test_profiles_from_runs_and_from_measurements():
@@ -27,6 +28,9 @@ def test_paper_figures_put_the_mpo_on_the_closed_forms(name):
     assert ax.get_xlabel() and ax.get_ylabel()
     pairs = [(ax.lines[n - 1], line) for n, line in enumerate(ax.lines) if line.get_gid() == "mpo"]
     assert pairs or ax.collections
+    assert "gas" in ax.get_title()
+    points = sum(len(line.get_xdata()) for line in ax.lines)
+    assert len(drawn_data(ax).dropna()) == (points or ax.collections[0].get_array().size)
     for curve, points in pairs:
         expected = np.interp(points.get_xdata(), *curve.get_data())
         np.testing.assert_allclose(points.get_ydata(), expected, rtol=1e-5, atol=1e-7)
