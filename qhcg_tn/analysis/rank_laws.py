@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.aliases import Array
 
-_PERIODS, _DEGREES = (1, 2, 3, 4, 5, 6, 8, 10, 12), range(5)
+_PERIODS, _DEGREES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12), range(5)
 
 
 class Formula(NamedTuple):
@@ -55,6 +55,12 @@ def rank_law(ranks: Array) -> RankLaw:
         early, late = gains / np.diff(np.log(times))
         if late > 0.5 and abs(late - early) < 0.15 and abs(late - round(late)) < 0.2:
             return RankLaw("polynomial", round(late))
+    for degree in (1, 2, 3) if last >= 48 else ():
+        # Lower terms can hide the exponent for long, but they do not move the leading coefficient.
+        windows = np.arange(last // 6, 2 * last // 3 + 1), np.arange(last // 2, last + 1)
+        early, late = (np.polyfit(t, ranks[t], degree)[0] for t in windows)
+        if abs(late - early) < 0.08 * early:
+            return RankLaw("polynomial", degree)
     return RankLaw()
 
 

@@ -109,6 +109,13 @@ def test_laws(ranks, law, degree):
     assert rank_law(ranks.astype(int))[:2] == (law, degree)
 
 
+def test_a_steady_leading_coefficient_tells_a_polynomial_from_its_neighbours():
+    t, noise = np.arange(61), np.random.default_rng(0).integers(2, size=61)
+    assert rank_law(t * t // 14 + 2 * t + 1 + noise)[:2] == ("polynomial", 2)
+    for ranks in (100 * np.expm1(0.02 * t), t**1.5, np.exp(0.8 * t**0.5)):
+        assert rank_law(ranks.astype(int) + 1 + noise).law != "polynomial"
+
+
 def test_a_formula_must_be_confirmed():
     formula = rank_law(T**2 // 3 + 1).formula
     assert [formula(t) for t in (99, 100, 101)] == [t * t // 3 + 1 for t in (99, 100, 101)]
