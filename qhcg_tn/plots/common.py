@@ -149,9 +149,10 @@ def caption(sources: Iterable[xr.Dataset | xr.DataArray]) -> str:
 def entitle(ax: Axes, text: str, formula: str = "") -> None:
     """Say what the axes show, unless they have a title already."""
     if not ax.get_title():
-        width = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 15)
-        lines = [*textwrap.wrap(text, max(width, 30)), formula]
-        ax.set_title("\n".join(filter(None, lines)), fontsize="small")
+        width = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 13)
+        unbroken = text.replace(" = ", "\0")  # so that a setting stays on one line
+        lines = [*textwrap.wrap(unbroken, max(width, 30), break_on_hyphens=False), formula]
+        ax.set_title("\n".join(filter(None, lines)).replace("\0", " = "), fontsize="small")
 
 
 def entitle_row(axes: Array, text: str) -> None:

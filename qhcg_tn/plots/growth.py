@@ -29,6 +29,7 @@ from .maps import draw_map, mark_untrusted
 
 Scale = Literal["log", "linear"]
 Seeds = Literal["mean", "each"]
+_EXACT_RANK = (0, (6, 2, 1, 2, 1, 2))
 # variable, label and dashes
 _OSEE_BOUNDS = [
     ("osee_bound_light_cone", "light cone", ":"),
@@ -85,7 +86,9 @@ def osee(
     cases = _cases(runs, cut, seeds, time_axis)
     ax = _against_time(cases, new_axes(ax), "osee", _OSEE_BOUNDS, bounds)
     if rank is not None:
-        _reference(ax, rank.rank[1:].copy(data=np.log(rank.rank.values[1:])), "ln exact rank", "--")
+        _reference(
+            ax, rank.rank[1:].copy(data=np.log(rank.rank.values[1:])), "ln exact rank", _EXACT_RANK
+        )
     _finish(ax, cases, f"OSEE {_where(cases)} (nats)", time_axis)
     # The light-cone bound would flatten all else, so it may leave through the top.
     others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
@@ -108,7 +111,7 @@ def bond_dim(
     cases = _cases(runs, cut, seeds, time_axis)
     ax = _against_time(cases, new_axes(ax), "bond_dim", _BOND_BOUNDS, bounds)
     if rank is not None:
-        _reference(ax, rank.rank[1:], "exact rank", "--")
+        _reference(ax, rank.rank[1:], "exact rank", _EXACT_RANK)
     ax.set_yscale("log")
     return _finish(ax, cases, f"kept bond dimension {_where(cases)}", time_axis)
 
@@ -230,7 +233,7 @@ def _band(ax: Axes, values: xr.DataArray, width: Array, meaning: str) -> None:
     )
 
 
-def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: str) -> None:
+def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: Any) -> None:
     """An analytic curve, named in the legend once however many runs bring one."""
     if values.size:
         label = "_again" if any(line.get_gid() == values.name for line in ax.lines) else label
@@ -240,7 +243,7 @@ def _reference(ax: Axes, values: xr.DataArray, label: str, dashes: str) -> None:
             "gid": values.name,
             "label": label,
         }
-        ax.plot(physical_times(values), values, dashes, **look)
+        ax.plot(physical_times(values), values, linestyle=dashes, **look)
 
 
 def _spacing(values: xr.DataArray) -> float | None:

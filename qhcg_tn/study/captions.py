@@ -81,7 +81,7 @@ def _as_sum(matrix: Array, q: int) -> str | None:
         words = map("".join, itertools.product("IXYZ", repeat=width))
         terms = {word: np.vdot(pauli(word) / len(matrix), matrix) for word in words}
     elif width == 1 and len(entries) <= _MOST_TERMS:
-        terms = {"E^" + ("," if q > 10 else "").join(map(str, x)): matrix[*x] for x in entries}
+        terms = {"E^" + ("," if max(x) > 9 else "").join(map(str, x)): matrix[*x] for x in entries}
     else:
         return None
     largest = max(map(abs, terms.values()), default=0)

@@ -14,6 +14,8 @@ from ..support.aliases import HasData
 from .problem import Problem
 
 _ATTEMPTS = 4
+# No further repeat is made for these: one is conserved, and the other goes by its own bound.
+_BYSTANDERS = {"identity_weight", "expectation"}
 
 
 def check(
@@ -31,9 +33,9 @@ def check(
         reference = evolve(repeat.with_stepper(truncation=tighter), t * (1 + halve_step))
         found = _at_even_steps(reference.data) if halve_step else reference.data
         trusted, differences, withheld = trust.compare(data, found, tolerance, sizes)
-        if not withheld.keys() - {"expectation"} or found.status != "finished":
+        if not withheld.keys() - _BYSTANDERS or found.status != "finished":
             break
-        doubtful = min(trusted[name] for name in withheld if name != "expectation") + 1
+        doubtful = min(trusted[name] for name in withheld.keys() - _BYSTANDERS) + 1
         binds = setting(found, "max_bond_binds_from", np.inf) <= doubtful
         if binds and max_bond is None and tighter.max_bond:
             tighter = replace(tighter, max_bond=2 * tighter.max_bond)
