@@ -79,13 +79,15 @@ def _by_iteration(matrix: Array, cutoff: float, most: int, hints: Hints) -> Fact
     np.multiply(matrix, weights.sum() ** -0.5, out=rough, casting="same_kind")
     rows = rough[np.argsort(-weights, kind="stable")[:size]]
     for _ in range(2):
+        if not orthonormalise(rows.ravel(), size, n):
+            return None
         images = _conjugate(_conjugate(rows) @ rough.T)
         if not orthonormalise(images.ravel(), size, m):
             return None
         rows = images @ rough
-        if not orthonormalise(rows.ravel(), size, n):
-            return None
     del rough, images
+    if not orthonormalise(rows.ravel(), size, n):
+        return None
     rows = rows.astype(matrix.dtype)
     found = _within(rows, matrix, cutoff, most) if orthonormalise(rows.ravel(), size, n) else None
     # Single precision cannot place a subspace finely enough to lose less than this.
