@@ -9,7 +9,7 @@ from .chain import Chain
 from .tensor import Tensor
 
 _BUFFERS = 8  # arrays of a two-site matrix's size that one split may hold at once
-_COPIES = 4  # of the new tensors, while they are restored, measured or saved
+_COPIES = 5  # of the new tensors, while they are restored, measured or saved
 
 
 class Budget:
