@@ -5,14 +5,13 @@ keeps an index that two processes can mix up. So its files are replaced by the o
 """
 
 import functools
-import gc
 import hashlib
 import importlib
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,7 +33,6 @@ _SOURCES = ["mpo/kernels/*.py", "exact/bi*.py", "exact/modular.py", "support/com
 def compiled(function: Function) -> Function:
     """For a function that Python calls."""
     dispatcher = _njit(**_OPTIONS)(function)
-    dispatcher.compile = _collector_paused()(dispatcher.compile)
     try:
         dispatcher._cache = _Cache(function)
     except (RuntimeError, OSError):  # there is no folder to write to
@@ -55,18 +53,6 @@ def leaf(function: Function) -> Function:
 def summing(function: Function) -> Function:
     """As `leaf`, and a sum may be reordered, which lets it be vectorised."""
     return _njit(fastmath={"reassoc"}, **_LEAF)(function)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Compiling makes so many objects that searching them for garbage takes a tenth of its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class _Cache(FunctionCache):
