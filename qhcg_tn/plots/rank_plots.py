@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from ..analysis.rank_result import RankGrowth
 from ..analysis.variables import physical_times
 from ..support.aliases import Array, AxesRow
-from .common import legend, new_axes, row_of_axes, style
+from .common import caption, entitle, legend, new_axes, row_of_axes, style
 
 _LAW_COLOURS = {
     "exponential": "0.7",
@@ -23,11 +23,13 @@ _LAW_COLOURS = {
 def rank(growths: RankGrowth | Mapping[str, RankGrowth], ax: Axes | None = None) -> Axes:
     """What `rank_growth` found, on log axes, where a polynomial becomes a straight line."""
     ax = new_axes(ax)
-    for label, growth in (growths if isinstance(growths, Mapping) else {"rank": growths}).items():
+    cases = growths if isinstance(growths, Mapping) else {"rank": growths}
+    for label, growth in cases.items():
         ranks, law = growth.rank[1:], growth.law or "law unclear"
         law += f" of degree {growth.degree}" * (law == "polynomial")
         ax.plot(physical_times(ranks), ranks, label=f"{label}: {law}", **style(ax))
     ax.set(xscale="log", yscale="log", xlabel="time $t$", ylabel="largest exact rank over cuts")
+    entitle(ax, caption(growth.rank for growth in cases.values()))
     legend(ax)
     return ax
 

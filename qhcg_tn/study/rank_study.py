@@ -19,6 +19,7 @@ from ..model.permutations import images_of
 from ..model.varying import as_circuit
 from ..support import checks
 from ..support.aliases import Array, CircuitLike, OperatorLike
+from .captions import circuit_name, operator_name
 
 _LONGEST = 100_000
 
@@ -65,6 +66,9 @@ def rank_growth(
     circuit.check_time(t)
     q, starts = circuit.q, [first]
     if isinstance(operator, str) and operator in ("all", "diagonal"):
+        described = (
+            "a generic diagonal operator" if operator == "diagonal" else "a generic operator"
+        )
         mask = np.eye(q, dtype=int) if operator == "diagonal" else 1
         residues, entries = (
             random.integers(modular.PRIME, size=(q, q)) * mask,
@@ -81,6 +85,7 @@ def rank_growth(
     else:
         matrix = _as_matrix(names.operator(operator, q))
         residues = modular.residues(matrix)
+        described = operator_name(matrix, q, checks.sites_covered("operator", matrix, q))
     last = first + checks.sites_covered("operator", matrix, q) - 1
     if sites is not None and not (first in sites and last in sites):
         raise ValueError(
@@ -94,11 +99,11 @@ def rank_growth(
     except NotPermutationError:  # a function began with permutations, but did not go on so
         exact = False
         ranks, stopped = _largest(numerical_ranks, circuit, matrix, starts, (t, most))
-    rank = xr.DataArray(ranks, {"t": np.arange(len(ranks))}, "t", "rank")
+    about = {"operator": described, "circuit": circuit_name(circuit), "q": q}
+    rank = xr.DataArray(ranks, {"t": np.arange(len(ranks))}, "t", "rank", about)
     if circuit.dt is not None:
         rank.coords["time"] = rank.t * circuit.dt
-    # A rank r is a minor of degree r in the operator's entries, so Schwartz and Zippel's lemma
-    # applies.
+    # A rank r needs a minor of degree r in the entries, so the Schwartz-Zippel lemma applies.
     chance = float(ranks.sum() / modular.PRIME) if exact else None
     return RankGrowth(rank, *rank_law(ranks), exact, chance, stopped)
 

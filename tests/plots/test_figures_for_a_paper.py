@@ -89,3 +89,8 @@ def test_a_map_paints_only_the_recorded_times():
     heights = np.diff(mesh.get_coordinates()[:, 0, 1])
     assert ax.get_ylim()[1] == 200
     assert heights[~mesh.get_array().mask[:, 0]].sum() < 50
+
+
+def test_a_rank_figure_names_its_circuit():
+    title = qh.plots.rank(qh.rank_growth("rule54", "diagonal", 4)).get_title()
+    assert " ".join(title.split()) == "a generic diagonal operator under rule54, q = 2"
