@@ -19,6 +19,9 @@ from qhcg_tn import cli
 
 DATA = Path(__file__).parents[1] / "data"
 SAMPLES, LATER_SAMPLES = DATA / "release_0.1.0", DATA / "release_6995965"
+LATEST_SAMPLES = DATA / "release_797cba9"
+FIELD = qh.term("XX + YY") + qh.term("Z", qh.disorder.uniform(-1, 1))
+RANDOM = ["sequence:haar|dual_unitary", "periodic:haar;xx", qh.circuits.trotter(FIELD, 0.1)]
 SURFACES = {x.parent.name: json.loads(x.read_text()) for x in DATA.glob("*/surface.json")}
 GAS, PROBE = qh.gates.hardcore(3), qh.ket_bra(2, 1, 3)
 TWO_SITES = np.arange(16).reshape(4, 4) ** 2 % 7 + 1j * (np.arange(16).reshape(4, 4) % 3)
@@ -150,8 +153,9 @@ def test_the_samples_of_format_3_extend(name):
             {"t": 2, "circuit": qh.gates.haar(2, 5), "operator": WIDE, "sites": "0..3"},
         ),
         (LATER_SAMPLES, {"t": 3, "circuit": seeded_function, "operator": "Y"}),
+        (LATEST_SAMPLES, {"t": 2, "circuit": RANDOM, "operator": "Z", "seed": [1, 2]}),
     ],
-    ids=["named", "two sites", "function", "seeded", "array", "seeded function"],
+    ids=["named", "two sites", "function", "seeded", "array", "seeded function", "parts"],
 )
 def test_the_store_is_reused(release, grid, tmp_path):
     store = shutil.copytree(release / "store", tmp_path / "store")
