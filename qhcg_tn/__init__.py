@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from .model.terms import term
     from .mpo.driver import register_driver
     from .mpo.operator import Operator
+    from .proofs.finding import find_tmpa
+    from .proofs.tmpa import load_tmpa
     from .ranks.growth import rank_growth
     from .runs.evolve import evolve, evolve_steps
     from .runs.run import Run, load
@@ -52,12 +54,14 @@ __all__ = [
     "evolve",
     "evolve_steps",
     "exact",
+    "find_tmpa",
     "fit_growth",
     "front",
     "gates",
     "integrability",
     "ket_bra",
     "load",
+    "load_tmpa",
     "local_slope",
     "monte_carlo",
     "operators",
@@ -80,11 +84,13 @@ _HOMES = {
     "TruncationWarning": "support.notices",
     "evolve": "runs.evolve",
     "evolve_steps": "runs.evolve",
+    "find_tmpa": "proofs.finding",
     "fit_growth": "analysis.fits",
     "front": "analysis.fronts",
     "ket_bra": "model.operators",
     "local_slope": "analysis.fits",
     "load": "runs.run",
+    "load_tmpa": "proofs.tmpa",
     "rank_growth": "ranks.growth",
     "read_matrix": "inputs.matrices.files",
     "register_driver": "mpo.driver",

@@ -11,7 +11,7 @@ import pytest
 
 import qhcg_tn as qh
 
-LAYERS = "_version support model mpo inputs engines exact analysis ranks plots"
+LAYERS = "_version support model mpo inputs engines exact analysis proofs ranks plots"
 LAYERS += " earlier_releases runs sweeps cli"
 PACKAGE = Path(qh.__file__).parent
 TREES = {p.relative_to(PACKAGE): ast.parse(p.read_text("utf-8")) for p in PACKAGE.rglob("*.py")}

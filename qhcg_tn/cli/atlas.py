@@ -20,7 +20,7 @@ from .options import FOLDER, format_option
 @click.option("--workers", type=int, help="Processes to work in.  [default: all cores]")
 @format_option
 def atlas(out: Path, **options: Any) -> None:
-    """Find the rank law of every permutation gate.
+    """Find the rank law of every permutation gate, and prove what can be.
 
     Run it again with the same --out to go on after a stop.
 
@@ -34,4 +34,4 @@ def atlas(out: Path, **options: Any) -> None:
 
     with owning(out / "atlas.csv"):
         click.echo(law_counts(write_atlas(out, **options)))
-    click.echo(f"Wrote atlas.csv, slow_classes.csv and a figure to {out}")
+    click.echo(f"Wrote atlas.csv, slow_classes.csv, certificates.zip and a figure to {out}")

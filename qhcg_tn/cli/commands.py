@@ -10,7 +10,7 @@ import warnings
 import click
 
 from .._version import __version__
-from . import atlas, figures, plot, run, sweep
+from . import atlas, figures, plot, run, sweep, tmpa
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -19,7 +19,8 @@ def qhcg() -> None:
     """Evolve an operator under a circuit or a Hamiltonian, and measure how it spreads."""
 
 
-for command in (run.run, run.resume, sweep.sweep, figures.figures, plot.plot, atlas.atlas):
+_COMMANDS = run.run, run.resume, sweep.sweep, figures.figures, plot.plot, atlas.atlas, tmpa.tmpa
+for command in _COMMANDS:
     qhcg.add_command(command)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import re
 from importlib import resources
 
 import numpy as np
@@ -13,17 +14,22 @@ import scipy.sparse
 
 from ..support import checks
 from ..support.aliases import Array, Integers
+from ..support.fractions import ROUNDING
+from .texts import number
 from .unitaries import Gate
 
 
-def from_permutation(images: Integers) -> Array:
+def from_permutation(images: Integers | str) -> Array:
     """The gate that sends basis state i to images[i], where |a, b> is state q a + b.
 
-    A list of q^k images gives a gate on k sites, for `circuits.staggered`.
+    A list of q^k images gives a gate on k sites, for `circuits.staggered`. The list may be text,
+    with spaces or commas between its numbers, as in the atlas.
 
     >>> from_permutation([0, 2, 1, 3]).argmax(axis=0)
     array([0, 2, 1, 3])
     """
+    if isinstance(images, str):
+        images = [number("each image", x) for x in re.split(r"\s*,\s*|\s+", images.strip())]
     listed = checks.whole_numbers("images", checks.as_list(images), low=0)
     if listed.ndim != 1 or len(listed) < 4 or sorted(listed) != list(range(len(listed))):
         raise ValueError(f"images must list each of 0 to q² - 1 once, got {listed.tolist()!r:.80}")
@@ -48,10 +54,24 @@ def slow_classes() -> pd.DataFrame:
 
 
 def images_of(gate: Gate) -> Array | None:
-    """Where a unitary sends each basis state, if it only permutes them."""
+    """Where a unitary sends each basis state, if it only permutes them, rounding aside."""
     listed = scipy.sparse.csc_array(gate, copy=True)
+    listed.data[abs(listed.data) <= ROUNDING] = 0
     listed.eliminate_zeros()
-    return listed.indices.astype(np.int64) if (listed.data == 1).all() else None
+    return listed.indices.astype(np.int64) if (abs(listed.data - 1) <= ROUNDING).all() else None
+
+
+def mirror_image(images: tuple[int, ...]) -> tuple[int, ...]:
+    """The gate with its two sites exchanged."""
+    q = math.isqrt(len(images))
+    swap = np.arange(q * q).reshape(q, q).T.ravel()
+    return tuple(swap[np.array(images)[swap]].tolist())
+
+
+def relabelled(images: tuple[int, ...]) -> Array:
+    """U -> (a ⊗ b) U (b⁻¹ ⊗ a⁻¹) as rows of images. These keep the rank on each sublattice."""
+    relabellings = _relabellings(math.isqrt(len(images)))[::2]
+    return np.array([after[np.array(images)[before]] for before, after in relabellings])
 
 
 def members(images: Array) -> Array:

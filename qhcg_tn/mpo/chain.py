@@ -75,12 +75,12 @@ class Chain:
         first_site: int,
         scale: Scale,
         ensemble: Ensemble = None,
+        threads: int = 1,
     ) -> "Chain":
         """Bring tensors in any gauge to canonical form. A zero operator gets scale 0."""
         weights = [np.ones(tensor.shape[0]) for tensor in tensors] + [np.ones(1)]
-        return cls(basis, tuple(tensors), tuple(weights), first_site, scale, ensemble).canonical()[
-            0
-        ]
+        chain = cls(basis, tuple(tensors), tuple(weights), first_site, scale, ensemble)
+        return chain.canonical(threads=threads)[0]
 
     @property
     def sites(self) -> range:

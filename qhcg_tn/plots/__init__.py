@@ -41,7 +41,7 @@ describe(
     time_axis="Whether time is on a 'log' or a 'linear' axis.",
     seeds="Whether a sweep's seeds are drawn as their 'mean' with its standard error, or "
     "'each' alone.",
-    rank="What `rank_growth` found, to draw as a further bound.",
+    rank="What `rank_growth` or `find_tmpa` found, to draw as a further bound.",
     name="The recorded variable.",
     times="The recorded steps to show. By default, the last, and those nearest to a half "
     "and a quarter of it.",

@@ -14,6 +14,8 @@ from ..analysis.fits import GrowthFit
 from ..analysis.laws import FORMULAS
 from ..analysis.trust import trusted_until
 from ..analysis.variables import at_cut, physical_times, setting
+from ..exact.bounds import light_cone_bound
+from ..proofs.tmpa import Tmpa
 from ..ranks.result import RankGrowth
 from ..support.aliases import Array, AxesRow, Cut, RunLike, Runs
 from ..support.checks import one_of
@@ -45,7 +47,7 @@ def overview(
     *,
     cut: Cut = None,
     time_axis: AxisScale = "log",
-    rank: RankGrowth | None = None,
+    rank: RankGrowth | Tmpa | None = None,
 ) -> Array:
     """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
     at_cut(data := only_dataset(run), cut)  # refuse before a figure opens
@@ -65,7 +67,7 @@ def osee(
     bounds: bool | None = None,
     time_axis: AxisScale = "log",
     seeds: Seeds = "mean",
-    rank: RankGrowth | None = None,
+    rank: RankGrowth | Tmpa | None = None,
 ) -> Axes:
     """The OSEE against time, for a run, a list or dict of runs, or a sweep.
 
@@ -74,9 +76,8 @@ def osee(
     cases = _cases(runs, cut, seeds, time_axis)
     ax = _against_time(cases, new_axes(ax), "osee", _OSEE_BOUNDS, bounds)
     if rank is not None:
-        draw_reference(
-            ax, rank.rank[1:].copy(data=np.log(rank.rank.values[1:])), "ln exact rank", _EXACT_RANK
-        )
+        ranks, label = _ranks(rank, cases)
+        draw_reference(ax, ranks.copy(data=np.log(ranks.values)), f"ln {label}", _EXACT_RANK)
     # The light-cone bound would flatten all else, so it may leave through the top.
     others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
     highest = (
@@ -94,13 +95,13 @@ def bond_dim(
     bounds: bool | None = None,
     time_axis: AxisScale = "linear",
     seeds: Seeds = "mean",
-    rank: RankGrowth | None = None,
+    rank: RankGrowth | Tmpa | None = None,
 ) -> Axes:
     """The kept bond dimension against time, with the bounds on the rank."""
     cases = _cases(runs, cut, seeds, time_axis)
     ax = _against_time(cases, new_axes(ax), "bond_dim", _BOND_BOUNDS, bounds)
     if rank is not None:
-        draw_reference(ax, rank.rank[1:], "exact rank", _EXACT_RANK)
+        draw_reference(ax, *_ranks(rank, cases), _EXACT_RANK)
     log_scale(ax.yaxis)
     return _finish(ax, cases, f"kept bond dimension {_where(cases)}", time_axis)
 
@@ -184,6 +185,23 @@ def _cases(runs: Runs, cut: Cut, seeds: str, time_axis: str) -> dict[str, xr.Dat
     """Without t = 0, which a log axis cannot show. A run of no steps is left an empty curve."""
     one_of("time_axis", time_axis, ["log", "linear"])
     return labelled(runs, seeds, lambda data: at_cut(data, cut).sel(t=slice(1, None)))
+
+
+def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.DataArray, str]:
+    """The curve from t = 1 on, and its label."""
+    if isinstance(rank, RankGrowth):
+        return rank.rank[1:], "exact rank"
+    if not isinstance(rank, Tmpa):
+        raise TypeError(f"rank must come from rank_growth or find_tmpa, got {rank!r:.60}")
+    if wrong := {setting(data, "q", rank.q) for data in cases.values()} - {rank.q}:
+        raise ValueError(f"rank is a tMPA with q = {rank.q}, but a run has q = {wrong.pop()}")
+    # The bound is for the infinite chain, so it ends when a light cone stops growing freely.
+    free = (
+        data.t.values[np.isclose(data.osee_bound_light_cone, light_cone_bound(rank.q, data.t))]
+        for data in cases.values()
+    )
+    t = max(free, key=len)
+    return xr.DataArray(rank.rank_bound(t), {"t": t}, "t", "proved"), "proved bound"
 
 
 def _against_time(

@@ -31,6 +31,8 @@ def rank(growths: RankGrowth | Mapping[str, RankGrowth], ax: Axes | None = None)
     for label, growth in cases.items():
         ranks, law = growth.rank[1:], growth.law or "law unclear"
         law += f" of degree {growth.degree}" * (law == "polynomial")
+        if growth.proved:
+            law += ", proved"
         if growth.law and growth.law_times and growth.law_times.stop < len(growth.rank):
             until = float(physical_times(growth.rank)[growth.law_times[-1]])
             law += f" up to $t$ = {until:g}"  # the chain's ends shape the rest of the line

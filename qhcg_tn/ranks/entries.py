@@ -1,17 +1,12 @@
 """Whether an operator's entries are known exactly, which arithmetic modulo a prime needs."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from ..support.aliases import Array
+from ..support.fractions import ROUNDING, small_fraction
 from . import modular
 
-# Of the largest entry. It is 45 roundings, which leaves room for a product over sites.
-_ROUNDING = 1e-14
-# Another number lies within _ROUNDING of such a fraction with a chance of about 1e-6.
-_LARGEST_DENOMINATOR = 10**4
-# Far below the 1e-8 between such fractions, and far above the rounding that scatters their copies.
+# Far below the 1e-8 between small fractions, and far above the rounding that scatters their copies.
 _GRID = 2.0**-40
 
 
@@ -26,10 +21,10 @@ def exact_residues(matrix: Array) -> Array | None:
     _, examples, places = np.unique(np.rint(parts / _GRID), return_index=True, return_inverse=True)
     fractions = np.empty(len(examples))
     for n, value in enumerate(parts[examples].tolist()):
-        fractions[n] = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-        if abs(fractions[n] - value) > _ROUNDING:
+        if (fraction := small_fraction(value)) is None:
             return None
-    if np.abs(fractions[places] - parts).max() > _ROUNDING:
+        fractions[n] = fraction
+    if np.abs(fractions[places] - parts).max() > ROUNDING:
         return None
     real, imaginary = modular.residues(fractions)[places].reshape(2, *matrix.shape)
     unit = modular.residues(np.array([1, 1j]))[1]

@@ -18,6 +18,9 @@ from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
 from ..model.operators import is_mpo
 from ..model.permutations import images_of
+from ..proofs.bound import Bound
+from ..proofs.shipped import shipped_bound
+from ..proofs.spaces import is_diagonal
 from ..support import checks
 from ..support.aliases import Array, CircuitLike, OperatorLike
 from . import modular
@@ -123,6 +126,9 @@ def rank_growth(
         factors = enumerate(generic_factors(given, q, exact, random), first)
         if not any(_is_exponential(route, circuit, x, site, (t, most)) for site, x in factors):
             law = RankLaw()
+    bounds = _proved_bounds(circuit, matrix, starts)
+    if bounds and law.law == "exponential":  # as a polynomial can look over a short time
+        law = RankLaw()
     about = {
         "operator": described,
         "circuit": circuit.label,
@@ -134,7 +140,16 @@ def rank_growth(
         rank.coords["time"] = ("t", circuit.clock.time(rank.t.values))
     # A rank r needs a minor of degree r in the entries, so the Schwartz-Zippel lemma applies.
     chance = float(ranks.sum() / modular.PRIME) if exact else None
-    return RankGrowth(rank, *law, exact, chance, stopped, times)
+    return RankGrowth(rank, *law, exact, chance, stopped, times, bounds)
+
+
+def _proved_bounds(circuit: Circuit, matrix: Array, starts: list[int]) -> dict[int, Bound]:
+    """For every start, or for none."""
+    if len(matrix) != circuit.q or circuit.sites is not None:
+        return {}
+    found = {start: shipped_bound(circuit, start, is_diagonal(matrix)) for start in starts}
+    proved = {start: bound for start, bound in found.items() if bound is not None}
+    return proved if len(proved) == len(found) else {}
 
 
 def _permutes(circuit: Circuit) -> bool:

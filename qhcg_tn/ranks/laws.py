@@ -1,12 +1,11 @@
 """Which law a sequence of exact ranks follows."""
 
 import itertools
-import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.formulas import Formula
 from ..support.aliases import Array
 
 # An exact formula.
@@ -31,24 +30,6 @@ _NEARLY_WHOLE = 0.2  # an exponent further from a whole number is not taken for 
 _LEADING_FROM = 48  # the last time needed, which gives each window 25 ranks to average over
 _LEADING_DEGREES = (1, 2, 3)  # lowest first, since too high a degree fits only the scatter
 _LEADING_DRIFT = 0.08  # relative; with one degree too few, the coefficient grows by up to 80%
-
-
-class Formula(NamedTuple):
-    """A polynomial for each residue class of t. Call it with a time to get the rank."""
-
-    coefficients: tuple[tuple[Fraction, ...], ...]  # of 1, t, t², ..., for t % period = 0, 1, ...
-    first: int  # it is found from this time on,
-    confirmed_from: int  # and checked against the ranks from this time on
-
-    def __call__(self, t: int) -> int:
-        terms = self.coefficients[t % len(self.coefficients)]
-        return int(sum(factor * t**power for power, factor in enumerate(terms)))
-
-    def __str__(self) -> str:
-        period = len(self.coefficients)
-        classes = {1: [""], 2: [" at even t", " at odd t"]}.get(period)
-        classes = classes or [f" at t = {n} mod {period}" for n in range(period)]
-        return ", ".join(map(str.__add__, map(_as_text, self.coefficients), classes))
 
 
 class RankLaw(NamedTuple):
@@ -96,32 +77,4 @@ def _formula(ranks: Array, since: int, degree: int, period: int) -> Formula | No
     checks = max(_CHECKS_PER_CLASS * period, _FEWEST_CHECKS)
     if len(differences) - first < checks or first > _LATEST_START * (len(ranks) - since):
         return None
-    first += since
-    coefficients = []
-    for residue in range(period):
-        times = range(first + (residue - first) % period, len(ranks), period)[: degree + 1]
-        coefficients.append(_through({t: int(ranks[t]) for t in times}))
-    return Formula(tuple(coefficients), first, first + (degree + 1) * period)
-
-
-def _through(points: dict[int, int]) -> tuple[Fraction, ...]:
-    """Lagrange's polynomial, in exact fractions."""
-    total = np.zeros(len(points), object)
-    for t, value in points.items():
-        term = np.array([Fraction(value)])
-        for other in points.keys() - {t}:
-            term = (np.append(0, term) - other * np.append(term, 0)) / (t - other)
-        total = total + term
-    return tuple(total)
-
-
-def _as_text(coefficients: tuple[Fraction, ...]) -> str:
-    divisor = math.lcm(*(factor.denominator for factor in coefficients))
-    terms = []
-    for power, factor in reversed(list(enumerate(coefficients))):
-        if whole := int(factor * divisor):
-            number = "" if abs(whole) == 1 and power else abs(whole)
-            variable = {0: "", 1: "t"}.get(power, f"t^{power}")
-            terms.append(f"{'-' if whole < 0 else '+'} {number}{variable}")
-    text = " ".join(terms).removeprefix("+ ")
-    return text if divisor == 1 else f"({text})/{divisor}"
+    return Formula.through(ranks, first + since, degree, period)

@@ -1,17 +1,19 @@
 """What `rank_growth` returns."""
 
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import xarray as xr
 
+from ..proofs.bound import Bound, describe_bounds
 from ..support.summaries import Summary
 from .laws import Formula
 
 
 @dataclass(frozen=True, eq=False)
 class RankGrowth:
-    """The largest Schmidt rank over cuts. Its law is evidence from `law_times`, not a proof.
+    """The largest Schmidt rank over cuts. Its law is evidence from `law_times`, unless `proved`.
 
     Attributes:
         rank: Over `t`, as far as it is known.
@@ -26,6 +28,8 @@ class RankGrowth:
         stopped: Why the ranks end before the time asked for, if they do.
         law_times: The times that the law rests on. They leave out the first steps of a wide
             operator, and all after its light cone meets an end of the chain.
+        bounds: For each site on which the operator began, the bound of a tMPA that comes with the
+            package. Each is a function of t. It is empty unless every such site has one.
     """
 
     rank: xr.DataArray
@@ -37,6 +41,12 @@ class RankGrowth:
     undercount_chance: float | None
     stopped: str | None
     law_times: range | None = None
+    bounds: Mapping[int, Bound] = field(default_factory=dict)
+
+    @property
+    def proved(self) -> bool:
+        """Whether a checked tMPA shows that the rank never outgrows the `degree` of this law."""
+        return bool(self.bounds) and self.degree == max(x.degree for x in self.bounds.values())
 
     def _repr_html_(self) -> str:
         steps = range(0, len(self.rank), -(-len(self.rank) // 16))
@@ -58,7 +68,13 @@ class RankGrowth:
         lines = [f"Largest rank over cuts at t = 0 to {last}: {', '.join(map(str, shown))}"]
         times = range(last + 1) if self.law_times is None else self.law_times
         until = times.stop - 1
-        lines.append(law + f" That is evidence up to t = {until}, not a proof." * bool(self.law))
+        if self.proved:
+            law += " That it grows no faster is proved."
+        elif self.law:
+            law += f" That is evidence up to t = {until}, not a proof."
+        lines.append(law)
+        if self.bounds:
+            lines.append(f"At all times a tMPA bounds it by {describe_bounds(self.bounds)}.")
         if times.start:
             lines.append(
                 f"The ranks up to t = {times.start - 1} are no evidence, because the operator's "

@@ -18,11 +18,13 @@ _COLUMNS = [
     ("OSEE", "osee", ".6f"),
     ("exact OSEE", "osee_exact", ".6f"),
     ("ln rank bound", "osee_bound_rank", ".4f"),
+    ("ln tMPA dim", "osee_bound_tmpa", ".4f"),
     ("light-cone bound", "osee_bound_light_cone", ".4f"),
     ("norm", "norm", ".6g"),
     ("trace", "trace", ".8g"),
     ("operator error", "truncation_error", ".1e"),
 ]
+_OSEE_BOUNDS = ("osee_bound_rank", "osee_bound_tmpa", "osee_bound_light_cone")  # tightest first
 _KEY = "The operator error is an upper bound on |O - O_exact| / |O|, not the error of the OSEE."
 
 
@@ -56,10 +58,10 @@ def _table(data: xr.Dataset) -> list[list[str]]:
     last = data.t.values[-1]
     round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
     centre = at_cut(data, None).sel(t=[*round_times[round_times < last][-6:], last])
+    tightest = next(name for name in _OSEE_BOUNDS if name in centre)
     columns = []
     for heading, name, style in _COLUMNS:
-        # The light cone is shown only where there is no tighter bound.
-        hidden = "light_cone" in name and "osee_bound_rank" in centre
+        hidden = name in _OSEE_BOUNDS and name != tightest
         hidden |= (
             name == "norm"
             and name in data

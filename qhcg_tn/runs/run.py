@@ -17,6 +17,7 @@ from ..inputs.settings import ABOUT, Settings
 from ..model.circuits.stored import continues
 from ..model.circuits.varying import as_circuit
 from ..mpo.operator import Operator
+from ..proofs.tmpa import Tmpa
 from ..ranks.growth import rank_growth
 from ..ranks.result import RankGrowth
 from ..support import checks, interrupts
@@ -37,6 +38,7 @@ from .problem import Problem
 from .recording import checked_times
 from .rows import Row
 from .steps import snapshots
+from .theory import check_covered
 
 
 class RunningOptions(TypedDict, total=False):
@@ -134,14 +136,17 @@ class Run(Summarised):
         axes: AxesRow | None = None,
         cut: Cut = None,
         *,
-        rank: RankGrowth | bool = False,
+        rank: RankGrowth | Tmpa | bool = False,
     ) -> Array:
         """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes.
 
-        `rank` adds the exact rank as a bound: what `rank_growth` found, or if True, this run's own.
+        `rank` adds a bound: what `rank_growth` or `find_tmpa` found, or if True, this run's own
+        exact rank. A tMPA must be proved for this run's gate, operator and sublattice.
         """
         from ..plots import overview  # matplotlib is slow to import
 
+        if isinstance(rank, Tmpa):
+            check_covered(rank, self._problem)
         if rank is True:
             if self._problem.settings.picture != "heisenberg":
                 raise ValueError("rank=True needs the heisenberg picture, in which ranks are found")

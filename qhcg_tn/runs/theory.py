@@ -7,7 +7,12 @@ import xarray as xr
 
 from .. import exact
 from ..exact.parts import Parts
+from ..model.circuits.periodic import brick_wall_gate
 from ..model.ensemble import density_of
+from ..model.permutations import images_of
+from ..proofs.shipped import shipped_bound
+from ..proofs.spaces import is_diagonal
+from ..proofs.tmpa import Tmpa
 from ..support.aliases import Array
 from ..support.threads import serial_blas
 from .observables.observable import InGas
@@ -18,43 +23,77 @@ Added = dict[str, tuple[str, Array, str]]  # dims, values and meaning, by name
 
 def with_theory(data: xr.Dataset, problem: Problem) -> xr.Dataset:
     circuit, initial, matrix = problem.circuit, problem.initial, problem.matrix
-    t, last, support = data.t.values, int(data.t[-1]), initial.sites
-    sizes = np.array([len(cone) for cone in circuit.cones(support, last)])
+    sizes = np.array([len(cone) for cone in circuit.cones(initial.sites, int(data.t[-1]))])
     bound = 2 * (sizes // 2) * np.log(circuit.q)
     added: Added = {"osee_bound_light_cone": ("t", bound, "light-cone bound")}
-    if matrix is not None and (name := circuit.model) in ("hardcore", "rule54"):
-        # Results for the infinite chain hold until a gate is missing from the cone.
-        free = [len(cone) for cone in circuit.on(None).cones(support, last)]
-        t = t[np.logical_and.accumulate(sizes == free)]
-        # Whether the first layer has a gate that begins on the operator's site.
-        other_sublattice = (support.start - circuit.layers(0)[0].offset) % 2 == 0
-        if name == "hardcore":
-            cut = data.cut.values - support.start
-            added |= _gas(matrix, t, -cut if other_sublattice else cut + 1)
-            density = density_of(initial.ensemble)
-            if initial.ensemble is None or density is not None:  # the species are equally likely
-                meaning = "exact OSEE at the central cut"
-                added["osee_exact"] = ("t", _exact_osee(matrix, t, density), meaning)
-                if "t_sample" in data.dims:
-                    sites = data.site.values if "site" in data.dims else np.zeros(0, int)
-                    site = 1 + (sites - support.start) * (-1 if other_sublattice else 1)
-                    times = data.t_sample.values[data.t_sample.values <= t[-1]]
-                    gas = InGas(matrix, density, times, site, other_sublattice, support.start, data)
-                    _add_closed_forms(data, problem, gas)
-        else:
-            added |= _rule54(matrix, t - other_sublattice)
+    if matrix is not None:
+        added |= _of_one_site(data, problem, matrix, sizes)
     for key, (dims, values, meaning) in added.items():
         _add(data, key, dims.split(), values, {"long_name": meaning})
     return data
 
 
+def check_covered(tmpa: Tmpa, problem: Problem) -> None:
+    """Refuse to set beside a run a bound that was proved for another."""
+    circuit, site = problem.circuit, problem.initial.first_site
+    images = None if (gate := brick_wall_gate(circuit)) is None else images_of(gate)
+    if not tmpa.proved:
+        raise ValueError(f"rank must be a proved tMPA, but its search stopped: {tmpa.stopped}")
+    if images is None or tuple(images) != tmpa.images:
+        raise ValueError(f"rank must be a tMPA of this run's circuit, {circuit.label}")
+    if problem.matrix is None or not tmpa.covers(problem.matrix):
+        raise ValueError("rank must be a tMPA that covers this run's operator, on one site")
+    if (parity := (site - circuit.layers(0)[0].offset) % 2) != tmpa.start % 2:
+        raise ValueError(
+            f"rank must be a tMPA for this run's sublattice, as with start={parity}; "
+            f"got one with start={tmpa.start}"
+        )
+
+
+def _of_one_site(data: xr.Dataset, problem: Problem, matrix: Array, sizes: Array) -> Added:
+    """What is known of a one-site operator, whose light cone has these sizes."""
+    circuit, support = problem.circuit, problem.initial.sites
+    proved = None
+    if circuit.model not in ("hardcore", "rule54"):
+        proved = shipped_bound(circuit, support.start, is_diagonal(matrix))
+        if proved is None:
+            return {}
+    # Results for the infinite chain hold until a gate is missing from the cone.
+    free = [len(cone) for cone in circuit.on(None).cones(support, len(sizes) - 1)]
+    t = data.t.values[np.logical_and.accumulate(sizes == free)]
+    if proved is not None:
+        return _tmpa_bound(proved(t), "the proved tMPA dimension")
+    # Whether the first layer has a gate that begins on the operator's site.
+    other_sublattice = (support.start - circuit.layers(0)[0].offset) % 2 == 0
+    if circuit.model == "rule54":
+        return _rule54(matrix, t - other_sublattice)
+    cut = data.cut.values - support.start
+    added = _gas(matrix, t, -cut if other_sublattice else cut + 1)
+    density = density_of(problem.initial.ensemble)
+    if problem.initial.ensemble is None or density is not None:  # the species are equally likely
+        meaning = "exact OSEE at the central cut"
+        added["osee_exact"] = ("t", _exact_osee(matrix, t, density), meaning)
+        if "t_sample" in data.dims:
+            sites = data.site.values if "site" in data.dims else np.zeros(0, int)
+            site = 1 + (sites - support.start) * (-1 if other_sublattice else 1)
+            times = data.t_sample.values[data.t_sample.values <= t[-1]]
+            gas = InGas(matrix, density, times, site, other_sublattice, support.start, data)
+            _add_closed_forms(data, problem, gas)
+    return added
+
+
+def _tmpa_bound(dimensions: Array, meaning: str) -> Added:
+    return {
+        "tmpa_dim": ("t", dimensions, meaning),
+        "osee_bound_tmpa": ("t", np.log(dimensions), f"ln of {meaning}"),
+    }
+
+
 def _gas(operator: Array, t: Array, cut: Array) -> Added:
     """The gate is mirror symmetric, so `cut` is counted as if the operator began on site 1."""
     paper, rank = exact.tmpa_dim(len(operator), t), exact.rank_bound(operator, t[:, None], cut)
-    return {
-        "tmpa_dim": ("t", paper, "the paper's tMPA dimension"),
+    return _tmpa_bound(paper, "the paper's tMPA dimension") | {
         "rank_bound": ("t cut", rank.astype(np.int32), "bound on the exact rank"),
-        "osee_bound_tmpa": ("t", np.log(paper), "ln of the paper's tMPA dimension"),
         "osee_bound_rank": ("t cut", np.log(rank), "ln of the rank bound"),
     }
 

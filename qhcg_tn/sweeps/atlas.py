@@ -1,11 +1,12 @@
-"""The ranks of every class of permutation gates, in all processes and resumably."""
+"""The ranks and proved bounds of every class of permutation gates, in all processes, resumably."""
 
 import functools
 import json
 import math
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,12 @@ from ..model import permutations
 from ..model.gate_properties import properties
 from ..plots.images import write_figure
 from ..plots.rank_plots import atlas
+from ..proofs import files
+from ..proofs.arithmetic import GiveUpError
+from ..proofs.bound import describe_bounds
+from ..proofs.search.plan import Search
+from ..proofs.shipped import as_archive, file_name
+from ..proofs.spaces import whole_space
 from ..ranks.growth import rank_growth
 from ..support import checks, machine
 from ..support.aliases import Array
@@ -25,6 +32,9 @@ from .workers import run_locally
 _LOOKS = {"diagonal": [(24, 120), (40, 400), (60, 500)], "all": [(24, 120), (40, 400), (52, 500)]}
 _FAST = 14  # a class that passes the first limit before this time needs no closer look
 _BATCH, _LARGEST_SAMPLE = 16, 100_000
+_KINDS = ("diagonal", "all")
+_PROOF_COLUMNS = [f"{kind}_{name}" for kind in _KINDS for name in ("proved_degree", "bound")]
+Row: TypeAlias = dict[str, Any]
 
 
 def write_atlas(
@@ -37,23 +47,15 @@ def write_atlas(
     journal = out / "progress.jsonl"
     rows = _read_journal(journal, command)
     left = [(n, gate) for n, gate in enumerate(gates.tolist()) if n not in rows]
-    batches = -(-len(left) // _BATCH)
-    # Every so-many-th class, because slow ones are neighbours.
-    tasks = ((n, functools.partial(_describe, left[n::batches])) for n in range(batches))
-    with (
-        journal.open("a", encoding="utf-8") as file,
-        closing(run_locally(tasks, min(workers, batches))) as outcomes,
-        progress_bar(None, len(rows), len(gates), "class") as bar,
-    ):
-        for _, outcome in outcomes:
-            if isinstance(outcome, BaseException):
-                raise ChildProcessError(f"some classes failed ({outcome!r}); run it again to go on")
-            rows |= {row["class"]: row for row in outcome}
-            print(*map(json.dumps, outcome), sep="\n", file=file, flush=True)
-            bar.update(len(outcome))
+    _work_through(_describe, left, _BATCH, rows, journal, workers)
+    unproved = [row for row in rows.values() if "certificates" not in row and row["slow"]]
+    _work_through(with_proofs, unproved, 1, rows, journal, workers)
 
+    texts = {k: x for row in rows.values() for k, x in row.pop("certificates", {}).items()}
+    write_atomically(out / "certificates.zip", as_archive(texts))
     table = pd.DataFrame([rows[n] for n in sorted(rows)]).set_index("class")
-    table = table.astype({f"{kind}_degree": "Int64" for kind in ("diagonal", "all")})
+    table = table.reindex(columns=list(dict.fromkeys([*table.columns, *_PROOF_COLUMNS])))
+    table = table.astype({name: "Int64" for name in table.columns if name.endswith("_degree")})
     write_atomically(out / "atlas.csv", table.to_csv().encode())
     slow = table[table.slow].drop(columns="slow").to_csv()
     write_atomically(out / "slow_classes.csv", f"# Made by: {command} --out DIR\n{slow}".encode())
@@ -62,9 +64,64 @@ def write_atlas(
 
 
 def law_counts(table: pd.DataFrame) -> str:
-    laws = (table[f"{kind}_law"].fillna("cannot tell") for kind in ("diagonal", "all"))
+    laws = (table[f"{kind}_law"].fillna("cannot tell") for kind in _KINDS)
     counts = pd.crosstab(*laws, rownames=["diagonal operators"], colnames=["all operators"])
-    return f"{len(table)} classes, which hold {table['size'].sum()} gates:\n{counts}"
+    diagonal, every = (table[f"{kind}_proved_degree"].count() for kind in _KINDS)
+    return (
+        f"{len(table)} classes, which hold {table['size'].sum()} gates:\n{counts}\n"
+        f"A tMPA is proved for diagonal operators in {diagonal} of them, and for all in {every}."
+    )
+
+
+def with_proofs(row: Row) -> Row:
+    """A class with the bounds that `find_tmpa` proves on both sublattices, and their files."""
+    images, texts = tuple(map(int, row["images"].split())), {}
+    added: Row = {}
+    for kind in _KINDS:
+        bounds = {}
+        for start in (1, 0) if row[f"{kind}_law"] != "exponential" else ():
+            with suppress(GiveUpError):
+                proof = Search().prove([whole_space(images, start, kind == "diagonal")])
+                bounds[start] = proof.bound
+                texts[file_name(images, start, kind == "diagonal")] = files.to_text(proof)
+        both = len(bounds) == 2
+        added[f"{kind}_proved_degree"] = max(x.degree for x in bounds.values()) if both else None
+        if both:
+            added[f"{kind}_bound"] = describe_bounds(bounds)
+        else:
+            added[f"{kind}_bound"] = next(
+                (f"{x} on site {n} only" for n, x in bounds.items()), None
+            )
+    return row | added | {"certificates": texts}
+
+
+def _work_through(
+    function: Callable[[Any], Row],
+    items: list[Any],
+    batch: int,
+    rows: dict[int, Row],
+    journal: Path,
+    workers: int,
+) -> None:
+    """Add each item's row to `rows` and to the journal."""
+    count = -(-len(items) // batch)
+    # A batch takes every so-many-th class, because slow ones are neighbours.
+    tasks = ((n, functools.partial(_each, function, items[n::count])) for n in range(count))
+    with (
+        journal.open("a", encoding="utf-8") as file,
+        closing(run_locally(tasks, min(workers, count))) as outcomes,
+        progress_bar(None, 0, len(items), "class") as bar,
+    ):
+        for _, outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                raise ChildProcessError(f"some classes failed ({outcome!r}); run it again to go on")
+            rows |= {row["class"]: row for row in outcome}
+            print(*map(json.dumps, outcome), sep="\n", file=file, flush=True)
+            bar.update(len(outcome))
+
+
+def _each(function: Callable[[Any], Row], items: list[Any], *_: object) -> list[Row]:
+    return list(map(function, items))
 
 
 def _gates(q: int, sample: int | None, seed: int) -> Array:
@@ -82,7 +139,7 @@ def _gates(q: int, sample: int | None, seed: int) -> Array:
     return np.unique([permutations.members(gate)[0] for gate in drawn], axis=0)
 
 
-def _read_journal(path: Path, command: str) -> dict[int, dict[str, object]]:
+def _read_journal(path: Path, command: str) -> dict[int, Row]:
     """The rows so far. The file is written again, without any line that a kill cut off."""
     heading = json.dumps({"command": command, "looks": _LOOKS})
     lines = path.read_text("utf-8").split("\n")[:-1] if path.exists() else [heading]
@@ -92,8 +149,9 @@ def _read_journal(path: Path, command: str) -> dict[int, dict[str, object]]:
     return {row["class"]: row for row in map(json.loads, lines[1:])}
 
 
-def _describe(batch: list[tuple[int, list[int]]], *_: object) -> list[dict[str, object]]:
-    return [{"class": number, **dict(_columns(np.array(gate)))} for number, gate in batch]
+def _describe(numbered: tuple[int, list[int]]) -> Row:
+    number, gate = numbered
+    return {"class": number, **dict(_columns(np.array(gate)))}
 
 
 def _columns(first: Array) -> Iterator[tuple[str, object]]:
@@ -111,7 +169,7 @@ def _columns(first: Array) -> Iterator[tuple[str, object]]:
     yield from ((name, getattr(found, name)) for name in ("braid", "dual_unitary", "involution"))
     yield "conserved", len(found.conserved)
     at_least = None
-    for kind in ("diagonal", "all"):
+    for kind in _KINDS:
         for look, (t, most) in enumerate(_LOOKS[kind]):
             growth = rank_growth(gate, kind, t, max_rank=most)
             if (kind, look) == ("diagonal", 0):

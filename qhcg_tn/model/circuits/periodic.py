@@ -72,6 +72,13 @@ class Periodic(Circuit, kind="periodic"):
         return self.stride == stride and all(same_gate(own, gate) for own in self.gates)
 
 
+def brick_wall_gate(circuit: Circuit) -> Gate | None:
+    """The two-site gate that makes up all of a circuit, if one does."""
+    if not isinstance(circuit, Periodic) or width_of(gate := circuit.gates[0], circuit.q) != 2:
+        return None
+    return gate if circuit.repeats(gate, 2) else None
+
+
 def periodic(gates: Iterable[MatrixLike], q: int | None = None, stride: int = 2) -> Circuit:
     """Layer n uses entry n modulo the length, on every window that starts at i ≡ n (mod stride).
 

@@ -1,0 +1,92 @@
+"""A bound on the rank as a function of time, and the proof that it is a polynomial."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ..analysis.formulas import Formula
+from ..support import checks
+from ..support.aliases import Array, Integers, ScalarOrArray
+from .arithmetic import NotAProofError
+
+_LONGEST_PERIOD, _HIGHEST_DEGREE = 24, 6
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The largest of the dimensions D(1), ..., D(t). At t = 0 the rank is 1.
+
+    Attributes:
+        early: The bound at t = 0, 1, 2, ....
+        formula: D(t) from `formula.first` on. Beyond the early times each of its polynomials rises.
+    """
+
+    early: tuple[int, ...]
+    formula: Formula
+
+    @classmethod
+    def constant(cls, size: int) -> "Bound":
+        return cls((1, size), Formula(((Fraction(size),),), 1, 1))
+
+    @classmethod
+    def of_levels(cls, dimensions: Iterator[int], order: int) -> "Bound":
+        """From D(0), D(1), ..., which obey a linear recurrence of at most this order.
+
+        Their differences obey it too, so a difference that is 0 that many times in a row is 0 for
+        ever. The first `order` terms may be exceptions to any formula.
+        """
+        count = 2 * order + (_HIGHEST_DEGREE + 1) * _LONGEST_PERIOD
+        sizes = np.array(list(itertools.islice(dimensions, count)), object)
+        for degree, period in itertools.product(
+            range(_HIGHEST_DEGREE + 1), range(1, _LONGEST_PERIOD + 1)
+        ):
+            *lower, last = _differences(sizes, degree + 1, period)
+            # A polynomial rises for ever from a point at which none of its differences is negative.
+            if not last[-order:].any() and all(min(x[-period:]) >= 0 for x in lower):
+                first = int(np.flatnonzero(last).max(initial=0)) + 1
+                early = itertools.accumulate([1, *sizes[1:]], max)
+                return cls(tuple(early), Formula.through(sizes, first, degree, period))
+        raise NotAProofError("the dimensions of its levels follow no polynomial")
+
+    @property
+    def degree(self) -> int:
+        return len(self.formula.coefficients[0]) - 1
+
+    def __call__(self, t: Integers) -> ScalarOrArray:
+        """Python's integers are used where 64 bits would overflow."""
+        times = checks.whole_numbers("t", t, low=0)
+        values = [self._at(time) for time in times.ravel().tolist()]
+        kind = np.int64 if max(values, default=0) < 2**63 else object
+        return np.array(values, kind).reshape(times.shape) if times.ndim else values[0]
+
+    def _at(self, t: int) -> int:
+        if t < len(self.early):
+            return self.early[t]
+        period = len(self.formula.coefficients)
+        return max(self.early[-1], *(self.formula(t - back) for back in range(period)))
+
+    def __str__(self) -> str:
+        if not self.degree:
+            return str(self.early[-1])
+        times = range(len(self.early))
+        first = max((t for t in times if self.early[t] != self.formula(t)), default=0) + 1
+        if first > self.formula.first:
+            return f"the largest value so far of {self.formula}, from t = {self.formula.first}"
+        return str(self.formula) if first == 1 else f"{self.formula}, from t = {first}"
+
+
+def describe_bounds(bounds: Mapping[int, Bound]) -> str:
+    """By the site of the operator."""
+    texts = {site: str(bound) for site, bound in bounds.items()}
+    if len(distinct := set(texts.values())) == 1:
+        return distinct.pop()
+    return "; ".join(f"{text} on site {site}" for site, text in texts.items())
+
+
+def _differences(values: Array, count: int, step: int) -> Iterator[Array]:
+    """The first `count` finite differences."""
+    for _ in range(count):
+        yield (values := values[step:] - values[:-step])

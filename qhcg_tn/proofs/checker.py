@@ -1,0 +1,28 @@
+"""The one way to a `Proof`."""
+
+from typing import NamedTuple, TypeAlias
+
+from .arithmetic import GiveUpError, NotAProofError, Rationals
+from .bound import Bound
+from .claim import Claim
+from .regular import Automaton
+from .tiles import Tiles
+
+Certificate: TypeAlias = Tiles | Automaton
+# The same for a guess and for a file, so that whatever was proved can be loaded.
+_MOST_WORK = 1e7
+
+
+class Proof(NamedTuple):
+    claim: Claim
+    certificate: Certificate
+    bound: Bound
+
+    @classmethod
+    def checked(cls, claim: Claim, certificate: Certificate) -> "Proof":
+        numbers = Rationals(_MOST_WORK)
+        try:
+            numbers.spend(20 * len(claim.units) ** 2)  # on the gate's table
+            return cls(claim, certificate, certificate.check(claim, numbers))
+        except GiveUpError as error:
+            raise NotAProofError(f"it is too large to check: {error}") from None

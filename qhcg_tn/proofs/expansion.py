@@ -1,0 +1,171 @@
+"""The tensors that a certificate stands for, in floating point."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..exact.ansatz import Ansatz
+from ..mpo.tensor import Tensor, contract
+from ..support.aliases import Array
+from ..support.memory import fits_in_memory
+from .arithmetic import Rationals, Vector, check_room
+from .checker import Proof
+from .regular import NO_SYMBOL, Automaton
+from .tiles import LEFT, RIGHT, START, Tiles, given_tiles
+
+
+def site_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
+    """O(t) on its light cone, by letter, for t >= 1. O is this sum of the claim's operators."""
+    claim, certificate = proof.claim, proof.certificate
+    letters, weights = len(claim.units), Tensor.from_dense(factors[None, None])
+    if isinstance(certificate, Tiles):
+        tensors = [weights, *_tile_string(proof, certificate, t)]
+    else:
+        found = list(_levels(certificate, letters, t))
+        tensors = [x for n in range(t) for x in (found[n].b, found[n + 1].a)]
+        ends = found[t].r.dense()
+        if certificate.operator_on_left:
+            tensors = [weights, *tensors[:-1], Tensor.from_dense(ends[:, :letters])]
+        else:
+            column = ends[:, : len(factors), 0] @ factors
+            tensors[-1] = contract(tensors[-1], Tensor.from_dense(column[:, None, None]))
+    if len(tensors) > 2 * t:
+        tensors[:2] = [contract(*tensors[:2])]
+    mirror_image = _reached([tensor.mirrored() for tensor in reversed(_reached(tensors))])
+    if claim.is_mirrored(certificate.operator_on_left):
+        return mirror_image
+    return [tensor.mirrored() for tensor in reversed(mirror_image)]
+
+
+def ansatz(proof: Proof, automaton: Automaton, factors: Array, t: int) -> Ansatz:
+    """In the paper's form, for an operator on an odd site, with the levels up to t + 1."""
+    q, units = proof.claim.q, np.array(proof.claim.units)
+    found = list(_levels(automaton, len(units), top := max(t, 1) + 1))
+    lowest = 0 if automaton.operator_on_left else 1
+    starts = np.cumsum([0, *(level.size * (n >= lowest) for n, level in enumerate(found))])
+    size = int(starts[-1])
+    fits_in_memory("this ansatz", 32 * q * q * size, "lower t")
+
+    def stacked(tensors: list[Tensor], rise: int) -> scipy.sparse.coo_array:
+        indices, values = zip(*(tensor.entries() for tensor in tensors), strict=True)
+        shifted = [
+            np.add(x, (starts[n], 0, starts[n + rise])) for n, x in enumerate(indices, lowest)
+        ]
+        rows, letters, columns = np.concatenate(shifted).T
+        sides = (columns, rows) if automaton.operator_on_left else (rows, columns)
+        places = (*units[letters].T, *sides)
+        return scipy.sparse.coo_array((np.concatenate(values), places), (q, q, size, size))
+
+    a = stacked([level.a for level in found[lowest:]], 0)
+    b = stacked([level.b for level in found[lowest:top]], 1)
+    ends = np.concatenate([level.r.dense()[..., 0] for level in found[lowest:]])
+    left, interior = np.zeros((q, q, size)), np.arange(size) < starts[top]
+    if automaton.operator_on_left:  # it is the mirror image, so the two ends and A and B swap
+        left[*units.T] = ends[:, : len(units)].T
+        return Ansatz(left, b, a, np.pad(factors, (0, size - len(factors))), interior, t)
+    left[*units.T, : found[1].size] = found[0].b.dense()[0]
+    return Ansatz(left, a, b, ends[:, : len(factors)] @ factors, interior, t)
+
+
+def _reached(tensors: list[Tensor]) -> list[Tensor]:
+    """Without the states to which no path leads from the left end."""
+    old, result = np.zeros(1, int), []
+    for tensor in tensors:
+        index, values = tensor.entries()
+        used = np.isin(index[:, 0], old)
+        lefts, letters, rights = index[used].T
+        new, places = np.unique(rights, return_inverse=True)
+        index = np.column_stack([np.searchsorted(old, lefts), letters, places])
+        result.append(
+            Tensor.from_entries(index, values[used], (len(old), tensor.shape[1], len(new)))
+        )
+        old = new
+    return result
+
+
+def _tile_string(proof: Proof, certificate: Tiles, t: int) -> list[Tensor]:
+    claim, moves = proof.claim, certificate.moves
+    tiles = [*given_tiles(claim, claim.rule(certificate.operator_on_left)), *certificate.added]
+    string = list(moves[(START, RIGHT) if certificate.operator_on_left else (LEFT, START)])
+    for _ in range(t - 1):
+        pairs = zip([LEFT, *string[1::2]], [*string[::2], RIGHT], strict=True)
+        string = [tile for pair in pairs for tile in moves[pair]]
+    check_room(sum(len(tiles[n]) for n in string))
+    # Each bond has the states that the tile on its left leads to. The last has state 0 alone.
+    tensors, old = [], {n: n for n in range(len(claim.operators))}
+    for place, tile in enumerate((tiles[n] for n in string), 1):
+        states = sorted({b for _, _, b in tile}) if place < len(string) else [0]
+        new = {state: n for n, state in enumerate(states)}
+        entries = [(old[a], x, new[b], c) for (a, x, b), c in tile.items() if a in old and b in new]
+        tensors.append(_tensor(entries, (len(old), len(claim.units), len(new))))
+        old = new
+    return tensors
+
+
+class _Level(NamedTuple):
+    size: int
+    a: Tensor
+    b: Tensor  # to the next level
+    r: Tensor  # with the number of a column in the place of a letter
+
+
+def _levels(automaton: Automaton, letters: int, top: int) -> Iterator[_Level]:
+    """Levels 0 to `top`, by running the automaton over every pair of words that it does not end."""
+    reader = _Reader(automaton)
+    # A word is the number of its prefix with its last symbol. On level 0 the number is the symbol.
+    live = [(row, column, state) for (row, column), state in reader.moves(reader.start)]
+    count = 1 + max(max(row, column) for row, column, _ in live)
+    entries = 0
+    for _ in range(top + 1):
+        longer: dict[tuple[int, int], int] = defaultdict(lambda: len(longer))  # noqa: B023
+        longer[NO_SYMBOL, NO_SYMBOL] = NO_SYMBOL
+        found: dict[str, list[tuple]] = defaultdict(list)
+        following = []
+        for row, column, state in live:
+            for name, n, symbol, value in reader.outputs(state):
+                if name == "B":
+                    found[name].append((row, n, longer[column, symbol], value))
+                elif (name == "R") == (column == NO_SYMBOL):
+                    found[name].append((row, n, max(column, 0), value))
+            following += [
+                (longer[row, x], longer[column, y], new) for (x, y), new in reader.moves(state)
+            ]
+        check_room(entries := entries + sum(map(len, found.values())) // 4 + len(following) // 4)
+        yield _Level(
+            count,
+            _tensor(found["A"], (count, letters, count)),
+            _tensor(found["B"], (count, letters, len(longer))),
+            _tensor(found["R"], (count, letters + 1, 1)),
+        )
+        live, count = following, len(longer)
+
+
+class _Reader:
+    """An automaton whose state vectors are remembered, since few different ones occur."""
+
+    def __init__(self, automaton: Automaton) -> None:
+        self._automaton, self._numbers = automaton, Rationals(np.inf)
+        self.start = frozenset({0: 1}.items())
+        self.moves, self.outputs = cache(self._moves), cache(self._outputs)
+
+    def _moves(self, state: frozenset) -> list[tuple[tuple[int, int], frozenset]]:
+        found: dict[tuple[int, int], Vector] = defaultdict(dict)
+        for n, factor in state:
+            for pair, row in self._automaton.moves[n].items():
+                self._numbers.add(found[pair], factor, row)
+        return [(pair, frozenset(found[pair].items())) for pair in sorted(found) if found[pair]]
+
+    def _outputs(self, state: frozenset) -> list[tuple[str, int, int, float]]:
+        entries = self._numbers.times(dict(state), self._automaton.outputs)
+        return [(name, n, symbol, float(c)) for ((name, n), symbol), c in sorted(entries.items())]
+
+
+def _tensor(entries: list[tuple], shape: tuple[int, int, int]) -> Tensor:
+    """From (left, letter, right, value). An entry for no letter of the claim is never used."""
+    table = np.array(entries, float).reshape(-1, 4)
+    table = table[table[:, 1] < shape[1]]
+    return Tensor.from_entries(table[:, :3].astype(np.int32), table[:, 3], shape)

@@ -1,0 +1,70 @@
+"""From a user's complex operator to exact operators that span it, and back."""
+
+import itertools
+
+import numpy as np
+
+from ..support.aliases import Array
+from ..support.fractions import ROUNDING, small_fraction
+from .arithmetic import Number, Vector
+from .claim import Claim
+
+
+def whole_space(images: tuple[int, ...], start: int, diagonal: bool) -> Claim:
+    """The claim for every diagonal operator, or for every operator."""
+    count = len(Claim(images, start, diagonal, ()).units)
+    return Claim(images, start, diagonal, tuple({x: 1} for x in range(count)))
+
+
+def is_whole_space(claim: Claim) -> bool:
+    return claim.operators == whole_space(claim.images, claim.start, claim.diagonal).operators
+
+
+def is_diagonal(matrix: Array) -> bool:
+    return bool(abs(matrix - np.diag(np.diag(matrix))).max() <= ROUNDING * abs(matrix).max())
+
+
+def space_around(images: tuple[int, ...], start: int, matrix: Array) -> Claim:
+    """Entries whose ratios are small fractions make one operator, and O is a sum of those."""
+    claim = Claim(images, start, is_diagonal(matrix), ())
+    entries = _by_letter(claim, matrix / abs(matrix).max())
+    groups: dict[int, Vector] = {}  # by the letter of their largest entry
+    for x in np.argsort(-abs(entries).round(9), kind="stable").tolist():
+        if abs(entries[x]) <= ROUNDING:
+            continue
+        for leader, group in groups.items():
+            ratio = entries[x] / entries[leader]
+            if abs(ratio.imag) <= ROUNDING and (fraction := small_fraction(ratio.real)):
+                group[x] = fraction if fraction.denominator > 1 else fraction.numerator
+                break
+        else:
+            groups[x] = {x: 1}
+    return Claim(images, start, claim.diagonal, tuple(groups[x] for x in sorted(groups)))
+
+
+def components(claim: Claim, matrix: Array) -> Array | None:
+    """The factors with which the claim's operators add up to this one, if they do."""
+    if claim.diagonal and not is_diagonal(matrix):
+        return None
+    entries = _by_letter(claim, matrix)
+    basis = np.array([[float(o.get(x, 0)) for o in claim.operators] for x in range(len(entries))])
+    factors = np.linalg.lstsq(basis, entries)[0]
+    miss = abs(basis @ factors - entries).max()
+    return factors if miss <= 10 * ROUNDING * abs(entries).max() else None
+
+
+def operators_in_words(claim: Claim) -> str:
+    if is_whole_space(claim):
+        return "every diagonal operator" if claim.diagonal else "every operator"
+
+    def term(x: int, factor: Number) -> str:
+        size = "" if abs(factor) == 1 else f"{abs(factor)} "
+        return "{} {}E^{},{}".format("+" if factor > 0 else "-", size, *claim.units[x])
+
+    sums = [" ".join(itertools.starmap(term, sorted(o.items()))) for o in claim.operators]
+    kind = "multiple" if len(sums) == 1 else "combination"
+    return f"every {kind} of " + " and ".join(text.removeprefix("+ ") for text in sums)
+
+
+def _by_letter(claim: Claim, matrix: Array) -> Array:
+    return np.array([matrix[unit] for unit in claim.units])

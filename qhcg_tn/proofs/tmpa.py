@@ -1,0 +1,214 @@
+"""What `find_tmpa` and `load_tmpa` return."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..exact.ansatz import Ansatz
+from ..model.operators import one_site_matrices
+from ..model.permutations import mirror_image
+from ..mpo.chain import Chain, Scale
+from ..mpo.operator import Context, Operator
+from ..mpo.tensor import Tensor
+from ..support import checks, machine
+from ..support.aliases import Array, Integers, MatrixLike, PathLike, ScalarOrArray
+from ..support.files import as_path, decode, read_at_most, write_atomically
+from ..support.linalg import power_of_two
+from ..support.summaries import Summarised, Summary
+from . import expansion, files
+from .checker import Proof
+from .claim import Claim
+from .regular import Automaton
+from .spaces import components, operators_in_words
+
+_LATEST = 10**4  # the work of `evolved` grows at least as t²
+_MOST_WORK = 1e13  # operations for a canonical form; about half an hour
+_BYTES_PER_ENTRY = 256  # of its largest matrix, with the copies that two threads make
+_NORM_ERROR = 1e-9  # O(t) must have the norm of O, which tests the rounding in that form
+_SHOWN_TIMES = (0, 1, 2, 5, 10, 20, 50, 100, 1000)
+
+
+class Tmpa(Summarised):
+    """A tMPA that has passed the exact checker, or the reason why none was found.
+
+    Attributes:
+        stopped: Why the search gave up, or None. That proves nothing about the gate.
+    """
+
+    def __init__(self, result: Proof | Claim, stopped: str | None = None) -> None:
+        self._result, self.stopped = result, stopped
+        self._claim = result.claim if isinstance(result, Proof) else result
+
+    @property
+    def proved(self) -> bool:
+        """Whether there is a bound, which then holds at all times."""
+        return isinstance(self._result, Proof)
+
+    @property
+    def degree(self) -> int | None:
+        """The degree of the bound as a polynomial in t. It is 0 for a constant."""
+        return self._proof.bound.degree if self.proved else None
+
+    @property
+    def formula(self) -> str | None:
+        """The bound as text."""
+        return str(self._proof.bound) if self.proved else None
+
+    @property
+    def images(self) -> tuple[int, ...]:
+        """The gate, as `gates.from_permutation` takes it."""
+        return self._claim.images
+
+    @property
+    def q(self) -> int:
+        """The number of states of a site."""
+        return self._claim.q
+
+    @property
+    def start(self) -> int:
+        """The site of the operator. The bound holds for every site of the same parity."""
+        return self._claim.start
+
+    def covers(self, operator: MatrixLike) -> bool:
+        """Whether the bound is proved for this one-site `operator`."""
+        return self.proved and components(self._claim, self._matrix(operator)) is not None
+
+    def rank_bound(self, t: Integers) -> ScalarOrArray:
+        """A bound on the Schmidt rank of O(t) at every cut, for a time `t` or an array of them.
+
+        Its logarithm bounds the OSEE and every Rényi entropy.
+        """
+        return self._proof.bound(t)
+
+    def evolved(self, operator: MatrixLike, t: int) -> Operator:
+        """The exact O(t), with the methods of `run.operator`.
+
+        Args:
+            operator: A one-site matrix or name that the proof covers.
+            t: The number of layers.
+        """
+        matrix, exponent = power_of_two(self._matrix(operator))
+        factors, t = self._factors(matrix), checks.whole_number("t", t, 0, _LATEST)
+        q, start, units = self.q, self.start, np.array(self._claim.units)
+        basis = np.zeros((len(units), q, q))
+        basis[np.arange(len(units)), *units.T] = q**0.5
+        if t == 0:
+            tensors = [Tensor.from_dense(matrix[*units.T][None, :, None])]
+        else:
+            self._check_size(t)
+            tensors = expansion.site_tensors(self._proof, factors, t)
+        centre = start - start % 2
+        first = centre + 1 - t if t else start
+        tensors = [tensor.times(q**-0.5) for tensor in tensors]
+        _check_work(tensors, t)
+
+        def canonical() -> Chain:
+            scale = Scale(1.0, exponent)
+            chain = Chain.from_tensors(basis, tensors, first, scale, threads=machine.cores())
+            norm = scale.times(float(np.linalg.norm(matrix)) / q**0.5)
+            if not abs(chain.scale.over(norm) - 1) < _NORM_ERROR:
+                raise FloatingPointError(f"rounding has spoilt this tMPA by t = {t}; lower t")
+            return chain
+
+        sites = range(first, first + len(tensors))
+        return Operator(canonical, t, q, sites, 0.0, Context(central_cut=centre))
+
+    def ansatz(self, operator: MatrixLike, t: int) -> Ansatz:
+        """The matrices of a tMPA whose bound grows, for `exact.check_ansatz` and for reading.
+
+        It holds all levels side by side, so its `dim` is far above the `rank_bound`.
+
+        Args:
+            operator: A one-site matrix or name that the proof covers.
+            t: The last time for which it must be right.
+        """
+        factors = self._factors(self._matrix(operator))
+        t, certificate = checks.whole_number("t", t, 0, _LATEST), self._proof.certificate
+        if not isinstance(certificate, Automaton):
+            raise ValueError(
+                "this bound is proved by a finite set of tiles, which is no ansatz with one A and "
+                "one B; use evolved(operator, t).to_mpo()"
+            )
+        if self.start % 2 == 0:
+            raise ValueError(
+                f"an ansatz is for an operator on an odd site, got start = {self.start}; "
+                "mirrored().ansatz(operator, t) gives that of the mirror image"
+            )
+        self._check_size(t)
+        return expansion.ansatz(self._proof, certificate, factors, t)
+
+    def mirrored(self) -> Tmpa:
+        """The same for the mirror image, in which site i has become site 1 - i."""
+        claim = replace(self._claim, images=mirror_image(self.images), start=1 - self.start)
+        return Tmpa(Proof.checked(claim, self._proof.certificate))
+
+    def save(self, path: PathLike) -> None:
+        """Write the certificate to `path` as JSON, for `load_tmpa`."""
+        write_atomically(as_path("path", path), files.to_text(self._proof).encode())
+
+    @property
+    def _proof(self) -> Proof:
+        if not isinstance(self._result, Proof):
+            raise ValueError(f"no tMPA was found, because {self.stopped}")
+        return self._result
+
+    def _matrix(self, operator: MatrixLike) -> Array:
+        return checks.nonzero("operator", one_site_matrices({"operator": operator}, self.q)[0])
+
+    def _factors(self, matrix: Array) -> Array:
+        if (factors := components(self._proof.claim, matrix)) is None:
+            raise ValueError(
+                f"operator must be one that this proof covers, which is {operators_in_words(self._claim)}; "
+                "call find_tmpa with it, or with 'all'"
+            )
+        return factors
+
+    def _check_size(self, t: int) -> None:
+        states = int(self.rank_bound(np.arange(t + 1)).sum())
+        size = 200 * len(self._claim.units) * states
+        checks.fits_in_memory(f"this tMPA up to t = {t}", size, "lower t")
+
+    def _summary(self) -> Summary:
+        gate = " ".join(map(str, self.images[:36])) + (" ..." if len(self.images) > 36 else "")
+        setting = f"{operators_in_words(self._claim)} on site {self.start}, under the gate {gate}"
+        if not self.proved:
+            return Summary(
+                [
+                    f"No tMPA was found for {setting}.",
+                    f"The search stopped because {self.stopped}.",
+                    "That proves nothing about the gate. Try rank_growth, or a larger effort.",
+                ]
+            )
+        law = f"at most as {self.degree} ln t".replace(" 1 ", " ")
+        captions = [
+            f"Proved for {setting}:",
+            f"the rank at every cut is at most {self.formula}.",
+            f"So the OSEE grows {law}." if self.degree else "So the OSEE is bounded.",
+        ]
+        bounds = self.rank_bound(_SHOWN_TIMES)
+        table = [["t", *map(str, _SHOWN_TIMES)], ["rank bound", *map(str, bounds)]]
+        return Summary(captions, table, align="right")
+
+
+def load_tmpa(path: PathLike) -> Tmpa:
+    """Open the file at `path` that `Tmpa.save` wrote, and check its proof again."""
+    file = as_path("path", path)
+    try:
+        text = decode(read_at_most(file, files.MOST_BYTES, "its file"))
+    except ValueError as error:
+        raise ValueError(f"{file} is no saved tMPA: {error}") from None
+    return Tmpa(files.from_text(text, str(file)))
+
+
+def _check_work(tensors: list[Tensor], t: int) -> None:
+    """The canonical form is made from both ends, so the middle bond bounds its ranks."""
+    middle = tensors[len(tensors) // 2].shape[0]
+    sides = [(float(min(a, b, middle)), d * max(a, b)) for a, d, b in (x.shape for x in tensors)]
+    if (work := sum(short**2 * long for short, long in sides)) > _MOST_WORK:
+        raise ValueError(
+            f"O(t) at t = {t} could take {work:.0e} operations, too many to finish; lower t"
+        )
+    largest = max(short * long for short, long in sides)
+    checks.fits_in_memory(f"O(t) at t = {t}", _BYTES_PER_ENTRY * largest, "lower t")
