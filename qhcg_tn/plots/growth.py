@@ -14,7 +14,6 @@ from ..analysis.fits import GrowthFit
 from ..analysis.laws import FORMULAS
 from ..analysis.trust import trusted_until
 from ..analysis.variables import at_cut, physical_times, setting
-from ..exact.bounds import light_cone_bound
 from ..proofs.tmpa import Tmpa
 from ..ranks.result import RankGrowth
 from ..support.aliases import Array, AxesRow, Cut, RunLike, Runs
@@ -195,13 +194,15 @@ def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.Da
         raise TypeError(f"rank must come from rank_growth or find_tmpa, got {rank!r:.60}")
     if wrong := {setting(data, "q", rank.q) for data in cases.values()} - {rank.q}:
         raise ValueError(f"rank is a tMPA with q = {rank.q}, but a run has q = {wrong.pop()}")
-    # The bound is for the infinite chain, so it ends when a light cone stops growing freely.
-    free = (
-        data.t.values[np.isclose(data.osee_bound_light_cone, light_cone_bound(rank.q, data.t))]
-        for data in cases.values()
-    )
-    t = max(free, key=len)
+    t = max((_times_before_an_end(data) for data in cases.values()), key=len)
     return xr.DataArray(rank.rank_bound(t), {"t": t}, "t", "proved"), "proved bound"
+
+
+def _times_before_an_end(data: xr.Dataset) -> Array:
+    """Those at which the light cone still grows at its full speed, as on the infinite chain."""
+    cone = data.osee_bound_light_cone.values
+    is_free = np.isclose(np.diff(cone), 2 * np.log(setting(data, "q", 2)))
+    return data.t.values[: 1 + np.logical_and.accumulate(is_free).sum()]
 
 
 def _against_time(

@@ -13,6 +13,11 @@ Certificate: TypeAlias = Tiles | Automaton
 _MOST_WORK = 1e7
 
 
+def table_work(claim: Claim) -> int:
+    """The work of writing out the gate on letters, which a large q must be refused before."""
+    return 20 * claim.letter_count**2
+
+
 class Proof(NamedTuple):
     claim: Claim
     certificate: Certificate
@@ -22,7 +27,7 @@ class Proof(NamedTuple):
     def checked(cls, claim: Claim, certificate: Certificate) -> "Proof":
         numbers = Rationals(_MOST_WORK)
         try:
-            numbers.spend(20 * len(claim.units) ** 2)  # on the gate's table
+            numbers.spend(table_work(claim))
             return cls(claim, certificate, certificate.check(claim, numbers))
         except GiveUpError as error:
             raise NotAProofError(f"it is too large to check: {error}") from None

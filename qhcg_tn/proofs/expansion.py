@@ -14,31 +14,22 @@ from ..support.aliases import Array
 from ..support.memory import fits_in_memory
 from .arithmetic import Rationals, Vector, check_room
 from .checker import Proof
+from .claim import Claim
 from .regular import NO_SYMBOL, Automaton
 from .tiles import LEFT, RIGHT, START, Tiles, given_tiles
 
 
 def site_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
-    """O(t) on its light cone, by letter, for t >= 1. O is this sum of the claim's operators."""
+    """O(t) on its light cone, by matrix unit, for t >= 1. O is this sum of the claim's operators."""
     claim, certificate = proof.claim, proof.certificate
-    letters, weights = len(claim.units), Tensor.from_dense(factors[None, None])
     if isinstance(certificate, Tiles):
-        tensors = [weights, *_tile_string(proof, certificate, t)]
+        tensors = _begun_with(factors, _tile_string(claim, certificate, t))
     else:
-        found = list(_levels(certificate, letters, t))
-        tensors = [x for n in range(t) for x in (found[n].b, found[n + 1].a)]
-        ends = found[t].r.dense()
-        if certificate.operator_on_left:
-            tensors = [weights, *tensors[:-1], Tensor.from_dense(ends[:, :letters])]
-        else:
-            column = ends[:, : len(factors), 0] @ factors
-            tensors[-1] = contract(tensors[-1], Tensor.from_dense(column[:, None, None]))
-    if len(tensors) > 2 * t:
-        tensors[:2] = [contract(*tensors[:2])]
-    mirror_image = _reached([tensor.mirrored() for tensor in reversed(_reached(tensors))])
-    if claim.is_mirrored(certificate.operator_on_left):
-        return mirror_image
-    return [tensor.mirrored() for tensor in reversed(mirror_image)]
+        tensors = _matrix_string(certificate, claim.letter_count, factors, t)
+    if claim.width == 3:
+        tensors = _on_single_sites(tensors, claim.q)
+    backwards = _reached(_mirrored(_reached(tensors)))
+    return backwards if claim.is_mirrored(certificate.operator_on_left) else _mirrored(backwards)
 
 
 def ansatz(proof: Proof, automaton: Automaton, factors: Array, t: int) -> Ansatz:
@@ -71,6 +62,37 @@ def ansatz(proof: Proof, automaton: Automaton, factors: Array, t: int) -> Ansatz
     return Ansatz(left, a, b, ends[:, : len(factors)] @ factors, interior, t)
 
 
+def _matrix_string(automaton: Automaton, letters: int, factors: Array, t: int) -> list[Tensor]:
+    found = list(_levels(automaton, letters, t))
+    *tensors, last = (x for n in range(t) for x in (found[n].b, found[n + 1].a))
+    ends = found[t].r.dense()
+    if automaton.operator_on_left:
+        return _begun_with(factors, [*tensors, Tensor.from_dense(ends[:, :letters])])
+    column = ends[:, : len(factors), 0] @ factors
+    return [*tensors, contract(last, Tensor.from_dense(column[:, None, None]))]
+
+
+def _begun_with(factors: Array, tensors: list[Tensor]) -> list[Tensor]:
+    """Sum over the number of the operator, which is the first tensor's left bond."""
+    row = np.pad(factors, (0, tensors[0].shape[0] - len(factors)))
+    return [contract(Tensor.from_dense(row[None, None]), tensors[0]), *tensors[1:]]
+
+
+def _on_single_sites(tensors: list[Tensor], q: int) -> list[Tensor]:
+    """From letters that are pairs of sites. Each bond also passes on the state of its left site."""
+    result = [Tensor.from_dense(np.eye(q)[None])]
+    for tensor in tensors:
+        (index, values), (rows, _, columns) = tensor.entries(), tensor.shape
+        old, new = np.divmod(index[:, 1], q)
+        index = np.column_stack([q * index[:, 0] + old, new, q * index[:, 2] + new])
+        result.append(Tensor.from_entries(index, values, (q * rows, q, q * columns)))
+    return [*result[:-1], contract(result[-1], Tensor.from_dense(np.ones((q, 1, 1))))]
+
+
+def _mirrored(tensors: list[Tensor]) -> list[Tensor]:
+    return [tensor.mirrored() for tensor in reversed(tensors)]
+
+
 def _reached(tensors: list[Tensor]) -> list[Tensor]:
     """Without the states to which no path leads from the left end."""
     old, result = np.zeros(1, int), []
@@ -87,9 +109,9 @@ def _reached(tensors: list[Tensor]) -> list[Tensor]:
     return result
 
 
-def _tile_string(proof: Proof, certificate: Tiles, t: int) -> list[Tensor]:
-    claim, moves = proof.claim, certificate.moves
-    tiles = [*given_tiles(claim, claim.rule(certificate.operator_on_left)), *certificate.added]
+def _tile_string(claim: Claim, certificate: Tiles, t: int) -> list[Tensor]:
+    moves = certificate.moves
+    tiles = [*given_tiles(claim.rule(certificate.operator_on_left)), *certificate.added]
     string = list(moves[(START, RIGHT) if certificate.operator_on_left else (LEFT, START)])
     for _ in range(t - 1):
         pairs = zip([LEFT, *string[1::2]], [*string[::2], RIGHT], strict=True)

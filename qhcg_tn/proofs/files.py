@@ -4,7 +4,6 @@ The file holds no bound. Reading it runs the checker, which works the bound out 
 """
 
 import json
-import math
 import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
@@ -13,7 +12,7 @@ from typing import Any
 from ..support.checks import whole_number
 from .arithmetic import NotAProofError, Number, Vector
 from .checker import Certificate, Proof
-from .claim import Claim
+from .claim import Claim, ThreeSiteClaim
 from .regular import NO_SYMBOL, Automaton
 from .tiles import START, Tiles
 
@@ -29,6 +28,7 @@ def to_text(proof: Proof) -> str:
     fields = {
         "format": _FORMAT,
         "version": _VERSION,
+        "width": claim.width,
         "images": claim.images,
         "start": claim.start,
         "diagonal": claim.diagonal,
@@ -64,7 +64,7 @@ def from_text(text: str, name: str) -> Proof:
         )
     try:
         claim = _claim(fields)
-        return Proof.checked(claim, _certificate(fields, len(claim.units)))
+        return Proof.checked(claim, _certificate(fields, claim.letter_count))
     except NotAProofError as error:
         raise NotAProofError(f"{name} proves nothing, because {error}") from None
     except (TypeError, ValueError) as error:
@@ -82,9 +82,10 @@ def _rows(vectors: Iterable[Vector], first: int = 0) -> list[list[int | str]]:
 
 def _claim(fields: dict[str, Any]) -> Claim:
     images = tuple(whole_number("each image", x) for x in _field(fields, "images", list))
-    q = math.isqrt(len(images))
-    if q < 2 or sorted(images) != list(range(q * q)):
-        raise ValueError(f"images must list each of 0 to q² - 1 once, got {images!r:.80}")
+    width = whole_number("width", fields.get("width"), 2, 3)
+    q = round(len(images) ** (1 / width))
+    if q < 2 or sorted(images) != list(range(q**width)):
+        raise ValueError(f"images must list each of 0 to q^{width} - 1 once, got {images!r:.80}")
     diagonal = _field(fields, "diagonal", bool)
     letters = range(q if diagonal else q * q)
     vectors = _vectors(fields, "operators", letters, letters)
@@ -92,7 +93,7 @@ def _claim(fields: dict[str, Any]) -> Claim:
         raise ValueError("operators must be one or more, numbered from 0 without a gap")
     operators = tuple({x: c for (x,), c in vector.items()} for vector in vectors)
     start = whole_number("start", fields.get("start"), -(10**9), 10**9)
-    return Claim(images, start, diagonal, operators)
+    return (Claim if width == 2 else ThreeSiteClaim)(images, start, diagonal, operators)
 
 
 def _certificate(fields: dict[str, Any], letters: int) -> Certificate:

@@ -4,18 +4,18 @@ from pathlib import Path
 
 from ..inputs import names
 from ..inputs.values import size_in_bytes
-from ..model.circuits.periodic import brick_wall_gate
+from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
 from ..model.operators import one_site_matrices
-from ..model.permutations import images_of
 from ..support import checks
 from ..support.aliases import CircuitLike, MatrixLike
 from ..support.memory import limited
 from ..support.progress import progress_bar
 from .arithmetic import GiveUpError
+from .circuits import claim_for
 from .claim import Claim
 from .search.plan import TOTAL_WORK, Search
-from .spaces import is_whole_space, space_around, whole_space
+from .spaces import is_diagonal, is_whole_space, space_around, whole_space
 from .tmpa import Tmpa
 
 _WORK_SHOWN = 10**5  # as one unit of the progress bar
@@ -34,11 +34,14 @@ def find_tmpa(
     """Search for a tMPA of a permutation gate, and prove its bound on the rank for all times.
 
     Args:
-        gate: A two-site gate that permutes the basis states, as a matrix or a name.
+        gate: A two-site gate that permutes the basis states, as a matrix or a name. For diagonal
+            operators it may also be an automaton like "rule54", which changes the middle one of
+            three sites.
         operator: "all", "diagonal", or a one-site matrix or name. The result may cover more
             operators than were asked for.
         start: The site of the operator. Only its parity matters to the bound.
-        effort: A factor on every limit on the work. At 1 the search ends within about ten seconds.
+        effort: A factor on every limit on the work. At 1 the search ends within about
+            20 seconds. From 2 on it also tries a costly kind of guess.
         q: The number of states of a site, for a gate that is given by name.
         memory_limit: In bytes, or as "8 GiB". By default, half of the machine's memory.
         progress: Whether to show a bar. By default, long searches in a terminal or notebook do.
@@ -51,7 +54,7 @@ def find_tmpa(
     if not 0 < (effort := checks.real_number("effort", effort)) <= 10**6:
         raise ValueError(f"effort must be above 0 and at most 1e6, got {effort:g}")
     with limited(None if memory_limit is None else size_in_bytes(memory_limit)):
-        claims = _claims(_images(gate, q), start, operator)
+        claims = _claims(_circuit(gate, q), start, operator)
         total = round(effort * TOTAL_WORK / _WORK_SHOWN)
         with progress_bar(progress, 0, total, "work") as bar:
             search = Search(
@@ -65,29 +68,21 @@ def find_tmpa(
                 return Tmpa(claims[0], "it would have passed the memory limit")
 
 
-def _images(gate: CircuitLike, q: int | None) -> tuple[int, ...]:
+def _circuit(gate: CircuitLike, q: int | None) -> Circuit:
     q = None if q is None else checks.whole_number("q", q, low=2)
     circuit = as_circuit(names.circuit(gate, q, None) if isinstance(gate, str | Path) else gate)
     if q not in (None, circuit.q):
         raise ValueError(f"q must be {circuit.q} to match the gate, got {q}")
-    if (matrix := brick_wall_gate(circuit)) is None or circuit.length is not None:
-        raise ValueError(
-            f"gate must be one two-site gate that every layer repeats, got {circuit.label}"
-        )
-    if (images := images_of(matrix)) is None:
-        raise ValueError(
-            "gate must be a permutation, whose entries are all 0 or 1, since the proof is made in "
-            f"exact arithmetic; got {circuit.label}. rank_growth takes any gate"
-        )
-    return tuple(images.tolist())
+    if circuit.length is not None:
+        raise ValueError("gate must be the gate itself, got a circuit from in_state_order")
+    return circuit
 
 
-def _claims(images: tuple[int, ...], start: int, operator: MatrixLike) -> list[Claim]:
+def _claims(circuit: Circuit, start: int, operator: MatrixLike) -> list[Claim]:
     """A wider space has a larger bound, but its tMPA can be the more regular one."""
     if isinstance(operator, str) and operator in ("all", "diagonal"):
-        return [whole_space(images, start, operator == "diagonal")]
-    q = Claim(images, start, True, ()).q
-    (matrix,) = one_site_matrices({"operator": names.operator(operator, q)}, q)
-    own = space_around(images, start, checks.nonzero("operator", matrix))
-    whole = whole_space(images, start, own.diagonal)
-    return [whole] if is_whole_space(own) else [own, whole]
+        return [whole_space(claim_for(circuit, start, operator == "diagonal"))]
+    (matrix,) = one_site_matrices({"operator": names.operator(operator, circuit.q)}, circuit.q)
+    claim = claim_for(circuit, start, is_diagonal(checks.nonzero("operator", matrix)))
+    own = space_around(claim, matrix)
+    return [own] if is_whole_space(own) else [own, whole_space(claim)]

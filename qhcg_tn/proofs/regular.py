@@ -59,9 +59,9 @@ class Ends(NamedTuple):
     passed: dict[tuple[int, int], Vector]  # B_x R_j, as a sum of the R_k
 
     @classmethod
-    def of(cls, claim: Claim, rule: Rule, operator_on_left: bool) -> "Ends":
-        operators, one = claim.operators, rule.identity
-        if operator_on_left:
+    def of(cls, rule: Rule) -> "Ends":
+        operators, one = rule.operators, rule.identity
+        if rule.operator_on_left:
             first = [{n: o[y] for n, o in enumerate(operators) if y in o} for y in rule.letters]
             passed = {old: _nonzero({y: one[x]}) for old, (y, x) in rule.crossings.items()}
             return cls(len(operators), first, passed)
@@ -92,11 +92,12 @@ class Automaton:
 
     def check(self, claim: Claim, numbers: Rationals) -> Bound:
         rule = claim.rule(self.operator_on_left)
-        ends = Ends.of(claim, rule, self.operator_on_left)
+        ends = Ends.of(rule)
         self._check_form()
         self._check_level_zero(rule, ends, numbers)
         _Product(self, _conditions(rule, ends), numbers).check()
-        return Bound.of_levels(self._traces(numbers), len(self.moves))
+        ranks = (claim.rank_per_state * trace for trace in self._traces(numbers))
+        return Bound.of_levels(ranks, len(self.moves))
 
     def _check_form(self) -> None:
         for moves, outputs in zip(self.moves, self.outputs, strict=True):

@@ -1,19 +1,22 @@
-"""The certificates that come with the package, for the classes of the atlas at q = 2 and 3.
+"""The certificates that come with the package, for the atlas at q = 2 and 3, and for Rule 54.
 
-Each is checked when it is first needed, which takes some hundredths of a second.
+Each is checked when it is first needed, which takes less than a second.
 """
 
 import functools
 import io
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import resources
 
 from ..model.circuits.circuit import Circuit
-from ..model.circuits.periodic import brick_wall_gate
-from ..model.permutations import images_of, mirror_image, relabelled
+from ..model.permutations import mirror_image, relabelled
 from . import files
 from .bound import Bound
+from .checker import Proof
+from .circuits import NoClaimError, claim_for
+from .claim import Claim
 from .spaces import is_whole_space
 
 _LARGEST_Q = 3
@@ -21,15 +24,26 @@ _LARGEST_Q = 3
 
 def shipped_bound(circuit: Circuit, site: int, diagonal: bool) -> Bound | None:
     """For every operator, or every diagonal one, on this site of the infinite chain."""
-    if circuit.q > _LARGEST_Q or (gate := brick_wall_gate(circuit)) is None:
+    if circuit.q > _LARGEST_Q:
         return None
-    if (images := images_of(gate)) is None:
+    try:
+        claim = claim_for(circuit, site, diagonal)
+    except NoClaimError:
         return None
-    return _bound(tuple(images.tolist()), (site - circuit.layers(0)[0].offset) % 2, diagonal)
+    names = set(_archive().namelist())
+    for member in _class_of(claim):
+        if (name := file_name(member)) in names:
+            proof = _checked(name)
+            # A file's name is no evidence of what it proves.
+            if file_name(proof.claim) != name or not is_whole_space(proof.claim):
+                raise ValueError(f"{name} in this installation proves something else")
+            return proof.bound
+    return None
 
 
-def file_name(images: tuple[int, ...] | list[int], start: int, diagonal: bool) -> str:
-    return f"{'-'.join(map(str, images))}_{'diagonal' if diagonal else 'all'}_site{start}.json"
+def file_name(claim: Claim) -> str:
+    kind = "diagonal" if claim.diagonal else "all"
+    return f"{'-'.join(map(str, claim.images))}_{kind}_site{claim.start}.json"
 
 
 def as_archive(texts: Mapping[str, str]) -> bytes:
@@ -40,21 +54,21 @@ def as_archive(texts: Mapping[str, str]) -> bytes:
     return buffer.getvalue()
 
 
-@functools.cache
-def _bound(images: tuple[int, ...], start: int, diagonal: bool) -> Bound | None:
+def _class_of(claim: Claim) -> list[Claim]:
     """Relabelling changes no rank, and a mirror only exchanges the sublattices."""
-    names = set(_archive().namelist())
-    for gate, site in ((images, start), (mirror_image(images), 1 - start)):
-        for member in relabelled(gate).tolist():
-            if (name := file_name(member, site, diagonal)) in names:
-                proof = files.from_text(_archive().read(name).decode(), name)
-                claim = proof.claim
-                # A file's name is no evidence of what it proves.
-                found = claim.images, claim.start, claim.diagonal
-                if found != (tuple(member), site, diagonal) or not is_whole_space(claim):
-                    raise ValueError(f"{name} in this installation proves something else")
-                return proof.bound
-    return None
+    if claim.width == 3:
+        return [replace(claim, start=1)]
+    sides = (claim.images, claim.start), (mirror_image(claim.images), 1 - claim.start)
+    return [
+        Claim(tuple(images), start % 2, claim.diagonal)
+        for gate, start in sides
+        for images in relabelled(gate).tolist()
+    ]
+
+
+@functools.cache
+def _checked(name: str) -> Proof:
+    return files.from_text(_archive().read(name).decode(), name)
 
 
 @functools.cache

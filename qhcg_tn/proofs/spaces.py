@@ -1,6 +1,7 @@
 """From a user's complex operator to exact operators that span it, and back."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,23 +11,21 @@ from .arithmetic import Number, Vector
 from .claim import Claim
 
 
-def whole_space(images: tuple[int, ...], start: int, diagonal: bool) -> Claim:
-    """The claim for every diagonal operator, or for every operator."""
-    count = len(Claim(images, start, diagonal, ()).units)
-    return Claim(images, start, diagonal, tuple({x: 1} for x in range(count)))
+def whole_space(claim: Claim) -> Claim:
+    """The claim for every operator, or if it is `diagonal`, for every diagonal one."""
+    return replace(claim, operators=tuple({x: 1} for x in range(len(claim.units))))
 
 
 def is_whole_space(claim: Claim) -> bool:
-    return claim.operators == whole_space(claim.images, claim.start, claim.diagonal).operators
+    return claim.operators == whole_space(claim).operators
 
 
 def is_diagonal(matrix: Array) -> bool:
     return bool(abs(matrix - np.diag(np.diag(matrix))).max() <= ROUNDING * abs(matrix).max())
 
 
-def space_around(images: tuple[int, ...], start: int, matrix: Array) -> Claim:
+def space_around(claim: Claim, matrix: Array) -> Claim:
     """Entries whose ratios are small fractions make one operator, and O is a sum of those."""
-    claim = Claim(images, start, is_diagonal(matrix), ())
     entries = _by_letter(claim, matrix / abs(matrix).max())
     groups: dict[int, Vector] = {}  # by the letter of their largest entry
     for x in np.argsort(-abs(entries).round(9), kind="stable").tolist():
@@ -39,7 +38,7 @@ def space_around(images: tuple[int, ...], start: int, matrix: Array) -> Claim:
                 break
         else:
             groups[x] = {x: 1}
-    return Claim(images, start, claim.diagonal, tuple(groups[x] for x in sorted(groups)))
+    return replace(claim, operators=tuple(groups[x] for x in sorted(groups)))
 
 
 def components(claim: Claim, matrix: Array) -> Array | None:

@@ -48,8 +48,10 @@ class Tiles:
     moves: dict[Pair, Pair]
 
     def check(self, claim: Claim, numbers: Rationals) -> Bound:
+        if claim.width != 2:
+            raise NotAProofError("tiles are for two-site gates")
         rule = claim.rule(self.operator_on_left)
-        tiles = [*given_tiles(claim, rule), *self.added]
+        tiles = [*given_tiles(rule), *self.added]
         _check_closed(self.moves, self.operator_on_left, numbers)
         for old, new in self.moves.items():
             if max(*old, *new) >= len(tiles):
@@ -61,13 +63,13 @@ class Tiles:
         return Bound.constant(max(map(len, bonds)))
 
 
-def given_tiles(claim: Claim, rule: Rule) -> list[Tile]:
+def given_tiles(rule: Rule) -> list[Tile]:
     """LEFT, RIGHT and START."""
     ones = [x for x in rule.letters if rule.identity[x]]
     return [
-        {(n, x, n): 1 for n in range(len(claim.operators)) for x in ones},
+        {(n, x, n): 1 for n in range(len(rule.operators)) for x in ones},
         {(0, x, 0): 1 for x in ones},
-        {(n, x, 0): c for n, entries in enumerate(claim.operators) for x, c in entries.items()},
+        {(n, x, 0): c for n, entries in enumerate(rule.operators) for x, c in entries.items()},
     ]
 
 

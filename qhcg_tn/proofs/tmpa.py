@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..exact.ansatz import Ansatz
+from ..model.circuits.circuit import Circuit
 from ..model.operators import one_site_matrices
 from ..model.permutations import mirror_image
 from ..mpo.chain import Chain, Scale
@@ -19,6 +20,7 @@ from ..support.linalg import power_of_two
 from ..support.summaries import Summarised, Summary
 from . import expansion, files
 from .checker import Proof
+from .circuits import claim_for
 from .claim import Claim
 from .regular import Automaton
 from .spaces import components, operators_in_words
@@ -75,6 +77,17 @@ class Tmpa(Summarised):
         """Whether the bound is proved for this one-site `operator`."""
         return self.proved and components(self._claim, self._matrix(operator)) is not None
 
+    def check_covers(self, circuit: Circuit, operator: MatrixLike, start: int) -> None:
+        """Raise unless the bound holds for this `circuit`, `operator` and `start`."""
+        own, other = self._proof.claim, claim_for(circuit, start, diagonal=True)
+        if (other.images, other.width) != (own.images, own.width):
+            raise ValueError(f"this tMPA is for the gate {own.images!r:.80}, got {circuit.label}")
+        if own.width == 2 and (other.start - own.start) % 2:
+            raise ValueError(
+                f"this tMPA is for the other sublattice; find one with start={other.start % 2}"
+            )
+        self._factors(self._matrix(operator))
+
     def rank_bound(self, t: Integers) -> ScalarOrArray:
         """A bound on the Schmidt rank of O(t) at every cut, for a time `t` or an array of them.
 
@@ -94,13 +107,17 @@ class Tmpa(Summarised):
         q, start, units = self.q, self.start, np.array(self._claim.units)
         basis = np.zeros((len(units), q, q))
         basis[np.arange(len(units)), *units.T] = q**0.5
-        if t == 0:
-            tensors = [Tensor.from_dense(matrix[*units.T][None, :, None])]
+        if self._claim.width == 2:
+            steps, centre = t, start - start % 2
+            first = centre + 1 - t if t else start
+        else:  # the first layer leaves an even site as it is
+            steps, centre = max(t - (start % 2 == 0), 0), start - 1
+            first = start - steps
+        if steps:
+            self._check_size(steps)
+            tensors = expansion.site_tensors(self._proof, factors, steps)
         else:
-            self._check_size(t)
-            tensors = expansion.site_tensors(self._proof, factors, t)
-        centre = start - start % 2
-        first = centre + 1 - t if t else start
+            tensors = [Tensor.from_dense(matrix[*units.T][None, :, None])]
         tensors = [tensor.times(q**-0.5) for tensor in tensors]
         _check_work(tensors, t)
 
@@ -131,6 +148,7 @@ class Tmpa(Summarised):
                 "this bound is proved by a finite set of tiles, which is no ansatz with one A and "
                 "one B; use evolved(operator, t).to_mpo()"
             )
+        self._check_two_sites("ansatz")
         if self.start % 2 == 0:
             raise ValueError(
                 f"an ansatz is for an operator on an odd site, got start = {self.start}; "
@@ -141,6 +159,7 @@ class Tmpa(Summarised):
 
     def mirrored(self) -> Tmpa:
         """The same for the mirror image, in which site i has become site 1 - i."""
+        self._check_two_sites("mirrored")
         claim = replace(self._claim, images=mirror_image(self.images), start=1 - self.start)
         return Tmpa(Proof.checked(claim, self._proof.certificate))
 
@@ -160,10 +179,14 @@ class Tmpa(Summarised):
     def _factors(self, matrix: Array) -> Array:
         if (factors := components(self._proof.claim, matrix)) is None:
             raise ValueError(
-                f"operator must be one that this proof covers, which is {operators_in_words(self._claim)}; "
-                "call find_tmpa with it, or with 'all'"
+                "operator must be one that this proof covers, which is "
+                f"{operators_in_words(self._claim)}; call find_tmpa with it, or with 'all'"
             )
         return factors
+
+    def _check_two_sites(self, method: str) -> None:
+        if self._claim.width != 2:
+            raise ValueError(f"{method} needs a two-site gate, got one on three sites")
 
     def _check_size(self, t: int) -> None:
         states = int(self.rank_bound(np.arange(t + 1)).sum())

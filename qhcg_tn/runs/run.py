@@ -38,7 +38,6 @@ from .problem import Problem
 from .recording import checked_times
 from .rows import Row
 from .steps import snapshots
-from .theory import check_covered
 
 
 class RunningOptions(TypedDict, total=False):
@@ -146,7 +145,9 @@ class Run(Summarised):
         from ..plots import overview  # matplotlib is slow to import
 
         if isinstance(rank, Tmpa):
-            check_covered(rank, self._problem)
+            rank.check_covers(
+                self._problem.circuit, self._problem.operator, self._problem.initial.first_site
+            )
         if rank is True:
             if self._problem.settings.picture != "heisenberg":
                 raise ValueError("rank=True needs the heisenberg picture, in which ranks are found")

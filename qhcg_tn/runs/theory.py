@@ -7,12 +7,9 @@ import xarray as xr
 
 from .. import exact
 from ..exact.parts import Parts
-from ..model.circuits.periodic import brick_wall_gate
 from ..model.ensemble import density_of
-from ..model.permutations import images_of
 from ..proofs.shipped import shipped_bound
 from ..proofs.spaces import is_diagonal
-from ..proofs.tmpa import Tmpa
 from ..support.aliases import Array
 from ..support.threads import serial_blas
 from .observables.observable import InGas
@@ -33,40 +30,21 @@ def with_theory(data: xr.Dataset, problem: Problem) -> xr.Dataset:
     return data
 
 
-def check_covered(tmpa: Tmpa, problem: Problem) -> None:
-    """Refuse to set beside a run a bound that was proved for another."""
-    circuit, site = problem.circuit, problem.initial.first_site
-    images = None if (gate := brick_wall_gate(circuit)) is None else images_of(gate)
-    if not tmpa.proved:
-        raise ValueError(f"rank must be a proved tMPA, but its search stopped: {tmpa.stopped}")
-    if images is None or tuple(images) != tmpa.images:
-        raise ValueError(f"rank must be a tMPA of this run's circuit, {circuit.label}")
-    if problem.matrix is None or not tmpa.covers(problem.matrix):
-        raise ValueError("rank must be a tMPA that covers this run's operator, on one site")
-    if (parity := (site - circuit.layers(0)[0].offset) % 2) != tmpa.start % 2:
-        raise ValueError(
-            f"rank must be a tMPA for this run's sublattice, as with start={parity}; "
-            f"got one with start={tmpa.start}"
-        )
-
-
 def _of_one_site(data: xr.Dataset, problem: Problem, matrix: Array, sizes: Array) -> Added:
     """What is known of a one-site operator, whose light cone has these sizes."""
     circuit, support = problem.circuit, problem.initial.sites
-    proved = None
-    if circuit.model not in ("hardcore", "rule54"):
-        proved = shipped_bound(circuit, support.start, is_diagonal(matrix))
-        if proved is None:
-            return {}
+    is_gas = circuit.model == "hardcore"  # which keeps the paper's bound
+    proved = None if is_gas else shipped_bound(circuit, support.start, is_diagonal(matrix))
+    if proved is None and not is_gas:
+        return {}
     # Results for the infinite chain hold until a gate is missing from the cone.
     free = [len(cone) for cone in circuit.on(None).cones(support, len(sizes) - 1)]
     t = data.t.values[np.logical_and.accumulate(sizes == free)]
-    if proved is not None:
-        return _tmpa_bound(proved(t), "the proved tMPA dimension")
     # Whether the first layer has a gate that begins on the operator's site.
     other_sublattice = (support.start - circuit.layers(0)[0].offset) % 2 == 0
-    if circuit.model == "rule54":
-        return _rule54(matrix, t - other_sublattice)
+    if proved is not None:
+        observed = _rule54(matrix, t - other_sublattice) if circuit.model == "rule54" else {}
+        return _tmpa_bound(proved(t), "the proved tMPA dimension") | observed
     cut = data.cut.values - support.start
     added = _gas(matrix, t, -cut if other_sublattice else cut + 1)
     density = density_of(problem.initial.ensemble)

@@ -18,6 +18,7 @@ from ..plots.rank_plots import atlas
 from ..proofs import files
 from ..proofs.arithmetic import GiveUpError
 from ..proofs.bound import describe_bounds
+from ..proofs.claim import Claim
 from ..proofs.search.plan import Search
 from ..proofs.shipped import as_archive, file_name
 from ..proofs.spaces import whole_space
@@ -32,6 +33,7 @@ from .workers import run_locally
 _LOOKS = {"diagonal": [(24, 120), (40, 400), (60, 500)], "all": [(24, 120), (40, 400), (52, 500)]}
 _FAST = 14  # a class that passes the first limit before this time needs no closer look
 _BATCH, _LARGEST_SAMPLE = 16, 100_000
+_LONG_EFFORT = 8
 _KINDS = ("diagonal", "all")
 _PROOF_COLUMNS = [f"{kind}_{name}" for kind in _KINDS for name in ("proved_degree", "bound")]
 Row: TypeAlias = dict[str, Any]
@@ -80,10 +82,12 @@ def with_proofs(row: Row) -> Row:
     for kind in _KINDS:
         bounds = {}
         for start in (1, 0) if row[f"{kind}_law"] != "exponential" else ():
+            claim = whole_space(Claim(images, start, kind == "diagonal"))
+            # A rank that is seen to be polynomial is worth a longer search.
+            effort = _LONG_EFFORT if row[f"{kind}_law"] == "polynomial" else 1
             with suppress(GiveUpError):
-                proof = Search().prove([whole_space(images, start, kind == "diagonal")])
-                bounds[start] = proof.bound
-                texts[file_name(images, start, kind == "diagonal")] = files.to_text(proof)
+                proof = Search(effort).prove([claim])
+                bounds[start], texts[file_name(claim)] = proof.bound, files.to_text(proof)
         both = len(bounds) == 2
         added[f"{kind}_proved_degree"] = max(x.degree for x in bounds.values()) if both else None
         if both:

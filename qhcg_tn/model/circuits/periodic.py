@@ -72,11 +72,10 @@ class Periodic(Circuit, kind="periodic"):
         return self.stride == stride and all(same_gate(own, gate) for own in self.gates)
 
 
-def brick_wall_gate(circuit: Circuit) -> Gate | None:
-    """The two-site gate that makes up all of a circuit, if one does."""
-    if not isinstance(circuit, Periodic) or width_of(gate := circuit.gates[0], circuit.q) != 2:
-        return None
-    return gate if circuit.repeats(gate, 2) else None
+def repeated_gate(circuit: Circuit, stride: int) -> Gate | None:
+    """The one gate that makes up every layer of a circuit with this stride, if there is one."""
+    is_repeated = isinstance(circuit, Periodic) and circuit.repeats(circuit.gates[0], stride)
+    return circuit.known_gates[0] if is_repeated else None
 
 
 def periodic(gates: Iterable[MatrixLike], q: int | None = None, stride: int = 2) -> Circuit:

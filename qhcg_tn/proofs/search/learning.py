@@ -27,11 +27,10 @@ class _Entry(NamedTuple):
 
 
 def guess_automaton(
-    levels: Sequence[Level], operator_on_left: bool, numbers: Residues
+    levels: Sequence[Level], operator_on_left: bool, horizon: int, numbers: Residues
 ) -> Automaton:
-    """The last level serves only to give the B that leads to it."""
+    """Futures are compared up to the length `horizon`. The last level only gives a B."""
     longest = len(levels) - 1  # of the addresses
-    horizon = (longest - 1) // 2  # the length up to which futures are compared
     futures = Span(numbers)
     states: list[tuple[int, list[_Entry]]] = []  # the length of a prefix, and the entries under it
 
@@ -61,22 +60,6 @@ def guess_automaton(
         outputs.append(fractions(ending))
         moves.append({pair: as_states(length + 1, rest) for pair, rest in going_on.items()})
     return Automaton(operator_on_left, tuple(moves), tuple(outputs))
-
-
-def word_classes(levels: Sequence[Level], spared: int = 0) -> int:
-    """How many different sets of short endings the prefixes of the basis words have.
-
-    If the words follow a pattern, this stops growing, so leaving out the `spared` longest prefixes
-    does not lower it.
-    """
-    top = len(levels) - 1
-    horizon = top // 2 - 1
-    endings: dict[Word, set[Word]] = defaultdict(set)
-    for word in (word for level in levels for word in level.words):
-        shortest = max(len(word) - horizon, 2)
-        for length in range(shortest, min(len(word), top + 1 - horizon - spared) + 1):
-            endings[word[:length]].add(word[length:])
-    return len(set(map(frozenset, endings.values())))
 
 
 def _entries(levels: Sequence[Level]) -> Iterator[_Entry]:

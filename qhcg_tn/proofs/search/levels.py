@@ -8,7 +8,7 @@ Elimination picks some words of letters as its basis.
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from ..arithmetic import Vector, check_room, closure
@@ -16,6 +16,7 @@ from ..claim import Rule
 from ..regular import Ends
 from .modular import Residues, residues
 
+_SAMPLE = 80
 Word: TypeAlias = tuple[int, ...]
 _Candidates: TypeAlias = dict[tuple[int, int], int]  # the number of each (old state, new letter)
 
@@ -45,13 +46,15 @@ class Order(NamedTuple):
 
 
 def levels(
-    rule: Rule, ends: Ends, order: Order, numbers: Residues, context: int | None = None
+    rule: Rule, order: Order, numbers: Residues, contexts: Sequence[Iterator[Level]] = ()
 ) -> Iterator[Level]:
     """Levels 0, 1, 2, ..., without end.
 
-    With a `context`, two words also differ if they lead the smallest tMPA from that level to
-    different states. This *wide* tMPA is larger, but its matrices can follow a simpler pattern.
+    Each of the `contexts` gives the levels of a tMPA for the same crossings, from a high one on.
+    Two words then also differ if they lead it to different states. This *wide* tMPA is larger, but
+    its matrices can follow a simpler pattern.
     """
+    ends = Ends.of(rule)
     states = range(ends.size)
     level = Level(
         [(n,) for n in states],
@@ -59,15 +62,15 @@ def levels(
         [],
         list(map(residues, ends.first)),
     )
-    wide = None if context is None else _Actions(levels(rule, ends, order, numbers), context, ends)
+    actions = [_Actions(context, ends) for context in contexts]
     entries = 0
     while True:
         yield level
         candidates = order.candidates(len(level.words))
-        seen = wide.extended(candidates, numbers) if wide else []
+        seen = [column for action in actions for column in action.extended(candidates, numbers)]
         level, kept = _next_level(level, candidates, rule, ends, seen, numbers)
-        if wide:
-            wide.keep(kept)
+        for action in actions:
+            action.keep(kept)
         check_room(entries := entries + level.entries)
 
 
@@ -125,11 +128,12 @@ def _r_on_candidates(
 
 
 class _Actions:
-    """What each basis word does to the smallest tMPA, as the product of its letters' B."""
+    """What each basis word does to another tMPA, as the product of its letters' B."""
 
-    def __init__(self, smallest: Iterator[Level], context: int, ends: Ends) -> None:
-        self._ahead = itertools.islice(smallest, context, None)
-        states = range(len(next(self._ahead).words))
+    def __init__(self, context: Iterator[Level], ends: Ends) -> None:
+        self._ahead, count = context, len(next(context).words)
+        # A sample shows as much as all states do. Steps by the golden ratio fall into no pattern.
+        states = sorted({int(n * 0.618033988749895 % 1 * count) for n in range(_SAMPLE)})
         # By (where it began, where it has arrived). The first symbol of a word is no letter.
         self._products: list[Vector] = [
             {((first, n), n): 1 for n in states} for first in range(ends.size)

@@ -9,17 +9,18 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple, TypeVar
 
 from ..arithmetic import GiveUpError, NotAProofError, Rationals
-from ..checker import Certificate, Proof
-from ..claim import Claim
-from ..regular import Ends
-from .learning import guess_automaton, word_classes
+from ..checker import Proof, table_work
+from ..claim import Claim, Rule
+from .learning import guess_automaton
 from .levels import Level, Order, levels
 from .modular import Residues
 from .tiling import guess_tiles
+from .words import follow_a_pattern, turned, word_classes
 
-TOTAL_WORK = 2.4e7
-_TILING_WORK, _SCOUTING_WORK = 5e5, 1e6
-_SCOUTED_LEVEL = 7  # enough to tell which order of the letters gives the sparsest matrices
+TOTAL_WORK = 3e7
+_TILING_WORK, _LEARNING_WORK = 5e5, 2e6  # for one attempt
+_SCOUTING_WORK = 2e6  # for all orders of the letters, on one side
+_SCOUTED_LEVEL = 7  # enough to tell which order gives the sparsest matrices
 _LATE = 10**4  # the time at which two bounds are compared
 
 Numbers = TypeVar("Numbers", bound=Rationals)
@@ -27,21 +28,34 @@ Numbers = TypeVar("Numbers", bound=Rationals)
 
 class _Stage(NamedTuple):
     top: int  # the last level that is computed
-    context: int | None  # for a wide tMPA
+    horizon: int  # as in `guess_automaton`
     orders: int  # how many of the best are tried on each side
-    work: float  # for each
+    work: float  # for the levels in each
+    turning: bool = False  # whether the words are `turned`
+    # For a wide tMPA, the level of its context, and for each context its `operator_on_left`.
+    depth: int = 0
+    contexts: tuple[bool, ...] = ()
+    least_effort: float = 0
 
 
-_STAGES = [_Stage(11, None, 3, 3e6), _Stage(15, None, 2, 3e6), _Stage(11, 10, 1, 1.2e7)]
+# The smallest tMPA goes first, since a wide one has a higher degree.
+_STAGES = [
+    _Stage(top=11, horizon=5, orders=2, work=4e6),
+    _Stage(top=15, horizon=7, orders=2, work=2e6),
+    _Stage(top=21, horizon=10, orders=2, work=2e6),
+    _Stage(top=17, horizon=8, orders=4, work=1e6, turning=True),
+    _Stage(top=10, horizon=4, orders=1, work=1e7, depth=10, contexts=(False,)),
+    _Stage(top=9, horizon=3, orders=1, work=2e7, depth=16, contexts=(False, True), least_effort=2),
+]
 
 
-class _Lead(NamedTuple):
-    """A way to build the levels, and how promising its first few are."""
+class _Side(NamedTuple):
+    """One way to build the levels for a claim."""
 
-    dimension: int
-    clutter: int
-    operator_on_left: bool
-    order: Order
+    claim: Claim
+    rule: Rule
+    dimension: int  # of the last level that was scouted
+    orders: list[Order]  # the most promising first
 
 
 class Search:
@@ -53,37 +67,48 @@ class Search:
 
     def prove(self, claims: list[Claim]) -> Proof:
         """For any one of these claims, of which each covers the one before."""
-        self._spend(len(claims[-1].units) ** 2 * 20)  # on the gate's table, which is built often
-        if tilings := [proof for claim in claims for proof in self._tilings(claim)]:
+        self._spend(sum(2 * table_work(claim) for claim in claims))
+        rules = [(claim, claim.rule(on_left)) for claim in claims for on_left in (False, True)]
+        if tilings := [proof for pair in rules for proof in self._tiling(*pair)]:
             return min(tilings, key=lambda proof: proof.bound(_LATE))
-        leads = {claim: self._leads(claim) for claim in claims}
-        for stage, claim in itertools.product(_STAGES, claims):
-            for _, same_side in itertools.groupby(leads[claim], lambda x: x.operator_on_left):
-                for lead in itertools.islice(same_side, round(stage.orders * self._effort) or 1):
-                    with self._attempt(Residues, stage.work) as numbers:
-                        return Proof.checked(claim, _guess(claim, lead, stage, numbers))
-        if not any(leads.values()):
-            raise GiveUpError("no set of tiles closed, and the levels of a tMPA grew too fast")
-        raise GiveUpError("no set of tiles closed, and the levels of a tMPA showed no pattern")
+        sides = [side for pair in rules for side in self._scouted(*pair)]
+        sides.sort(key=lambda side: side.dimension)
+        for stage, side in itertools.product(_STAGES, sides):
+            if self._effort >= stage.least_effort and _suits(stage, side):
+                for proof in self._regular(stage, side):
+                    return proof
+        cause = "showed no pattern" if sides else "grew too fast"
+        raise GiveUpError(f"no set of tiles closed, and the levels of a tMPA {cause}")
 
-    def _tilings(self, claim: Claim) -> Iterator[Proof]:
-        for operator_on_left in (False, True):  # some gates close in one mirror image only
+    def _tiling(self, claim: Claim, rule: Rule) -> Iterator[Proof]:
+        if claim.width == 2:
             with self._attempt(Rationals, _TILING_WORK) as numbers:
-                yield Proof.checked(claim, guess_tiles(claim, operator_on_left, numbers))
+                yield Proof.checked(claim, guess_tiles(rule, numbers))
 
-    def _leads(self, claim: Claim) -> list[_Lead]:
-        """The side with the smaller levels comes first, and within it the sparsest order."""
-        found: list[_Lead] = []
-        for operator_on_left in (False, True):
+    def _scouted(self, claim: Claim, rule: Rule) -> Iterator[_Side]:
+        clutter = {}
+        with self._attempt(Residues, _SCOUTING_WORK) as numbers:
             for order in _orders(claim):
-                count = len(found)
-                with self._attempt(Residues, _SCOUTING_WORK) as numbers:
-                    first = _levels(claim, operator_on_left, order, _SCOUTED_LEVEL, None, numbers)
-                    clutter = word_classes(first) * first[-1].entries
-                    found.append(_Lead(len(first[-1].words), clutter, operator_on_left, order))
-                if len(found) == count:  # the levels are as large in every other order
-                    break
-        return sorted(found, key=lambda x: (x.dimension, x.operator_on_left, x.clutter))
+                first = list(itertools.islice(levels(rule, order, numbers), _SCOUTED_LEVEL + 1))
+                clutter[order] = word_classes(first) * first[-1].entries
+        if clutter:
+            yield _Side(claim, rule, len(first[-1].words), sorted(clutter, key=clutter.__getitem__))
+
+    def _regular(self, stage: _Stage, side: _Side) -> Iterator[Proof]:
+        rule = side.rule
+        for order in side.orders[: round(stage.orders * max(self._effort, 1) ** 0.5)]:
+            found: list[Level] = []
+            with self._attempt(Residues, stage.work) as numbers:
+                found = _levels(stage, rule, order, numbers)
+            if not found:  # they would be as large in any other order
+                return
+            if not (stage.contexts or follow_a_pattern(found)):
+                continue
+            for letter in rule.letters if stage.turning else [None]:
+                named = found if letter is None else turned(found, letter)
+                with self._attempt(Residues, _LEARNING_WORK) as numbers:
+                    guess = guess_automaton(named, rule.operator_on_left, stage.horizon, numbers)
+                    yield Proof.checked(side.claim, guess)
 
     @contextmanager
     def _attempt(self, kind: type[Numbers], work: float) -> Iterator[Numbers]:
@@ -91,9 +116,6 @@ class Search:
         numbers = kind(min(work * self._effort, self._left))
         with suppress(GiveUpError, NotAProofError):
             yield numbers
-            self._left = max(self._left - numbers.spent, 0)
-            self._report(numbers.spent)
-            return
         self._spend(numbers.spent)
 
     def _spend(self, work: int) -> None:
@@ -103,34 +125,32 @@ class Search:
             raise GiveUpError("the work allowed was spent before a pattern showed")
 
 
-def _guess(claim: Claim, lead: _Lead, stage: _Stage, numbers: Residues) -> Certificate:
-    found = _levels(claim, lead.operator_on_left, lead.order, stage.top, stage.context, numbers)
-    return guess_automaton(found, lead.operator_on_left, numbers)
+def _suits(stage: _Stage, side: _Side) -> bool:
+    if stage.turning:  # which is costly, and has proved nothing new for two-site gates
+        return side.claim.width == 3
+    # A wide tMPA is larger still if the operator enters at its far end.
+    return not (stage.contexts and side.rule.operator_on_left)
 
 
-def _levels(
-    claim: Claim,
-    operator_on_left: bool,
-    order: Order,
-    top: int,
-    context: int | None,
-    numbers: Residues,
-) -> list[Level]:
-    rule = claim.rule(operator_on_left)
-    ends = Ends.of(claim, rule, operator_on_left)
-    return list(itertools.islice(levels(rule, ends, order, numbers, context), top + 1))
+def _levels(stage: _Stage, rule: Rule, order: Order, numbers: Residues) -> list[Level]:
+    smallest = (levels(rule._replace(operator_on_left=x), order, numbers) for x in stage.contexts)
+    contexts = [itertools.islice(each, stage.depth, None) for each in smallest]
+    return list(itertools.islice(levels(rule, order, numbers, contexts), stage.top + 1))
 
 
 def _orders(claim: Claim) -> Iterator[Order]:
     """The states in a circle, from each one on and in each direction. At q = 3 that is every order.
 
-    The diagonal letters go first.
+    Where a letter is a pair of a ket and a bra, the diagonal ones go first.
     """
-    q, letter = claim.q, {unit: n for n, unit in enumerate(claim.units)}
-    circles = (
-        tuple((first + way * n) % q for n in range(q)) for first in range(q) for way in (1, -1)
-    )
-    for states in sorted(set(circles)):
+    size = claim.letter_count if claim.diagonal else claim.q
+    circles = {
+        tuple((first + way * n) % size for n in range(size))
+        for first in range(size)
+        for way in (1, -1)
+    }
+    for states in sorted(circles, reverse=True):
         units = sorted(itertools.product(states, repeat=2), key=lambda unit: unit[0] != unit[1])
+        letters = states if claim.diagonal else tuple(size * r + s for r, s in units)
         for last_letter_first in (False, True):
-            yield Order(tuple(letter[x] for x in units if x in letter), last_letter_first)
+            yield Order(letters, last_letter_first)

@@ -5,27 +5,27 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ..arithmetic import Rationals, Span, Vector, check_room
-from ..claim import Claim
+from ..claim import Rule
 from ..tiles import LEFT, RIGHT, START, Pair, Tile, Tiles, first_pairs, given_tiles, joined
 
 
-def guess_tiles(claim: Claim, operator_on_left: bool, numbers: Rationals) -> Tiles:
+def guess_tiles(rule: Rule, numbers: Rationals) -> Tiles:
     """If the rank is not bounded, this goes on until the work allowed is spent."""
-    box, pairs = _Box(claim, operator_on_left, numbers), _Pairs(operator_on_left, numbers)
+    box, pairs = _Box(rule, numbers), _Pairs(rule.operator_on_left, numbers)
     moves = {}
     for pair in pairs.under:  # which grows meanwhile
         moves[pair] = box.after_gate(pair)
         pairs.add_move(pair, moves[pair])
-    return Tiles(operator_on_left, tuple(box.tiles[START + 1 :]), moves)
+    return Tiles(rule.operator_on_left, tuple(box.tiles[START + 1 :]), moves)
 
 
 class _Box:
     """The tiles so far, by number."""
 
-    def __init__(self, claim: Claim, operator_on_left: bool, numbers: Rationals) -> None:
-        rule, self._numbers = claim.rule(operator_on_left), numbers
+    def __init__(self, rule: Rule, numbers: Rationals) -> None:
+        self._numbers = numbers
         self._sources = {new: old for old, new in rule.crossings.items()}
-        self.tiles = given_tiles(claim, rule)
+        self.tiles = given_tiles(rule)
         # The blanks are left out, so an identity inside the operator gets a number of its own.
         self._known = {frozenset(self.tiles[START].items()): START}
         self._entries = 0
