@@ -199,10 +199,12 @@ def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.Da
 
 
 def _times_before_an_end(data: xr.Dataset) -> Array:
-    """Those at which the light cone still grows at its full speed, as on the infinite chain."""
-    cone = data.osee_bound_light_cone.values
-    is_free = np.isclose(np.diff(cone), 2 * np.log(setting(data, "q", 2)))
-    return data.t.values[: 1 + np.logical_and.accumulate(is_free).sum()]
+    """On an open chain, the run's own tMPA bound shows how long results of the infinite one hold."""
+    if setting(data, "sites", "infinite") == "infinite":
+        return data.t.values
+    if "tmpa_dim" not in data:
+        raise ValueError("rank is a tMPA for the infinite chain, but a run is on an open one")
+    return data.tmpa_dim.dropna("t").t.values
 
 
 def _against_time(

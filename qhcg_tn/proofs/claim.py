@@ -90,8 +90,8 @@ class ThreeSiteClaim(Claim):
     """The same for diagonal operators, under a gate (a, b, c) -> (a, b', c) with stride 2.
 
     Rule 54 is such a gate. A letter is now the number q a + b of two neighbouring sites, which
-    makes it a two-site gate (ab, bc) -> (ab', b'c). Letters that disagree on their shared site never
-    meet, so they have no crossing, and no condition is asked of them.
+    makes it a two-site gate (ab, bc) -> (ab', b'c). Letters that disagree on their shared site
+    never meet, so they have no crossing, and no condition is asked of them.
 
     Layer 0 changes the odd sites. An operator on an even site waits for one layer and then does the
     same, so a bound that never falls holds for both.

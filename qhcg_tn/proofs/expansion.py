@@ -20,7 +20,7 @@ from .tiles import LEFT, RIGHT, START, Tiles, given_tiles
 
 
 def site_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
-    """O(t) on its light cone, by matrix unit, for t >= 1. O is this sum of the claim's operators."""
+    """O(t) on its light cone, by matrix unit, for t >= 1. O has these `components`."""
     claim, certificate = proof.claim, proof.certificate
     if isinstance(certificate, Tiles):
         tensors = _begun_with(factors, _tile_string(claim, certificate, t))

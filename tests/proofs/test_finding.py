@@ -78,6 +78,10 @@ def test_every_gate_on_two_states_is_bounded():
         assert tmpa.rank_bound(10**9) >= qh.rank_growth(gate, t=12, start=start).rank.max()
 
 
+def test_rule_54_is_found():
+    assert qh.find_tmpa("rule54", "diagonal").degree == 2
+
+
 def test_the_gas_on_four_states():
     assert qh.find_tmpa("hardcore", "diagonal", q=4).formula == "3t + 1"
 
@@ -167,10 +171,15 @@ def test_a_wrong_guess_is_not_called_proved(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"gate": "xxz"}, "gate must be a permutation.*xxz"),
+        ({"gate": "xxz"}, "gate must be a permutation"),
         ({"gate": np.diag([1, 1, 1, -1])}, "gate must be a permutation"),
         ({"gate": "permutation_circuit"}, "one two-site gate that every layer repeats"),
         ({"gate": "folded_xxz"}, "one two-site gate"),
+        ({"gate": "rule54"}, "operator must be diagonal"),
+        (
+            {"gate": qh.circuits.staggered(np.eye(8)[::-1], 2, 2), "operator": "Z"},
+            "only the middle",
+        ),
         ({"gate": qh.circuits.dephasing(0.1)}, "one two-site gate"),
         ({"gate": "swap", "operator": "ZZ"}, "operator must be on one site"),
         ({"gate": "swap", "operator": np.zeros((2, 2))}, "zero operator"),

@@ -1,6 +1,9 @@
+import zipfile
+
 import pandas as pd
 import pytest
 
+import qhcg_tn as qh
 from qhcg_tn.sweeps.atlas import law_counts, write_atlas
 
 
@@ -14,6 +17,10 @@ def test_the_atlas_of_two_states_and_its_resumption(tmp_path):
         "constant",
         "1",
     )
+    assert (table.all_proved_degree == 0).all() and swap.all_bound == "1"
+    with zipfile.ZipFile(tmp_path / "certificates.zip") as archive:
+        assert len(archive.namelist()) == 4 * len(table)
+        assert qh.load_tmpa(archive.extract("0-2-1-3_all_site0.json", tmp_path)).formula == "1"
     assert "24 gates" in law_counts(table)
     assert (tmp_path / "atlas.png").read_bytes().startswith(b"\x89PNG")
 

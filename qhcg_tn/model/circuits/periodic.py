@@ -69,7 +69,7 @@ class Periodic(Circuit, kind="periodic"):
         return None
 
     def repeats(self, gate: Gate, stride: int) -> bool:
-        return self.stride == stride and all(same_gate(own, gate) for own in self.gates)
+        return self.stride == stride and all(x is gate or same_gate(x, gate) for x in self.gates)
 
 
 def repeated_gate(circuit: Circuit, stride: int) -> Gate | None:
