@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 import qhcg_tn as qh
-from qhcg_tn.model.permutations import classes
+from qhcg_tn.model.gates.permutations import classes
 from qhcg_tn.proofs import files
 from qhcg_tn.proofs.circuits import claim_for
 from qhcg_tn.proofs.search.plan import Search
@@ -54,7 +54,7 @@ def main():
         print(pd.crosstab(seen, proved), "\n(-1 is none)\n")
     if write:
         (PACKAGE / "proofs/certificates.zip").write_bytes(as_archive(texts))
-        heading = (path := PACKAGE / "model/slow_classes.csv").read_text().partition("\n")[0]
+        heading = (path := PACKAGE / "model/gates/slow_classes.csv").read_text().partition("\n")[0]
         path.write_text(f"{heading}\n{table.to_csv()}")
 
 

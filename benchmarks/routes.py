@@ -7,7 +7,8 @@ import numpy as np
 from measure import timed
 
 import qhcg_tn as qh
-from qhcg_tn.mpo import large, large_blocks
+from qhcg_tn.mpo.svd import large_blocks
+from qhcg_tn.mpo.svd import routes as large
 
 warnings.simplefilter("ignore", qh.TruncationWarning)
 GENERIC = np.random.default_rng(0).normal(size=(3, 3, 2)) @ [1, 1j]

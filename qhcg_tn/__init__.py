@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from .analysis.transport import transport
     from .inputs.matrices.files import read_matrix
     from .inputs.record import Record
-    from .model.operators import ket_bra
-    from .model.terms import term
-    from .mpo.driver import register_driver
+    from .model.circuits.terms import term
+    from .model.operators.matrices import ket_bra
     from .mpo.operator import Operator
+    from .mpo.svd.driver import register_driver
     from .proofs.finding import find_tmpa
     from .proofs.tmpa import load_tmpa
     from .ranks.growth import rank_growth
@@ -87,15 +87,15 @@ _HOMES = {
     "find_tmpa": "proofs.finding",
     "fit_growth": "analysis.fits",
     "front": "analysis.fronts",
-    "ket_bra": "model.operators",
+    "ket_bra": "model.operators.matrices",
     "local_slope": "analysis.fits",
     "load": "runs.run",
     "load_tmpa": "proofs.tmpa",
     "rank_growth": "ranks.growth",
     "read_matrix": "inputs.matrices.files",
-    "register_driver": "mpo.driver",
+    "register_driver": "mpo.svd.driver",
     "sweep": "sweeps.sweep",
-    "term": "model.terms",
+    "term": "model.circuits.terms",
     "transport": "analysis.transport",
 }
 moved.install()

@@ -4,7 +4,7 @@ Entry j is site j. Layer n swaps the pairs (j, j + 1), with j of n's parity, tha
 Each layer is its own inverse.
 """
 
-from .model.automaton import collide, evolve, history, random_configuration
+from .exact.automaton import collide, evolve, history, random_configuration
 from .support.docstrings import describe
 
 __all__ = ["collide", "evolve", "history", "random_configuration"]

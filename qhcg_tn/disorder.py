@@ -1,6 +1,6 @@
 """Random strengths for `qh.term`. Each is a function that may be called on any site."""
 
-from .model.disorder import normal, uniform
+from .model.circuits.disorder import normal, uniform
 
 __all__ = ["normal", "uniform"]
 

@@ -1,7 +1,6 @@
 """Two-site gates, as q² x q² matrices in `np.kron(left, right)` order, and random circuits."""
 
-from .model.gate_properties import properties
-from .model.gates import (
+from .model.gates.library import (
     RandomCircuit,
     dual_unitary,
     from_hamiltonian,
@@ -16,8 +15,9 @@ from .model.gates import (
     xx,
     xxz,
 )
-from .model.gates import is_hardcore as is_hardcore  # importable, but not offered
-from .model.permutations import from_permutation, slow_classes, square_root
+from .model.gates.library import is_hardcore as is_hardcore  # importable, but not offered
+from .model.gates.permutations import from_permutation, slow_classes, square_root
+from .model.gates.properties import properties
 from .support.docstrings import describe
 
 __all__ = [

@@ -4,7 +4,7 @@ Residuals are spectral norms, so 0 means that the relation holds. Matrices on a 
 1..L are dense, in `np.kron` order.
 """
 
-from .model.integrability import (
+from .model.gates.integrability import (
     braid_residual,
     propagator,
     propagator_from_transfer,

@@ -5,7 +5,7 @@ site 1. Results are Datasets over `site` with the `value` and its standard `erro
 means that every sample agreed: events rarer than 1 / samples go unseen.
 """
 
-from .model.monte_carlo import correlation, otoc
+from .exact.monte_carlo import correlation, otoc
 from .support.docstrings import describe
 
 __all__ = ["correlation", "otoc"]

@@ -1,8 +1,8 @@
 """Operators to evolve and to probe with. State 0 is the vacancy and 1..q-1 are the particles."""
 
-from .model.operators import gell_mann, ket_bra, pauli, product, traceless
-from .model.operators import species as species  # importable, but not offered
-from .model.site_algebras import boson, spin
+from .model.operators.matrices import gell_mann, ket_bra, pauli, product, traceless
+from .model.operators.matrices import species as species  # importable, but not offered
+from .model.operators.site_algebras import boson, spin
 from .support.docstrings import describe
 
 __all__ = ["boson", "gell_mann", "ket_bra", "pauli", "product", "spin", "traceless"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from ..model.clock import Clock
+from ..model.circuits.clock import Clock
 from ..support import checks
 from ..support.aliases import Array, Cut, RunLike
 from ..support.notices import warn

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..model.clock import Clock
+from ..model.circuits.clock import Clock
 from ..support.aliases import Array, HasData
 from ..support.summaries import Summarised, Summary
 from .variables import CLOCKS, clock_of, setting

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ..model.clock import Clock
+from ..model.circuits.clock import Clock
 from ..support.aliases import Array, Cut, RunLike
 from ..support.checks import one_of, whole_number
 

@@ -11,10 +11,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import exact
+from ..exact import automaton as gas
 from ..inputs.record import Record
-from ..model import automaton as gas
-from ..model.gates import hardcore
-from ..model.operators import ket_bra
+from ..model.gates.library import hardcore
+from ..model.operators.matrices import ket_bra
 from ..plots import profiles
 from ..plots.common import style
 from ..plots.legends import legend

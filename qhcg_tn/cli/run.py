@@ -120,7 +120,7 @@ def _results() -> list[str]:
 def _finish(run: "Run", path: Path, options: dict[str, Any], suffix: str, stale: list[Path]) -> int:
     """Evolve with checkpoints at `path`, then write what there is beside it."""
     from ..plots.images import write_run_figures
-    from ..runs.tables import write_tables
+    from ..runs.files.tables import write_tables
 
     options["checkpoint"] = path
     run.extend(**options)

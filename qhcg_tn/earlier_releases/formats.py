@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 import xarray as xr
 
-from ..model.unitaries import dense
+from ..model.gates.unitaries import dense
 from ..support.checks import real_if_possible
 from ..support.trees import Tree
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from ..mpo.chain import Chain, Scale
-from ..mpo.truncation import Truncation
+from ..mpo.svd.truncation import Truncation
 from ..support import trees
 from ..support.aliases import Array
 

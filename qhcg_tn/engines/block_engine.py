@@ -4,15 +4,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..model.maps import LocalMap, SizeDamping
-from ..model.unitaries import Gate
+from ..model.gates.maps import LocalMap, SizeDamping
+from ..model.gates.unitaries import Gate
 from ..mpo.basis import completed
 from ..mpo.chain import Chain
 from ..mpo.closure import close
 from ..mpo.damping import damped, damping_bytes
 from ..mpo.initial import initial_chain
-from ..mpo.split import split
 from ..mpo.superoperator import Action, superoperator
+from ..mpo.svd.split import split
 from ..mpo.tensor import Tensor, contract, on_site
 from ..support.aliases import Array
 from ..support.threads import map_in_threads

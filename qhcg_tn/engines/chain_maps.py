@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.maps import SizeDamping
-from ..model.operators import mpo_from_arrays
+from ..model.gates.maps import SizeDamping
+from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain
+from ..mpo.svd.truncation import Truncation
 from ..mpo.tensor import Tensor, on_site
-from ..mpo.truncation import Truncation
 from ..support.compiled import quimb_tensor
 from .quimb_split import truncated_split
 

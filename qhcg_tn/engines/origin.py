@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.circuits.circuit import Circuit
-from ..model.ensemble import state_change
-from ..model.operators import traceless
-from ..model.unitaries import UNITARITY_TOLERANCE
-from ..mpo import observables
+from ..model.gates.ensemble import state_change
+from ..model.gates.unitaries import UNITARITY_TOLERANCE
+from ..model.operators.matrices import traceless
 from ..mpo.chain import Chain, Scale
+from ..mpo.measuring import observables
 from ..support.aliases import Array
 from ..support.linalg import power_of_two
 

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.maps import SizeDamping, sides
-from ..model.operators import mpo_from_arrays
-from ..model.unitaries import Gate, dense
+from ..model.gates.maps import SizeDamping, sides
+from ..model.gates.unitaries import Gate, dense
+from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain, Scale
 from ..mpo.site_arrays import site_arrays
-from ..mpo.split import ROUNDING
+from ..mpo.svd.split import ROUNDING
 from ..mpo.tensor import Tensor
 from ..support.aliases import Array
 from ..support.compiled import quimb_tensor

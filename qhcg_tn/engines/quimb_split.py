@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ..mpo.split import kept
-from ..mpo.truncation import Truncation
+from ..mpo.svd.split import kept
+from ..mpo.svd.truncation import Truncation
 from ..support.aliases import Array
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..model.maps import Acting
+from ..model.gates.maps import Acting
 from ..mpo.chain import Chain, Scale
 
 MEASURING_RESERVE = 1e-4  # share of the error bound that restoring a copy to measure may use

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..model.circuits.circuit import Circuit, Layer
 from ..model.circuits.stored import checksum
-from ..model.ensemble import Ensemble, background, check_stationary
-from ..model.maps import Acting, SizeDamping, acting
-from ..model.unitaries import Gate
-from ..mpo import observables
+from ..model.gates.ensemble import Ensemble, background, check_stationary
+from ..model.gates.maps import Acting, SizeDamping, acting
+from ..model.gates.unitaries import Gate
 from ..mpo.chain import Chain
+from ..mpo.measuring import observables
 from ..mpo.operator import Context, Operator
-from ..mpo.truncation import Truncation
+from ..mpo.svd.truncation import Truncation
 from ..support.aliases import Array
 from ..support.interrupts import deferred
 from ..support.threads import serial_blas

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.automaton import collide
 from ..support import checks
 from ..support.aliases import Integers, MatrixLike, ScalarOrArray
+from .automaton import collide
 from .parts import one_site_operator
 
 

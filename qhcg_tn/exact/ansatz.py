@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..model.names import named_gate
-from ..model.operators import as_matrix, mpo_from_arrays
-from ..model.unitaries import as_gate
+from ..model.circuits.names import named_gate
+from ..model.gates.unitaries import as_gate
+from ..model.operators.matrices import as_matrix, mpo_from_arrays
 from ..support import checks
 from ..support.aliases import Array, DenseOrSparse, MatrixLike
 

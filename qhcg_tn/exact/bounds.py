@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.geometry import sublattice_counts
+from ..model.operators.geometry import sublattice_counts
 from ..support.aliases import Integers, MatrixLike, ScalarOrArray
 from ..support.checks import whole_number, whole_numbers
 from .parts import Parts

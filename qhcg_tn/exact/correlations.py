@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.operators import ket_bra_states, one_site_matrices, species
+from ..model.operators.matrices import ket_bra_states, one_site_matrices, species
 from ..support import checks
 from ..support.aliases import Array, Integers, MatrixLike, ScalarOrArray
 from ..support.checks import as_list

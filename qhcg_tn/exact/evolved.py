@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse
 
-from ..model.ensemble import background, checked_ensemble
-from ..model.geometry import light_cone
+from ..model.gates.ensemble import background, checked_ensemble
+from ..model.operators.geometry import light_cone
 from ..mpo.chain import Chain, Scale
 from ..mpo.operator import Operator
 from ..mpo.tensor import Tensor, contract

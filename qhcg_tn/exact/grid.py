@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..model.ensemble import checked_density
+from ..model.gates.ensemble import checked_density
 from ..support import checks
 from ..support.aliases import Array, ScalarOrArray
 from .binomials import LATEST_FRACTION_TIME, LATEST_TIME

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.ensemble import background, checked_ensemble
-from ..model.operators import one_site_matrices
+from ..model.gates.ensemble import background, checked_ensemble
+from ..model.operators.matrices import one_site_matrices
 from ..support import checks
 from ..support.aliases import Array
 from ..support.linalg import power_of_two, snap

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.geometry import sublattice_counts
+from ..model.operators.geometry import sublattice_counts
 from ..support.aliases import Array
 
 

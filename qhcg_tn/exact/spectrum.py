@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.entropy import entropy
-from ..model.geometry import check_cut, light_cone, sublattice_counts
+from ..model.operators.entropy import entropy
+from ..model.operators.geometry import check_cut, light_cone, sublattice_counts
 from ..support import checks
 from ..support.aliases import Array, Integers, MatrixLike, ScalarOrArray
 from .bidiagonal import linked_singular_values

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.geometry import sublattice_counts
+from ..model.operators.geometry import sublattice_counts
 from ..support import checks
 from ..support.aliases import Array, Integers, ScalarOrArray
 from .binomials import race

@@ -5,11 +5,12 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ..model import names, operators
-from ..model.names import CIRCUITS as CIRCUITS
-from ..model.names import Recipe as Recipe
-from ..model.texts import Files
-from ..model.texts import suggestion as suggestion
+from ..model.circuits import names
+from ..model.circuits.names import CIRCUITS as CIRCUITS
+from ..model.circuits.names import Recipe as Recipe
+from ..model.operators import matrices as operators
+from ..model.text.reading import Files
+from ..model.text.reading import suggestion as suggestion
 from ..support.aliases import Array, CircuitLike
 from .matrices.files import read_matrix
 

@@ -11,7 +11,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from ..mpo.truncation import checked_cutoff, checked_max_bond
+from ..mpo.svd.truncation import checked_cutoff, checked_max_bond
 from ..support import scalars
 from . import values
 from .fields import About, Option, abouts, described

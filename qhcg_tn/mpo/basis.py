@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.unitaries import Gate, dense, width_of
+from ..model.gates.unitaries import Gate, dense, width_of
 from ..support import checks
 from ..support.aliases import Array, DenseOrSparse
 from ..support.linalg import snap

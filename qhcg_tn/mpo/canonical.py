@@ -13,9 +13,9 @@ import numpy as np
 
 from ..support.aliases import Array
 from ..support.threads import map_in_threads
-from .split import split
+from .svd.split import split
+from .svd.truncation import Truncation
 from .tensor import Tensor
-from .truncation import Truncation
 
 
 class Restored(NamedTuple):

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.ensemble import Ensemble, background
+from ..model.gates.ensemble import Ensemble, background
 from ..support.aliases import Array
 from ..support.linalg import snap, times_power_of_two
 from .canonical import restore

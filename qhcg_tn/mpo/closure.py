@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.maps import sides
-from ..model.unitaries import Gate, width_of
+from ..model.gates.maps import sides
+from ..model.gates.unitaries import Gate, width_of
 from ..support.aliases import Array
 from ..support.linalg import svd
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.maps import SizeDamping
+from ..model.gates.maps import SizeDamping
 from ..support.aliases import Array
 from ..support.linalg import svd, triangle
 from .chain import Chain
-from .sizes import identity_and_rest
-from .split import kept
+from .measuring.sizes import identity_and_rest
+from .svd.split import kept
+from .svd.truncation import Truncation
 from .tensor import Tensor
-from .truncation import Truncation
 
 
 def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[Chain, float, bool]:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.operators import mpo_from_arrays
+from ..model.operators.matrices import mpo_from_arrays
 from ..support.checks import fits_in_memory
 from .chain import Chain, Scale
 

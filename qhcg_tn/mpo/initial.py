@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.ensemble import Ensemble, background
-from ..model.unitaries import Gate
+from ..model.gates.ensemble import Ensemble, background
+from ..model.gates.unitaries import Gate
 from ..support.aliases import Array, DenseOrSparse
 from ..support.linalg import snap, triangle
 from .basis import candidates, charge_count, with_real_action

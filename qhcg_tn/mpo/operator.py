@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 import xarray as xr
 
-from ..model.charges import checked_charge
-from ..model.entropy import entropy
-from ..model.geometry import check_cut
-from ..model.states import as_state
+from ..model.gates.charges import checked_charge
+from ..model.operators.entropy import entropy
+from ..model.operators.geometry import check_cut
+from ..model.operators.states import as_state
 from ..support import checks
 from ..support.aliases import Array, MatrixLike, OperatorLike, StateLike
 from ..support.docstrings import describe
@@ -22,13 +22,13 @@ from ..support.linalg import times_power_of_two
 from ..support.notices import TruncationWarning, warn
 from ..support.summaries import Summary
 from ..support.threads import serial_blas
-from . import charges, observables, sizes
 from .chain import Chain, Scale
-from .expectation import EMPTY_BOUND, expectation, magnification
 from .export import to_mpo
-from .otoc import otoc
-from .probe import Probe
-from .subtraction import subtract
+from .measuring import charges, observables, sizes
+from .measuring.expectation import EMPTY_BOUND, expectation, magnification
+from .measuring.otoc import otoc
+from .measuring.probe import Probe
+from .measuring.subtraction import subtract
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.ensemble import Ensemble, background
-from ..model.operators import is_mpo
+from ..model.gates.ensemble import Ensemble, background
+from ..model.operators.matrices import is_mpo
 from ..support import checks
 from ..support.aliases import Array
 from ..support.linalg import power_of_two, snap, svd

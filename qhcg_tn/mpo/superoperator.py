@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ..model.maps import LocalMap
-from ..model.unitaries import Gate, dense, width_of
+from ..model.gates.maps import LocalMap
+from ..model.gates.unitaries import Gate, dense, width_of
 from ..support.aliases import Array, DenseOrSparse
 from ..support.checks import fits_in_memory
 from ..support.linalg import snap

@@ -199,7 +199,7 @@ def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.Da
 
 
 def _times_before_an_end(data: xr.Dataset) -> Array:
-    """On an open chain, the run's own tMPA bound shows how long results of the infinite one hold."""
+    """On an open chain, the run's own tMPA bound shows how long such a bound holds."""
     if setting(data, "sites", "infinite") == "infinite":
         return data.t.values
     if "tmpa_dim" not in data:

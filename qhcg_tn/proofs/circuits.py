@@ -4,8 +4,8 @@ import numpy as np
 
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.periodic import repeated_gate
-from ..model.permutations import images_of
-from ..model.unitaries import width_of
+from ..model.gates.permutations import images_of
+from ..model.gates.unitaries import width_of
 from .claim import Claim, ThreeSiteClaim
 
 

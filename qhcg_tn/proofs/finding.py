@@ -6,7 +6,7 @@ from ..inputs import names
 from ..inputs.values import size_in_bytes
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
-from ..model.operators import one_site_matrices
+from ..model.operators.matrices import one_site_matrices
 from ..support import checks
 from ..support.aliases import CircuitLike, MatrixLike
 from ..support.memory import limited

@@ -11,7 +11,7 @@ from dataclasses import replace
 from importlib import resources
 
 from ..model.circuits.circuit import Circuit
-from ..model.permutations import mirror_image, relabelled
+from ..model.gates.permutations import mirror_image, relabelled
 from . import files
 from .bound import Bound
 from .checker import Proof

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..exact.ansatz import Ansatz
 from ..model.circuits.circuit import Circuit
-from ..model.operators import one_site_matrices
-from ..model.permutations import mirror_image
+from ..model.gates.permutations import mirror_image
+from ..model.operators.matrices import one_site_matrices
 from ..mpo.chain import Chain, Scale
 from ..mpo.operator import Context, Operator
 from ..mpo.tensor import Tensor

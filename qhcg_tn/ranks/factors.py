@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..model.unitaries import Gate, width_of
+from ..model.gates.unitaries import Gate, width_of
 from ..mpo.closure import LEAK, widen
 from ..support import checks
 from ..support.aliases import Array

@@ -13,11 +13,11 @@ import xarray as xr
 from ..analysis.variables import clock_attributes
 from ..inputs import names
 from ..inputs.values import chain
-from ..model.captions import operator_name
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
-from ..model.operators import is_mpo
-from ..model.permutations import images_of
+from ..model.gates.captions import operator_name
+from ..model.gates.permutations import images_of
+from ..model.operators.matrices import is_mpo
 from ..proofs.bound import Bound
 from ..proofs.shipped import shipped_bound
 from ..proofs.spaces import is_diagonal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.formulas import Formula
+from ..analysis.formulas import Formula as Formula
 from ..support.aliases import Array
 
 # An exact formula.

@@ -11,9 +11,9 @@ import numpy as np
 from ..engines.block_engine import BlockStepper
 from ..engines.snapshot import Snapshot
 from ..model.circuits.circuit import Circuit
-from ..model.permutations import images_of
-from ..model.unitaries import Gate, weakest_amplitude
-from ..mpo.truncation import Truncation
+from ..model.gates.permutations import images_of
+from ..model.gates.unitaries import Gate, weakest_amplitude
+from ..mpo.svd.truncation import Truncation
 from ..support import checks, machine
 from ..support.aliases import Array
 from ..support.interrupts import deferred

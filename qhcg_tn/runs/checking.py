@@ -9,10 +9,10 @@ from ..engines.origin import Origin
 from ..engines.snapshot import Snapshot
 from ..inputs import names
 from ..inputs.settings import Settings
-from ..model.captions import operator_name
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
-from ..model.ensemble import check_stationary, checked_ensemble
+from ..model.gates.captions import operator_name
+from ..model.gates.ensemble import check_stationary, checked_ensemble
 from ..mpo import site_arrays
 from ..support import trees
 from ..support.checks import whole_number

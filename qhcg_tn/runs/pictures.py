@@ -5,8 +5,8 @@ import numpy as np
 from ..inputs import names
 from ..inputs.settings import Settings
 from ..model.circuits.circuit import Circuit
-from ..model.operators import is_mpo, mpo_from_arrays
-from ..model.states import MatrixProductState, as_state
+from ..model.operators.matrices import is_mpo, mpo_from_arrays
+from ..model.operators.states import MatrixProductState, as_state
 from ..support.aliases import Array, OperatorLike
 from ..support.checks import fits_in_memory
 

@@ -12,12 +12,12 @@ from ..engines.quimb_engine import QuimbStepper
 from ..engines.snapshot import Snapshot
 from ..engines.stepper import Stepper
 from ..inputs.settings import ENGINES, Settings
-from ..model.captions import operator_name
 from ..model.circuits.circuit import Circuit
-from ..model.ensemble import Ensemble, density_of
+from ..model.gates.captions import operator_name
+from ..model.gates.ensemble import Ensemble, density_of
 from ..mpo.chain import Chain
 from ..mpo.operator import Operator
-from ..mpo.truncation import Truncation
+from ..mpo.svd.truncation import Truncation
 from ..support import machine
 from ..support.aliases import Array, OperatorLike
 from ..support.memory import limited

@@ -28,11 +28,12 @@ from ..support.notices import IncompleteWarning, TruncationWarning, warn
 from ..support.progress import progress_bar
 from ..support.summaries import Summarised, Summary
 from ..support.threads import serial_blas
-from . import convergence, display, netcdf, storage
+from . import convergence, display
 from .checking import check_size, steps_asked
-from .checkpoints import Backup, Checkpoints
 from .comparison import EngineComparison, compare
 from .dataset import dataset
+from .files import netcdf, storage
+from .files.checkpoints import Backup, Checkpoints
 from .observables.extra import Function
 from .problem import Problem
 from .recording import checked_times

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .. import exact
 from ..exact.parts import Parts
-from ..model.ensemble import density_of
+from ..model.gates.ensemble import density_of
 from ..proofs.shipped import shipped_bound
 from ..proofs.spaces import is_diagonal
 from ..support.aliases import Array

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..model import permutations
-from ..model.gate_properties import properties
+from ..model.gates import permutations
+from ..model.gates.properties import properties
 from ..plots.images import write_figure
 from ..plots.rank_plots import atlas
 from ..proofs import files

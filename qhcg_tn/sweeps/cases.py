@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..runs import storage
-from ..runs.checkpoints import Backup
+from ..runs.files import storage
+from ..runs.files.checkpoints import Backup
 from ..runs.problem import Problem
 from ..runs.run import begin, opened, to_bytes
 from .stacking import LightDataset

@@ -5,9 +5,9 @@ differ by rounding share it. The rest covers the names, seeds, parameters and ar
 """
 
 from ..model.circuits.stored import telling_gates
-from ..model.maps import telling_matrix
+from ..model.gates.maps import telling_matrix
+from ..runs.files.storage import description
 from ..runs.problem import Problem
-from ..runs.storage import description
 from ..support import trees
 
 

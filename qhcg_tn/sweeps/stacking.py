@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..analysis.variables import CLOCKS
 from ..inputs.settings import LABELLED
-from ..model.clock import Clock
+from ..model.circuits.clock import Clock
 from ..support.aliases import Array
 from ..support.files import printable
 

@@ -19,10 +19,10 @@ import xarray as xr
 from ..earlier_releases.keys import function_keys
 from ..engines.snapshot import Snapshot
 from ..model.circuits.stored import GateSums
-from ..runs import storage
+from ..runs.files import storage
+from ..runs.files.storage import StoredRun
 from ..runs.problem import Problem
 from ..runs.run import opened
-from ..runs.storage import StoredRun
 from ..support import trees
 from ..support.files import clear_drafts, write_atomically
 from ..support.notices import warn

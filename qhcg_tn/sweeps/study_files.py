@@ -16,9 +16,9 @@ from ..inputs import names
 from ..inputs.fields import abouts
 from ..inputs.record import Record
 from ..inputs.settings import ABOUT, LABELLED
-from ..runs import netcdf
+from ..runs.files import netcdf
+from ..runs.files.tables import write_tables
 from ..runs.run import load, run_file
-from ..runs.tables import write_tables
 from ..support.checks import as_list
 from ..support.files import decode, read_at_most, write_atomically
 from .sweep import NOT_BEGUN, UNUSABLE, sweep

@@ -13,7 +13,7 @@ import xarray as xr
 from .._version import __version__
 from ..inputs import fields, names
 from ..inputs.settings import ABOUT, Settings
-from ..mpo.expectation import EMPTY_BOUND
+from ..mpo.measuring.expectation import EMPTY_BOUND
 from ..runs.checking import check_size, checked_problem
 from ..support import checks, machine
 from ..support.aliases import PathLike

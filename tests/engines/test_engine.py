@@ -8,8 +8,9 @@ from reference import XXZ, Z, assert_same_spectrum, conserving_matrix, haar, ran
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qhcg_tn as qh
-from qhcg_tn.mpo import large, split
 from qhcg_tn.mpo.chain import Chain, Scale
+from qhcg_tn.mpo.svd import routes as large
+from qhcg_tn.mpo.svd import split
 from qhcg_tn.mpo.tensor import Tensor
 from qhcg_tn.support import linalg
 

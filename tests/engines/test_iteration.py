@@ -5,7 +5,7 @@ import pytest
 from reference import X, Y, Z, haar, random_matrix
 
 import qhcg_tn as qh
-from qhcg_tn.mpo import large_blocks
+from qhcg_tn.mpo.svd import large_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 CASES = {

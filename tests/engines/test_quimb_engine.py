@@ -5,7 +5,8 @@ from reference import Dense, Z, haar, random_matrix, relative_distance
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
-from qhcg_tn.mpo import split, tensor
+from qhcg_tn.mpo import tensor
+from qhcg_tn.mpo.svd import split
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 OPERATOR = 1e5 * random_matrix(2, 0)

@@ -3,7 +3,7 @@ import pytest
 from reference import haar
 
 import qhcg_tn as qh
-from qhcg_tn.model import integrability as it
+from qhcg_tn.model.gates import integrability as it
 
 GATE = qh.gates.hardcore(3)
 

@@ -8,7 +8,7 @@ import quimb.tensor as qtn
 
 import qhcg_tn as qh
 from qhcg_tn.inputs import names
-from qhcg_tn.model.operators import as_matrix
+from qhcg_tn.model.operators.matrices import as_matrix
 
 pauli = qh.operators.pauli
 OTHERS = {"t": 2, "site": 0, "ket": [1, 0], "spectral": 0.3, "first": 0.2, "second": 0.4}

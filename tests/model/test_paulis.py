@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import qhcg_tn as qh
 from qhcg_tn import cli
 from qhcg_tn.inputs import names
-from qhcg_tn.model.operators import named_operator
-from qhcg_tn.model.paulis import LETTERS, pauli
+from qhcg_tn.model.operators.matrices import named_operator
+from qhcg_tn.model.text.paulis import LETTERS, pauli
 
 WORDS = st.text("IXYZ", min_size=2, max_size=2)
 REALS = st.floats(-9, 9)

@@ -9,9 +9,9 @@ from quimb.tensor.decomp import array_split
 from reference import assert_same_spectrum, haar, permutation, random_matrix, relative_distance
 
 import qhcg_tn as qh
-from qhcg_tn.mpo.split import split
+from qhcg_tn.mpo.svd.split import split
+from qhcg_tn.mpo.svd.truncation import Truncation
 from qhcg_tn.mpo.tensor import Tensor, contract
-from qhcg_tn.mpo.truncation import Truncation
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -8,7 +8,7 @@ import quimb.tensor as qtn
 from quimb.tensor.decomp import array_split
 
 import qhcg_tn as qh
-from qhcg_tn.mpo import large
+from qhcg_tn.mpo.svd import routes as large
 
 
 def with_values(values, rows, dtype=complex):

@@ -4,7 +4,7 @@ import quimb.tensor as qtn
 from reference import XXZ, Dense, Z, haar, random_matrix
 
 import qhcg_tn as qh
-from qhcg_tn.mpo.probe import Probe
+from qhcg_tn.mpo.measuring.probe import Probe
 
 CASES = [
     (haar(2, 0), random_matrix(2, 0), 3),
@@ -37,7 +37,7 @@ def test_a_probe_as_an_mpo_is_measured_like_its_matrix(seed, density, monkeypatc
     mpo = qtn.MPO_rand(3, 2, dtype=complex, seed=seed)
     op = qh.evolve(XXZ, random_matrix(2, seed), 3, cutoff=0, density=density).operator
     matrix = Probe.of("probe", mpo, 2)
-    monkeypatch.setattr("qhcg_tn.mpo.probe._MOST_STATES", 1)
+    monkeypatch.setattr("qhcg_tn.mpo.measuring.probe._MOST_STATES", 1)
     arrays, weights = Probe.of("probe", mpo, 2), np.sqrt([1.4, 0.6])
     assert arrays.matrix is None and matrix.matrix is not None
     for part, values in op.otoc_parts(arrays).items():

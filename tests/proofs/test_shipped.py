@@ -9,7 +9,7 @@ from reference import random_matrix
 import qhcg_tn as qh
 from qhcg_tn.cli import main
 from qhcg_tn.model.circuits.varying import as_circuit
-from qhcg_tn.model.permutations import members
+from qhcg_tn.model.gates.permutations import members
 from qhcg_tn.proofs import shipped
 from qhcg_tn.proofs.bound import describe_bounds
 

@@ -5,7 +5,7 @@ import pytest
 from reference import SQUARE_ROOT, Dense, Z, haar, on_chain, permutation, random_matrix
 
 import qhcg_tn as qh
-from qhcg_tn.model import permutations
+from qhcg_tn.model.gates import permutations
 from qhcg_tn.ranks import modular
 from qhcg_tn.ranks.laws import rank_law
 

@@ -8,7 +8,7 @@ import xarray as xr
 from reference import Dense, X, Z, haar, on_chain, relative_distance, whole_matrix
 
 import qhcg_tn as qh
-from qhcg_tn.runs.tables import write_tables
+from qhcg_tn.runs.files.tables import write_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 GATE = haar(2, 0)

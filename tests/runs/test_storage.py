@@ -9,7 +9,7 @@ from reference import Dense, Z, haar, random_matrix, relative_distance
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
-from qhcg_tn.runs import netcdf, seal
+from qhcg_tn.runs.files import netcdf, seal
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)

@@ -8,9 +8,9 @@ from reference import X, Z, haar
 
 import qhcg_tn as qh
 from qhcg_tn.inputs.settings import ABOUT, PICTURES, RUNNING, Settings
-from qhcg_tn.model import gates
-from qhcg_tn.runs import netcdf
+from qhcg_tn.model.gates import library as gates
 from qhcg_tn.runs.checking import checked_problem
+from qhcg_tn.runs.files import netcdf
 from qhcg_tn.runs.run import begin, to_bytes
 from qhcg_tn.sweeps.keys import fingerprint
 from qhcg_tn.sweeps.store import Store

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ..maps import LocalMap
-from ..operators import one_site_matrices
-from ..unitaries import UNITARITY_TOLERANCE, Gate, check_local_dimension, dense
+from ..gates.maps import LocalMap
+from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, check_local_dimension, dense
+from ..operators.matrices import one_site_matrices
 from .circuit import Circuit, Layer
 
 

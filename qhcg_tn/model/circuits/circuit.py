@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from ...support.scalars import whole_number
-from ..clock import Clock
-from ..disorder import Disorder, given_seed
-from ..unitaries import Gate, weakest_amplitude
+from ..gates.unitaries import Gate, weakest_amplitude
+from .clock import Clock
+from .disorder import Disorder, given_seed
 
 
 class Layer(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...support import checks
-from ..maps import SizeDamping
-from ..unitaries import Gate, check_local_dimension
+from ..gates.maps import SizeDamping
+from ..gates.unitaries import Gate, check_local_dimension
 from .circuit import Circuit, Layer
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...support.aliases import Array
-from ..maps import LocalMap, dissipation
-from ..terms import Term
-from ..unitaries import width_of
+from ..gates.maps import LocalMap, dissipation
+from ..gates.unitaries import width_of
+from .terms import Term
 
 
 @dataclass(frozen=True, eq=False)

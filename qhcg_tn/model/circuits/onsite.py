@@ -9,8 +9,8 @@ from typing import Any
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
-from ..operators import as_matrix
-from ..unitaries import Gate, check_local_dimension, check_unitary, dense
+from ..gates.unitaries import Gate, check_local_dimension, check_unitary, dense
+from ..operators.matrices import as_matrix
 from .circuit import Circuit, Layer
 
 

@@ -13,9 +13,9 @@ import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ..captions import gate_name
-from ..gates import hardcore
-from ..unitaries import (
+from ..gates.captions import gate_name
+from ..gates.library import hardcore
+from ..gates.unitaries import (
     UNITARITY_TOLERANCE,
     Gate,
     as_gate,
@@ -125,7 +125,7 @@ def _flipping(condition: Callable[[Array, Array], Array]) -> Circuit:
 
 
 def _checked(named: dict[str, MatrixLike], q: int | None, stride: int) -> Periodic:
-    from ..names import named_gate  # which lists the circuits of this module too
+    from .names import named_gate  # which lists the circuits of this module too
 
     stride = checks.whole_number("stride", stride, low=1)
     q = None if q is None else check_local_dimension(q)

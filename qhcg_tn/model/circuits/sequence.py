@@ -10,11 +10,11 @@ from typing import Any, Self
 
 from ...support import checks
 from ...support.aliases import CircuitLike
-from ..clock import Clock
-from ..disorder import Disorder
-from ..unitaries import Gate
+from ..gates.unitaries import Gate
 from . import stored
 from .circuit import Circuit, Layer
+from .clock import Clock
+from .disorder import Disorder
 from .varying import as_circuit
 
 
@@ -121,7 +121,7 @@ def sequence(parts: Iterable[CircuitLike], period: float | None = None) -> Circu
     >>> qh.evolve(kicked, "Z", time=2).t
     4
     """
-    from ..names import recipe  # which lists this function too
+    from .names import recipe  # which lists this function too
 
     if isinstance(parts, str) or not isinstance(parts, Iterable) or getattr(parts, "ndim", 3) == 2:
         raise TypeError(f"parts must be a list of circuits or gates, got {parts!r:.60}")

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...support import trees
 from ...support.aliases import Array
-from ..maps import telling_matrix
-from ..unitaries import Gate
+from ..gates.maps import telling_matrix
+from ..gates.unitaries import Gate
 from .circuit import Circuit, Layer
 
 _SAME = 1e-12  # gates that differ by less than this share are one gate, computed twice

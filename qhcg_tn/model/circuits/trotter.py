@@ -19,13 +19,13 @@ import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ..clock import Clock
-from ..disorder import Disorder
-from ..gates import check_hermitian, exponential
-from ..terms import Term, Terms, common_q, merged, term
-from ..unitaries import Gate, dense, gate_matrix, width_of
+from ..gates.library import check_hermitian, exponential
+from ..gates.unitaries import Gate, dense, gate_matrix, width_of
 from .circuit import Circuit, Layer
+from .clock import Clock
+from .disorder import Disorder
 from .jumps import Dissipator, dissipators
+from .terms import Term, Terms, common_q, merged, term
 
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))  # five second-order steps of these lengths make a fourth-order one
 _STAGES = {1: [1.0], 2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypeGuard
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
-from ..gates import RandomCircuit
-from ..unitaries import Gate, as_gate, check_local_dimension
+from ..gates.library import RandomCircuit
+from ..gates.unitaries import Gate, as_gate, check_local_dimension
 from .circuit import Circuit, Layer
 from .periodic import Periodic, periodic
 

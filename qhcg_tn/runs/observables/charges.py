@@ -12,8 +12,8 @@ from ...engines.snapshot import Snapshot
 from ...exact.parts import Parts
 from ...exact.sectors import marked_weights
 from ...inputs import names
-from ...model.charges import check_conserved, checked_charge
-from ...model.entropy import entropy
+from ...model.gates.charges import check_conserved, checked_charge
+from ...model.operators.entropy import entropy
 from ...mpo.chain import Chain
 from ...mpo.operator import Operator
 from ...support.aliases import Array, MatrixLike

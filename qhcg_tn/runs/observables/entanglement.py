@@ -10,10 +10,10 @@ import xarray as xr
 
 from ... import exact
 from ...engines.snapshot import Snapshot
-from ...model.entropy import entropies
-from ...model.geometry import check_cut
-from ...mpo import observables
+from ...model.operators.entropy import entropies
+from ...model.operators.geometry import check_cut
 from ...mpo.chain import Scale
+from ...mpo.measuring import observables
 from ...mpo.operator import Operator
 from ...support import checks
 from ...support.aliases import Array, Integers, Reals

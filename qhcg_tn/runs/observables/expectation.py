@@ -9,8 +9,14 @@ import xarray as xr
 
 from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
-from ...model.states import PhysicalState, ProductState, as_state, describe_state, rebuild_state
-from ...mpo.expectation import EMPTY_BOUND
+from ...model.operators.states import (
+    PhysicalState,
+    ProductState,
+    as_state,
+    describe_state,
+    rebuild_state,
+)
+from ...mpo.measuring.expectation import EMPTY_BOUND
 from ...mpo.operator import Operator
 from ...support.aliases import StateLike
 from ...support.trees import Tree

@@ -14,12 +14,12 @@ from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
 from ...exact.parts import conserves_particles
 from ...inputs import names
-from ...model.captions import operator_name
-from ...mpo import observables
+from ...model.gates.captions import operator_name
 from ...mpo.chain import Chain
+from ...mpo.measuring import observables
+from ...mpo.measuring.otoc import otoc_plan
+from ...mpo.measuring.probe import Probe
 from ...mpo.operator import Operator
-from ...mpo.otoc import otoc_plan
-from ...mpo.probe import Probe
 from ...support.aliases import Array, MatrixLike
 from ...support.trees import Tree
 from ..rows import Outside, Row, Stretch, Variable

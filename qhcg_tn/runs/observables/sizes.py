@@ -8,8 +8,8 @@ import xarray as xr
 
 from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
-from ...mpo import sizes
 from ...mpo.chain import Chain
+from ...mpo.measuring import sizes
 from ...mpo.operator import Operator
 from ..rows import Row, Variable
 from .observable import Observable, Scope, Size

@@ -1,0 +1,1 @@
+"""Unitary gates and other local maps, and what they conserve."""

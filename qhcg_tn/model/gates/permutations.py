@@ -1,0 +1,113 @@
+"""Gates that permute the two-site states, and their classes."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import re
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+from ...support import checks
+from ...support.aliases import Array, Integers
+from ...support.fractions import ROUNDING
+from ..text.reading import number
+from .unitaries import Gate
+
+
+def from_permutation(images: Integers | str) -> Array:
+    """The gate that sends basis state i to images[i], where |a, b> is state q a + b.
+
+    A list of q^k images gives a gate on k sites, for `circuits.staggered`. The list may be text,
+    with spaces or commas between its numbers, as in the atlas.
+
+    >>> from_permutation([0, 2, 1, 3]).argmax(axis=0)
+    array([0, 2, 1, 3])
+    """
+    if isinstance(images, str):
+        images = [number("each image", x) for x in re.split(r"\s*,\s*|\s+", images.strip())]
+    listed = checks.whole_numbers("images", checks.as_list(images), low=0)
+    if listed.ndim != 1 or len(listed) < 4 or sorted(listed) != list(range(len(listed))):
+        raise ValueError(f"images must list each of 0 to q² - 1 once, got {listed.tolist()!r:.80}")
+    checks.fits_in_memory("this gate", 16 * len(listed) ** 2, "choose a smaller q")
+    return np.eye(len(listed))[:, listed].copy()
+
+
+def square_root() -> Array:
+    """An integrable gate at q = 4 whose rank grows exponentially, and the OSEE of E^20 as √t.
+
+    With state 2s + a and bits modulo 2, it sends |s, a; τ, b> to |τ, a + (s + τ) b; s, b>. The √t
+    law is attributed to arXiv:2609.39401; the times that an MPO reaches cannot confirm it.
+    """
+    s, a, tau, b = np.indices((2,) * 4).reshape(4, -1)
+    return from_permutation(8 * tau + 4 * (a ^ (s ^ tau) & b) + 2 * s + b)
+
+
+def slow_classes() -> pd.DataFrame:
+    """The classes of permutation gates at q = 3 whose rank grows slowly, from `qhcg atlas`."""
+    with resources.files(__package__).joinpath("slow_classes.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, comment="#", index_col="class")
+
+
+def images_of(gate: Gate) -> Array | None:
+    """Where a unitary sends each basis state, if it only permutes them, rounding aside."""
+    listed = scipy.sparse.csc_array(gate, copy=True)
+    listed.data[abs(listed.data) <= ROUNDING] = 0
+    listed.eliminate_zeros()
+    return listed.indices.astype(np.int64) if (abs(listed.data - 1) <= ROUNDING).all() else None
+
+
+def mirror_image(images: tuple[int, ...]) -> tuple[int, ...]:
+    """The gate with its two sites exchanged."""
+    q = math.isqrt(len(images))
+    swap = np.arange(q * q).reshape(q, q).T.ravel()
+    return tuple(swap[np.array(images)[swap]].tolist())
+
+
+def relabelled(images: tuple[int, ...]) -> Array:
+    """U -> (a ⊗ b) U (b⁻¹ ⊗ a⁻¹) as rows of images. These keep the rank on each sublattice."""
+    relabellings = _relabellings(math.isqrt(len(images)))[::2]
+    return np.array([after[np.array(images)[before]] for before, after in relabellings])
+
+
+def members(images: Array) -> Array:
+    """The gates in a permutation's class, as rows of images."""
+    relabellings = _relabellings(math.isqrt(len(images)))
+    return np.unique([after[images[before]] for before, after in relabellings], axis=0)
+
+
+def classes(q: int) -> tuple[Array, Array]:
+    """The first member and the size of every class."""
+    gates = np.array(list(itertools.permutations(range(q * q))), np.int8)
+    places = (q * q) ** np.arange(q * q)[::-1]
+    codes = (after[gates[:, before]] @ places for before, after in _relabellings(q))
+    first, sizes = np.unique(functools.reduce(np.minimum, codes), return_counts=True)
+    return first[:, None] // places % (q * q), sizes
+
+
+def obeys_braid_relation(gates: Array) -> Array:
+    """For rows of images."""
+    q = math.isqrt(gates.shape[1])
+    states = np.arange(q**3)
+    left = gates[:, states // q] * q + states % q
+    right = states // q**2 * q**2 + gates[:, states % q**2]
+
+    def three(outer: Array, middle: Array) -> Array:
+        return np.take_along_axis(outer, np.take_along_axis(middle, outer, 1), 1)
+
+    return (three(left, right) == three(right, left)).all(axis=1)
+
+
+@functools.cache
+def _relabellings(q: int) -> list[tuple[Array, Array]]:
+    """U -> (a ⊗ b) U (b⁻¹ ⊗ a⁻¹), with and without reflection, which keep all ranks."""
+    states = np.arange(q * q).reshape(q, q)
+    mirror, found = states.T.ravel(), []
+    for a, b in itertools.product(itertools.permutations(range(q)), repeat=2):
+        before, after = states[np.ix_(b, a)].ravel().argsort(), states[np.ix_(a, b)].ravel()
+        found += [(before, after), (mirror[before], after[mirror])]
+    return found

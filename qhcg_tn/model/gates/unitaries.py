@@ -1,0 +1,109 @@
+"""A gate's matrix: checked, and held dense or sparse."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from ...support.aliases import Array
+from ...support.checks import (
+    as_matrix,
+    finite,
+    fits_in_memory,
+    numeric_array,
+    real_if_possible,
+    whole_number,
+)
+from ...support.linalg import singular_values
+
+Gate: TypeAlias = Any  # a dense array, or a SciPy sparse array where it is large and mostly zero
+UNITARITY_TOLERANCE = 1e-10
+_LARGEST_ALWAYS_DENSE = 25
+
+
+def check_local_dimension(q: object) -> int:
+    """Finding the local basis takes arrays of q³ entries, even for a sparse gate."""
+    q = whole_number("q", q, low=2)
+    fits_in_memory(f"a circuit with q = {q}", 100 * q**3, "choose a smaller q")
+    return q
+
+
+def as_gate(name: str, value: object, q: int | None = None) -> Gate:
+    """Return a private copy of a unitary, on two sites unless `q` is given."""
+    return check_unitary(name, gate_matrix(name, value, q))
+
+
+def check_unitary(name: str, gate: Gate) -> Gate:
+    sparse = scipy.sparse.issparse(gate)
+    identity = scipy.sparse.eye_array(gate.shape[0]) if sparse else np.eye(len(gate))
+    with np.errstate(over="ignore", invalid="ignore"):
+        defect = abs(gate.conj().T @ gate - identity).max()
+    if not defect <= UNITARITY_TOLERANCE:
+        remedy = (
+            ". If it has only lost digits, project it with qh.gates.nearest_unitary(gate), "
+            "the option --nearest-unitary, or nearest_unitary = true in a study file"
+        )
+        raise ValueError(
+            f"{name} must be unitary to {UNITARITY_TOLERANCE:g}, "
+            f"but the largest entry of U†U - 1 is {defect:.2g}{remedy if defect < 0.01 else ''}"
+        )
+    return gate
+
+
+def gate_matrix(name: str, value: Any, q: int | None = None) -> Gate:
+    """Return a private copy of a finite matrix of a gate's shape, sparse where that pays."""
+    matrix = value if scipy.sparse.issparse(value) else as_matrix(name, value)
+    size = matrix.shape[0] if matrix.ndim == 2 else 0
+    if q is not None:
+        if matrix.shape != (size, size) or size < q * q or q ** round(math.log(size, q)) != size:
+            raise ValueError(
+                f"{name} must be a {q}^k x {q}^k matrix with k >= 2, got shape {matrix.shape}"
+            )
+    elif matrix.shape != (size, size) or size < 4 or math.isqrt(size) ** 2 != size:
+        raise ValueError(
+            f"{name} must be a q² x q² matrix with q >= 2, got shape {matrix.shape}. "
+            "For a gate on more sites, use qh.circuits.staggered"
+        )
+    if size > _LARGEST_ALWAYS_DENSE:
+        if scipy.sparse.issparse(matrix):
+            listed = scipy.sparse.coo_array(matrix)
+            values, places = numeric_array(name, listed.data), listed.coords
+        else:
+            places = np.divmod(np.flatnonzero(matrix != 0), size)
+            values = matrix[places]
+        if len(values) < size**2 / 16:
+            values = real_if_possible(finite(name, values))
+            return scipy.sparse.csc_array((values, places), shape=matrix.shape)
+    return real_if_possible(finite(name, numeric_array(name, matrix))).copy()
+
+
+def dense(gate: Gate) -> Array:
+    return gate.toarray() if scipy.sparse.issparse(gate) else gate
+
+
+def same_gate(first: Gate, second: Gate, tolerance: float = 1e-14) -> bool:
+    if first.shape != second.shape:
+        return False
+    return bool(
+        abs(scipy.sparse.csc_array(first) - scipy.sparse.csc_array(second)).max() < tolerance
+    )
+
+
+def width_of(gate: Gate, q: int) -> int:
+    return round(math.log(gate.shape[0], q))
+
+
+def weakest_amplitude(gate: Gate, q: int) -> float:
+    """The amplitude of the least likely thing that the gate does, rounding aside.
+
+    It is the smallest operator Schmidt value at any cut, or for a sparse gate the smallest entry.
+    """
+    values: Array
+    if scipy.sparse.issparse(gate):
+        values = np.abs(gate.data)
+    else:
+        sizes = [(q**n, len(gate) // q**n) for n in range(1, width_of(gate, q))]
+        grouped = (gate.reshape(a, b, a, b).swapaxes(1, 2).reshape(a * a, -1) for a, b in sizes)
+        values = np.concatenate([*map(singular_values, grouped)] or [np.ones(1)])
+    return float(values[values > 1e-14 * values.max()].min())

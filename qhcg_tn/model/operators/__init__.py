@@ -1,0 +1,1 @@
+"""Operators and states on a few sites, and their names."""

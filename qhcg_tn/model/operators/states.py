@@ -1,0 +1,150 @@
+"""States in which to take an expectation value, aligned by site number."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...support import checks, foreign
+from ...support.aliases import Array
+from ...support.linalg import power_of_two
+from ...support.notices import warn
+
+
+@dataclass(frozen=True, eq=False)
+class ProductState:
+    """Density matrices from `first` on. They repeat if `periodic`, or else `function` goes on."""
+
+    arrays: tuple[Array, ...]
+    first: int = 0
+    periodic: bool = True
+    function: Callable[[int], Array] | None = None
+
+    def on_site(self, site: int) -> Array:
+        if self.periodic or 0 <= site - self.first < len(self.arrays):
+            return self.arrays[(site - self.first) % len(self.arrays)]
+        if self.function is None:
+            raise ValueError(
+                f"this run's state is a Python function, which its file holds only for the sites "
+                f"reached so far, and not for site {site}; pass it again as extend(t, "
+                "state=function)"
+            )
+        return self.function(site)
+
+    def covering(self, sites: range) -> "ProductState":
+        """With a function's values on these sites written down, so that they can be stored."""
+        if self.periodic:
+            return self
+        return ProductState(tuple(map(self.on_site, sites)), sites.start, False, self.function)
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixProductState:
+    """Arrays (left, physical, right) on the sites from `first` on, of any norm."""
+
+    arrays: tuple[Array, ...]
+    first: int
+
+    def covering(self, sites: range) -> "MatrixProductState":
+        last = self.first + len(self.arrays) - 1
+        if sites[0] < self.first or sites[-1] > last:
+            raise ValueError(
+                f"state must cover the operator's sites {sites[0]} to {sites[-1]}, got an MPS on "
+                f"sites {self.first} to {last}; evolve with sites=range({len(self.arrays)}) and a "
+                "start inside it"
+            )
+        return self
+
+
+PhysicalState: TypeAlias = ProductState | MatrixProductState
+
+
+def describe_state(state: PhysicalState) -> dict[str, Any]:
+    """`periodic` is None for an MPS."""
+    periodic = state.periodic if isinstance(state, ProductState) else None
+    return {"arrays": state.arrays, "first": state.first, "periodic": periodic}
+
+
+def rebuild_state(arrays: list[Array], first: int, periodic: bool | None) -> PhysicalState:
+    if periodic is None:
+        return MatrixProductState(tuple(arrays), first)
+    return ProductState(tuple(arrays), first, periodic)
+
+
+def as_state(value: Any, q: int, chain: range | None) -> PhysicalState:
+    """Site j of an MPS is site j, unless the MPS exactly fills the open `chain`."""
+    if isinstance(value, ProductState | MatrixProductState):
+        return value
+    if isinstance(value, str):
+        return _from_digits(value, q, chain)
+    if hasattr(value, "site_ind"):
+        fills = chain is not None and len(chain) == value.num_tensors
+        return MatrixProductState(_mps_arrays(value, q), chain.start if chain and fills else 0)
+    if callable(value) and not foreign.is_foreign(value):
+        return ProductState(
+            (), 0, False, lambda site: _density_matrix(f"state({site})", value(site), q)
+        )
+    return ProductState((_density_matrix("state", value, q),))
+
+
+def _from_digits(text: str, q: int, chain: range | None) -> ProductState:
+    """The digits repeat, with the first on site 0, or for "011@5" on site 5."""
+    found = re.fullmatch(r"([0-9]+)(?:\s*@\s*(-?[0-9]{1,12}))?", text)
+    if not found or int(max(digits := found[1])) >= q:
+        raise ValueError(
+            f"state must be digits below q = {q}, such as '01', or '011@1' to put the first on "
+            f"site 1; got {text!r:.60}"
+        )
+    if chain is not None and found[2] is None:
+        shift = chain.start % len(digits)
+        read = (digits[shift:] + digits[:shift])[: len(chain)]
+        if not digits.startswith(read):
+            warn(
+                f"The state {text!r:.60} has its first digit on site 0, so this chain begins with "
+                f"{read:.60}. Write '{text:.60}@{chain.start}' to begin on its first site, or "
+                f"'{text:.60}@0' to keep this reading.",
+                UserWarning,
+            )
+    arrays = tuple(np.diag(1.0 * (np.arange(q) == int(digit))) for digit in digits)
+    return ProductState(arrays, int(found[2] or 0))
+
+
+def _density_matrix(name: str, value: Any, q: int) -> Array:
+    """A vector is normalised, but a matrix with a wrong trace is more likely a mistake."""
+    array = checks.finite(name, checks.numeric_array(name, value))
+    if array.shape in ((q,), (q, 1)) and array.any():
+        vector = power_of_two(array.ravel())[0]
+        return np.outer(vector, vector.conj()) / np.vdot(vector, vector).real
+    if array.shape != (q, q):
+        raise ValueError(
+            f"{name} must be a non-zero vector of length {q} or a {q} x {q} density matrix, "
+            f"got {value!r:.60}"
+        )
+    defect = max(
+        abs(array - array.conj().T).max(), abs(np.trace(array) - 1), -np.linalg.eigvalsh(array)[0]
+    )
+    if defect > 1e-9:
+        raise ValueError(
+            f"{name} must be Hermitian and positive with trace 1, but is {defect:.2g} from that"
+        )
+    return array.copy()
+
+
+def _mps_arrays(mps: Any, q: int) -> tuple[Array, ...]:
+    count = mps.num_tensors
+    if list(mps.gen_sites_present()) != list(range(count)) or (mps.cyclic and count > 1):
+        raise ValueError(f"state must be an open MPS with one tensor on each site, got {mps!r:.60}")
+    arrays = []
+    for i in range(count):
+        left, right = (
+            sorted(mps[i].bonds(mps[j])) if 0 <= j < count else [] for j in (i - 1, i + 1)
+        )
+        if mps[i].ind_size(mps.site_ind(i)) != q:
+            raise ValueError(f"state must have q = {q} on every site, but differs on its site {i}")
+        data = checks.numeric_array("state", mps[i].transpose(*left, mps.site_ind(i), *right).data)
+        arrays.append(
+            power_of_two(checks.finite("state", data))[0].reshape(mps[i].inds_size(left), q, -1)
+        )
+    return tuple(arrays)

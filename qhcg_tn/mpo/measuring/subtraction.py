@@ -1,0 +1,41 @@
+"""The difference of two chains. Its norm loses no digits, as one built from overlaps would."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from ...support.checks import real_if_possible
+from ...support.linalg import snap
+from ..chain import Chain, Scale
+from ..closure import coefficients, widen
+from ..tensor import Tensor, contract
+
+
+def subtract(first: Chain, second: Chain) -> Chain:
+    """first - second, in canonical form on the sites of both."""
+    sites = range(
+        min(first.first_site, second.first_site), max(first.sites.stop, second.sites.stop)
+    )
+    if len(second.basis) > len(first.basis):  # the wider basis is the one to keep sparse
+        first, second = (replace(chain, scale=chain.scale.times(-1)) for chain in (second, first))
+    basis = widen(first.basis, second.basis)
+    change = scipy.sparse.csc_array(snap(coefficients(basis, second.basis).T, 1e-15))
+    upper = first.padded(sites).tensors
+    lower = [tensor.mapped(change) for tensor in second.padded(sites).tensors]
+
+    exponent = max(first.scale.exponent, second.scale.exponent)
+    a, b = (c.scale.factor * 2.0 ** (c.scale.exponent - exponent) for c in (first, second))
+    tensors = [_direct_sum(x, y, len(basis)) for x, y in zip(upper, lower, strict=True)]
+    start = Tensor.from_dense(real_if_possible(np.array([[[a, -b]]])))
+    tensors[0] = contract(start, tensors[0])
+    tensors[-1] = contract(tensors[-1], Tensor.from_dense(np.ones((2, 1, 1))))
+    return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent), first.ensemble)
+
+
+def _direct_sum(upper: Tensor, lower: Tensor, d: int) -> Tensor:
+    left, _, right = upper.shape
+    (first, values), (second, more) = upper.entries(), lower.entries()
+    index = np.concatenate([first, second + np.array([left, 0, right])])
+    shape = (left + lower.shape[0], d, right + lower.shape[2])
+    return Tensor.from_entries(index, np.concatenate([values, more]), shape)

@@ -1,0 +1,1 @@
+"""The truncated split of two sites, and the routes by which its blocks are factored."""

@@ -1,0 +1,1 @@
+"""A run's netCDF file and its seal, its checkpoints, and its tables."""

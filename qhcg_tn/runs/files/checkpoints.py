@@ -1,0 +1,55 @@
+"""When a run saves itself."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...support.files import owning
+from ...support.notices import warn
+
+
+@dataclass(frozen=True)
+class Backup:
+    """The checkpoint of a sweep's case. It is written only while there is work to lose."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+class Checkpoints:
+    def __init__(
+        self, path: Path | None, every: float, save: Callable[[Path], None], backup: bool
+    ) -> None:
+        self._path, self._every, self._save, self._backup = path, every, save, backup
+        self._last: float | None = None  # until the run is under way
+
+    @contextmanager
+    def owned(self) -> Iterator[None]:
+        """Keep other runs off the file."""
+        with nullcontext() if self._path is None or self._backup else owning(self._path):
+            yield
+
+    def at_start(self) -> None:
+        if self._path is not None and not self._backup:
+            self._save(self._path)  # a bad path shows now, not hours later
+        self._last = time.monotonic()
+
+    def after_step(self, when: str) -> None:
+        if self._last is not None and time.monotonic() - self._last >= self._every:
+            self._attempt(when)
+
+    def at_end(self, when: str, finished: bool) -> None:
+        if self._last is not None and not (self._backup and finished):
+            self._attempt(when)
+
+    def _attempt(self, when: str) -> None:
+        try:
+            if self._path is not None:
+                self._save(self._path)
+        except (OSError, MemoryError) as error:
+            warn(f"No checkpoint at {when}; the last one stands. {error}", RuntimeWarning)
+        self._last = time.monotonic()

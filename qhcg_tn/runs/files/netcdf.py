@@ -1,0 +1,141 @@
+"""Datasets to and from netCDF-4 files, with checksums and a format version."""
+
+import functools
+import io
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+
+from ..._version import __version__
+from ...support.notices import warn
+from . import seal
+
+FORMAT_VERSION = 3
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ANYWAY = "If you edited it on purpose, open it with qh.load(path, check=False) or --unchecked"
+_LIBRARIES = ["numpy", "scipy", "numba", "quimb", "xarray", "h5netcdf"]
+
+
+def to_bytes(data: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset]) -> memoryview:
+    """The file is built in memory, because HDF5 does not survive a disk that fills under it."""
+    stamp = {"format": f"qhcg_tn {kind}", "format_version": FORMAT_VERSION}
+    root = data.assign_attrs(stamp, library_versions=_versions())
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        _dump(root, file)
+        for name, group in groups.items():
+            _dump(group, file.create_group(name))
+        # Inside the file, since HDF5 cuts off what follows its end whenever it may write.
+        blank = np.frombuffer(seal.BLANK, np.uint8)
+        _dump(xr.Dataset({"seal": ("byte", blank)}), file.create_group("seal"), packed=False)
+    with h5py.File(buffer, "r") as written:
+        place = written["seal/seal"].id.get_offset()
+    seal.seal(content := buffer.getbuffer(), place)
+    return content
+
+
+@functools.cache
+def _versions() -> str:
+    return ", ".join(
+        [f"qhcg_tn {__version__}", *(f"{x} {metadata.version(x)}" for x in _LIBRARIES)]
+    )
+
+
+def _dump(data: xr.Dataset, group: h5netcdf.Group, packed: bool = True) -> None:
+    data = split_complex(data).drop_encoding()
+    # netCDF has no whole numbers beyond 64 bits, such as a long seed, so those become text.
+    data = data.assign_coords(
+        {k: x.astype(str) for k, x in data.coords.items() if x.dtype == object}
+    )
+    data = data.assign_attrs(
+        {k: str(x) for k, x in data.attrs.items() if np.asarray(x).dtype == object}
+    )
+    packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    numeric = [key for key, x in data.items() if x.ndim and x.size and x.dtype.kind in "iuf"]
+    # Not `to_netcdf`: with a Dask client open, that asks the scheduler for a lock, and fails.
+    store = xr.backends.H5NetCDFStore(group, mode="w", lock=False)
+    data.dump_to_store(store, encoding=dict.fromkeys(numeric if packed else (), packing))
+
+
+def read(
+    source: Path | bytes, kind: str, groups: tuple[str, ...] = (), check: bool = True
+) -> list[xr.Dataset]:
+    """The root dataset, then each of `groups`. Without `check`, a wrong seal is let pass."""
+    name = "the stored run" if isinstance(source, bytes) else str(source)
+    content = _content(source, name, kind)
+    if (sealed := seal.is_sealed(content)) is False and check:
+        raise ValueError(f"{name} is cut off, damaged or edited: its checksum is wrong. {_ANYWAY}")
+    try:
+        if not sealed:
+            seal.check_readable(content)
+        found, version = _stamp(content)
+        if found == f"qhcg_tn {kind}" and version <= FORMAT_VERSION:
+            stored = xr.open_groups(io.BytesIO(content), engine="h5netcdf")
+            datasets = [_join_complex(stored[f"/{group}"].load()) for group in ("", *groups)]
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+        raise ValueError(f"{name} is cut off or damaged ({error})") from None
+    if found != f"qhcg_tn {kind}":
+        what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
+        raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{name} is in a newer format, version {version}; qhcg_tn {__version__} reads up to "
+            f"version {FORMAT_VERSION}, so upgrade it"
+        )
+    if check and not sealed and version > 2:
+        raise ValueError(f"{name} is damaged or edited: its checksum is missing. {_ANYWAY}")
+    if check and not sealed and version == 2:  # which had its seal after the end of the HDF5 file
+        warn(
+            f"{name} lost its checksum when another program opened it for writing. It is not "
+            "damaged, but an edit would not show. Save it again to seal it.",
+            UserWarning,
+        )
+    return datasets
+
+
+def _content(source: Path | bytes, name: str, kind: str) -> bytes:
+    """Read once, so that a checkpoint replaced meanwhile cannot be mixed in."""
+    with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as file:
+        if (start := file.read(len(_SIGNATURE))) != _SIGNATURE:
+            cut_off = _SIGNATURE.startswith(start)
+            cause = "is empty or cut off" if cut_off else f"is not a qhcg_tn {kind}: it is not HDF5"
+            raise ValueError(f"{name} {cause}")
+        file.seek(0)
+        return file.read()
+
+
+def _stamp(content: bytes) -> tuple[str, int]:
+    """What the file says that it is, and in which version."""
+    with h5py.File(io.BytesIO(content), "r") as file:
+        found, version = file.attrs.get("format"), file.attrs.get("format_version")
+    found = found.decode() if isinstance(found, bytes) else str(found)
+    return found, int(np.ravel(version)[0]) if found.startswith("qhcg_tn") else 0
+
+
+def split_complex(data: xr.Dataset) -> xr.Dataset:
+    """netCDF has no complex type that every reader knows, and nor has CSV."""
+    for name in [name for name in data if np.iscomplexobj(data[name])]:
+        parts = {f"{name}_real": data[name].real, f"{name}_imag": data[name].imag}
+        data = data.drop_vars([name]).assign(parts)
+    return data
+
+
+def _join_complex(data: xr.Dataset) -> xr.Dataset:
+    for name in [str(key).removesuffix("_real") for key in data if str(key).endswith("_real")]:
+        real, imaginary = data[f"{name}_real"], data[f"{name}_imag"]
+        joined = real.copy(data=real.values + 1j * imaginary.values)
+        data = data.drop_vars([real.name, imaginary.name]).assign({name: joined})
+    return data
+
+
+def unstamped(data: xr.Dataset) -> xr.Dataset:
+    """Without what `to_bytes` added."""
+    stamp = ("format", "format_version", "library_versions")
+    return data.drop_attrs(deep=False).assign_attrs(
+        {k: x for k, x in data.attrs.items() if k not in stamp}
+    )

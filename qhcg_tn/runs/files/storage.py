@@ -1,0 +1,93 @@
+"""All that a run needs to go on, as groups of its file. docs/files.md describes the layout."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from ...earlier_releases import formats
+from ...engines.snapshot import Snapshot
+from ...inputs.settings import ABOUT, Settings
+from ...model.circuits import stored
+from ...support import trees
+from ..dataset import rows_of
+from ..problem import Problem
+from ..recording import Recording
+from ..rows import Row
+from . import netcdf, stored_chain
+
+_BUILT = ("gate", "operator", "t", "record")  # a problem holds these as objects of their own
+
+
+class StoredRun(NamedTuple):
+    problem: Problem
+    last: Snapshot
+    rows: list[Row]
+    data: xr.Dataset  # as it was stored
+
+
+def description(problem: Problem) -> trees.Tree:
+    """What decides the results, apart from the times and the chain of a wide operator.
+
+    A setting at its default is left out, so that adding one changes no key.
+    """
+    return {
+        "settings": {
+            k: x for k, x in _plain_settings(problem).items() if x != getattr(Settings, k)
+        },
+        "circuit": stored.describe(problem.circuit),
+        "operator": problem.matrix,
+        "record": problem.recording.description(),
+    }
+
+
+def to_bytes(problem: Problem, last: Snapshot, data: xr.Dataset) -> memoryview:
+    progress = {
+        f.name: getattr(last, f.name) for f in dataclasses.fields(last) if f.name != "chain"
+    }
+    setup = description(problem) | {
+        "settings": _plain_settings(problem),
+        "times": problem.recording.times,
+    }
+    groups = {
+        "setup": trees.to_dataset(setup),
+        "initial": stored_chain.to_group(problem.initial),
+        "state": stored_chain.to_group(last.chain).assign_attrs(progress=json.dumps(progress)),
+    }
+    return netcdf.to_bytes(data, "run", groups)
+
+
+def read(path: Path | bytes, check: bool = True) -> StoredRun:
+    data, group, first, second = netcdf.read(path, "run", ("setup", "initial", "state"), check)
+    try:
+        progress = json.loads(second.attrs["progress"])
+        if data.format_version < netcdf.FORMAT_VERSION:
+            setup, progress = formats.setup(group, data), formats.progress(progress, group)
+            first, second = formats.chain(first), formats.chain(second)
+        else:
+            setup = trees.from_dataset(group)
+        problem = _problem(setup, first, data)
+        last = Snapshot(stored_chain.from_group(second, problem.initial.ensemble), **progress)
+        return StoredRun(problem, last, rows_of(problem, data, last), data)
+    except (KeyError, ValueError, TypeError) as error:
+        raise ValueError(f"{path!s:.200} is damaged: {error!r}") from None
+
+
+def _plain_settings(problem: Problem) -> dict[str, object]:
+    keys = [key for key, about in ABOUT.items() if not about.outside_key and key not in _BUILT]
+    return {key: getattr(problem.settings, key) for key in keys}
+
+
+def _problem(setup: trees.Tree, initial: xr.Dataset, data: xr.Dataset) -> Problem:
+    names = (data.attrs.get(name, "") for name in ("circuit", "operator"))
+    goal = data.attrs.get("t_requested", data.sizes["t"] - 1)
+    settings = Settings(next(names), next(names), goal, **setup["settings"]).checked()
+    return Problem(
+        settings,
+        stored.rebuild(setup["circuit"]).on(settings.sites),
+        stored_chain.from_group(initial, settings.ensemble),  # type: ignore[arg-type]
+        setup["operator"],
+        Recording.rebuilt(setup["record"], setup["times"]),
+    )
