@@ -9,11 +9,12 @@ import xarray as xr
 
 from ..model.circuits.clock import Clock
 from ..support.aliases import Array, HasData
+from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summarised, Summary
 from .variables import CLOCKS, clock_of, setting
 
 MOST_ERROR = 0.01  # without a convergence check, a relative error counts as small up to here
-_ROUNDING = 1e-14  # the relative error that one step's arithmetic may add
+_ROUNDING = 10 * STEP_ROUNDING  # with a margin, since a verdict rests on it
 _FINEST = 1e-6  # rounding below this share of a signal is harmless, whatever the tolerance
 _SETTLED = 0.01  # an error bound this far below the tolerance settles it without a repeat
 _HARDLY_LESS = 0.7  # a repeat that drops this share of what the run did would make the same errors

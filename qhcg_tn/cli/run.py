@@ -7,14 +7,14 @@ import click
 
 from ..inputs.fields import abouts
 from ..inputs.record import Record
-from ..inputs.settings import ABOUT, RUNNING, Settings
+from ..inputs.settings import ABOUT, Settings, running_names
 from .folders import earlier_results
 from .options import FOLDER, FORMATS, NAMES, format_option, listed, options_for, unchecked_option
 
 if TYPE_CHECKING:
     from ..runs.run import Run
 
-_HOW = {name: about for name, about in ABOUT.items() if about.outside_key == RUNNING}
+_HOW = {name: about for name, about in ABOUT.items() if name in running_names()}
 _WHAT = {name: about for name, about in ABOUT.items() if name not in _HOW}
 
 

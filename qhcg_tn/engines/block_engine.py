@@ -13,6 +13,7 @@ from ..mpo.damping import damped, damping_bytes
 from ..mpo.initial import initial_chain
 from ..mpo.superoperator import Action, superoperator
 from ..mpo.svd.split import split
+from ..mpo.svd.truncation import Loss
 from ..mpo.tensor import Tensor, contract, on_site
 from ..support.aliases import Array
 from ..support.threads import map_in_threads
@@ -33,13 +34,13 @@ class BlockStepper(Stepper):
         gates = [self.acting(gate).gate for gate in self.circuit.known_gates]
         return initial_chain(operator, self.circuit.q, gates, start, self.ensemble)
 
-    def _apply(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, float, bool]:
+    def apply_gates(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, Loss]:
         chain, actions = self._prepare(chain, gates)
         if width == 1:
             tensors = list(chain.tensors)
             for place, action in actions.items():
                 tensors[place] = on_site(action.matrix(), tensors[place])
-            return replace(chain, tensors=tuple(tensors)), 0.0, False
+            return replace(chain, tensors=tuple(tensors)), Loss()
         threads = self._threads_for(chain)
         try:
             return self._update(chain, actions, width, threads)
@@ -54,7 +55,7 @@ class BlockStepper(Stepper):
         by_object = {id(gate): gate for gate in gates.values()}
         keys = {number: _content(gate) for number, gate in by_object.items()}
         distinct = {keys[number]: gate for number, gate in by_object.items()}
-        if self.circuit.varies and distinct.keys() - known.keys():
+        if self.circuit.can_surprise and distinct.keys() - known.keys():
             space = close(chain.basis, list(distinct.values()))
             if len(space) > len(chain.basis):
                 chain = chain.in_wider_basis(completed(chain.basis, space))
@@ -70,53 +71,48 @@ class BlockStepper(Stepper):
 
     def _update(
         self, chain: Chain, actions: dict[int, Action], width: int, threads: int
-    ) -> tuple[Chain, float, bool]:
+    ) -> tuple[Chain, Loss]:
         budget, d = Budget(self.memory_limit, chain, threads), len(chain.basis)
         tensors, schmidt, truncation = list(chain.tensors), list(chain.schmidt), self.effective
 
         if self._is_small(chain):
             truncation = replace(truncation, resolution=0.0)
 
-        def update(first: int) -> tuple[float, bool]:
+        def update(first: int) -> Loss:
             """Join the gate's sites, apply it, and split them off again from the right."""
-            last, left, dropped, limited = first + width - 1, tensors[first], 0.0, False
+            last, left, total = first + width - 1, tensors[first], Loss()
             for site in range(first + 1, last):
                 left = contract(left, tensors[site])
             for site in range(last, first, -1):
-                right = tensors[site] if site == last else Tensor.unit(left.shape[2])
-                action = actions[first] if site == last else None
-                left, schmidt[site], tensors[site], weight, bound = split(
+                left, schmidt[site], tensors[site], loss = split(
                     left,
-                    right,
-                    action,
-                    d ** (site - first),
-                    schmidt[first],
-                    truncation,
-                    budget.for_one_split,
+                    right=tensors[site] if site == last else Tensor.unit(left.shape[2]),
+                    action=actions[first] if site == last else None,
+                    d_left=d ** (site - first),
+                    weights=schmidt[first],
+                    truncation=truncation,
+                    most_bytes=budget.for_one_split,
                 )
-                dropped, limited = dropped + weight, limited or bound
+                total += loss
             tensors[first] = left
             if len(left.values) > _THREADED_FROM:
                 budget.spend(*tensors[first : last + 1])
-            return dropped, limited
+            return total
 
         # Largest first: threads then finish together, and a layer too large fails at once.
         order = sorted(actions, key=lambda first: -len(tensors[first].values))
-        weights, limited = zip(*map_in_threads(update, order, threads), strict=True)
-        return (
-            replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt)),
-            sum(weights),
-            any(limited),
-        )
+        loss = sum(map_in_threads(update, order, threads), Loss())
+        return replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt)), loss
 
-    def _damp(self, chain: Chain, damping: SizeDamping) -> tuple[Chain, float, bool]:
-        self._check_memory(chain, damping, 1)
+    def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
+        return dense_layer_bytes(bonds, d, width)
+
+    def apply_damping(self, chain: Chain, damping: SizeDamping) -> tuple[Chain, Loss]:
+        self._check_memory(damping_bytes(chain.bonds, len(chain.basis), damping))
         return damped(chain, damping, self.effective)
 
-    def bytes_needed(self, bonds: Array, d: int, gate: Gate, width: int) -> float:
-        if isinstance(gate, SizeDamping):
-            return damping_bytes(bonds, d, gate)
-        return dense_layer_bytes(bonds, d, width)
+    def damping_bytes(self, bonds: Array, d: int, damping: SizeDamping) -> float:
+        return damping_bytes(bonds, d, damping)
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
         return chain.canonical(

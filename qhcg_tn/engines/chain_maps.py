@@ -7,19 +7,16 @@ import numpy as np
 from ..model.gates.maps import SizeDamping
 from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain
-from ..mpo.svd.truncation import Truncation
+from ..mpo.svd.truncation import Loss, Truncation
 from ..mpo.tensor import Tensor, on_site
 from ..support.compiled import quimb_tensor
 from .quimb_split import truncated_split
 
 
-def apply_to_chain(
-    chain: Chain, whole: SizeDamping, truncation: Truncation
-) -> tuple[Chain, float, bool]:
-    """The new chain, the weight dropped, and whether max_bond bound."""
+def apply_to_chain(chain: Chain, whole: SizeDamping, truncation: Truncation) -> tuple[Chain, Loss]:
     maps = whole.arrays(chain.identity, count := len(chain.tensors))
     if count == 1:
-        return replace(chain, tensors=(on_site(maps[0][0, 0], chain.tensors[0]),)), 0.0, False
+        return replace(chain, tensors=(on_site(maps[0][0, 0], chain.tensors[0]),)), Loss()
     arrays = [tensor.dense() for tensor in chain.tensors]
     state = quimb_tensor().MatrixProductState(
         [arrays[0][0], *arrays[1:-1], arrays[-1][..., 0]], shape="lpr"
@@ -27,24 +24,20 @@ def apply_to_chain(
     state = mpo_from_arrays(maps).apply(state)
     state.left_canonicalize_()
 
-    tensors, schmidt, dropped, limited = [], [np.ones(1)], 0.0, False
+    tensors, schmidt, total = [], [np.ones(1)], Loss()
     centre = state[count - 1]
     outer: list[str] = []
     for n in range(count - 1, 0, -1):
         legs, bond = [state.site_ind(n), *outer], state.bond(n - 1, n)
-        left, values, right, weight, bound = truncated_split(centre, legs, truncation)
+        left, values, right, loss = truncated_split(centre, legs, truncation)
         tensors.append(
             Tensor.from_dense(np.asarray(right).reshape(len(values), len(chain.basis), -1))
         )
         schmidt.append(values)
-        dropped, limited, outer = dropped + weight, limited or bound, [f"kept{n}"]
+        total, outer = total + loss, [f"kept{n}"]
         centre = state[n - 1] @ quimb_tensor().Tensor(left * values, [bond, *outer])
     tensors.append(
         Tensor.from_dense(np.asarray(centre.transpose(state.site_ind(0), *outer).data)[None])
     )
     schmidt.append(np.ones(1))
-    return (
-        replace(chain, tensors=tuple(tensors[::-1]), schmidt=tuple(schmidt[::-1])),
-        dropped,
-        limited,
-    )
+    return replace(chain, tensors=tuple(tensors[::-1]), schmidt=tuple(schmidt[::-1])), total

@@ -12,6 +12,7 @@ from ..mpo.chain import Chain, Scale
 from ..mpo.measuring import observables
 from ..support.aliases import Array
 from ..support.linalg import power_of_two
+from .pictures import Picture
 
 
 class Origin(NamedTuple):
@@ -21,21 +22,25 @@ class Origin(NamedTuple):
     central_cut: int = 0
 
     @classmethod
-    def of(cls, initial: Chain, matrix: Array | None, circuit: Circuit, picture: str) -> "Origin":
-        """`matrix` is the operator if it is on one site."""
+    def of(
+        cls, initial: Chain, matrix: Array | None, circuit: Circuit, picture: Picture, t: int
+    ) -> "Origin":
+        """For a run of t steps. `matrix` is the operator if it is on one site."""
         sites = initial.sites
-        cut = circuit.central_cut(sites.start, len(sites))
-        mean = observables.mean(initial) if _keeps_mean(circuit, initial, picture) else None
+        # A state's trace is conserved too, but is left as it comes, so that it can be a check.
+        keeps_mean = picture.has_light_cone and _keeps_ensemble(circuit, initial, t)
         return cls(
-            1.0 if picture == "propagator" else _moving_share(initial, matrix), mean, sites, cut
+            moving=1.0 if picture.identity_moves else _moving_share(initial, matrix),
+            mean=observables.mean(initial) if keeps_mean else None,
+            sites=sites,
+            central_cut=circuit.central_cut(sites.start, len(sites)),
         )
 
 
-def _keeps_mean(circuit: Circuit, initial: Chain, picture: str) -> bool:
-    """A state's trace is conserved too, but is left as it comes, so that it can be a check."""
-    if picture != "heisenberg" or circuit.is_unitary:
-        return picture == "heisenberg"
-    if circuit.varies or circuit.is_opaque:
+def _keeps_ensemble(circuit: Circuit, initial: Chain, t: int) -> bool:
+    if circuit.is_unitary_until(t):
+        return True
+    if circuit.can_surprise:
         return False
     changes = (state_change(gate, initial.q, initial.ensemble) for gate in circuit.known_gates)
     return max(changes, default=0) < UNITARITY_TOLERANCE

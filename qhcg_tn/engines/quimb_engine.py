@@ -17,6 +17,7 @@ from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain, Scale
 from ..mpo.site_arrays import site_arrays
 from ..mpo.svd.split import ROUNDING
+from ..mpo.svd.truncation import Loss
 from ..mpo.tensor import Tensor
 from ..support.aliases import Array
 from ..support.compiled import quimb_tensor
@@ -40,37 +41,34 @@ class QuimbStepper(Stepper):
         arrays, scale = site_arrays(operator, q, self.ensemble)
         return self._as_chain(mpo_from_arrays([array / q**0.5 for array in arrays]), start, scale)
 
-    def _apply(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, float, bool]:
-        self._check_memory(chain, next(iter(gates.values())), width)
-        tensors, schmidt, dropped, limited = list(chain.tensors), list(chain.schmidt), 0.0, False
+    def apply_gates(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, Loss]:
+        self._check_memory(self.gates_bytes(chain.bonds, len(chain.basis), width))
+        tensors, schmidt, total = list(chain.tensors), list(chain.schmidt), Loss()
         for site, gate in gates.items():
             first = site - chain.first_site
             merged = _sandwiched(tensors[first : first + width], gate, chain.q)
             for n in range(width - 1, 0, -1):
-                merged, schmidt[first + n], right, weight, bound = self._split_off(
-                    merged, n, schmidt[first]
-                )
-                tensors[first + n] = _from_quimb(right, n)
-                dropped, limited = dropped + weight, limited or bound
+                bond, *legs = _legs(n)
+                weighted = merged.multiply_index_diagonal("b0", schmidt[first])
+                _, schmidt[first + n], right, loss = truncated_split(weighted, legs, self.effective)
+                kept = quimb_tensor().Tensor(right, [bond, *legs])
+                # The rest is a projection on what is kept, so nothing is divided by a small value.
+                merged, tensors[first + n] = merged @ kept.conj(), _from_quimb(kept, n)
+                total += loss
             tensors[first] = _from_quimb(merged, 0)
-        return replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt)), dropped, limited
+        return replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt)), total
 
-    def _damp(self, chain: Chain, damping: SizeDamping) -> tuple[Chain, float, bool]:
-        self._check_memory(chain, damping, 1)
+    def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
+        merged = np.max(bonds[:-width] * bonds[width:]) * float(d) ** width
+        return 16 * (_COPIES * merged + 4 * d * bonds[:-1] @ bonds[1:])
+
+    def apply_damping(self, chain: Chain, damping: SizeDamping) -> tuple[Chain, Loss]:
+        self._check_memory(self.damping_bytes(chain.bonds, len(chain.basis), damping))
         return apply_to_chain(chain, damping, self.effective)
 
-    def _split_off(
-        self, merged: "qtn.Tensor", n: int, weights: Array
-    ) -> tuple["qtn.Tensor", Array, "qtn.Tensor", float, bool]:
-        """The rest, the Schmidt values, site n, the weight dropped, and whether max_bond bound.
-
-        The rest is `merged` projected on what is kept, so nothing is divided by a small value.
-        """
-        bond, (_, *legs) = f"b{n}", _legs(n)
-        weighted = merged.multiply_index_diagonal("b0", weights)
-        _, values, right, dropped, limited = truncated_split(weighted, legs, self.effective)
-        kept = quimb_tensor().Tensor(right, [bond, *legs])
-        return merged @ kept.conj(), values, kept, dropped, limited
+    def damping_bytes(self, bonds: Array, d: int, damping: SizeDamping) -> float:
+        counts = min(damping.length + 1, len(bonds))
+        return 16 * _PRODUCT_COPIES * counts**2 * d * bonds[:-1] @ bonds[1:]
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
         if not all(tensor.values.any() for tensor in chain.tensors):
@@ -97,13 +95,6 @@ class QuimbStepper(Stepper):
             scale.times(norm),
             self.ensemble,
         )
-
-    def bytes_needed(self, bonds: Array, d: int, gate: Gate, width: int) -> float:
-        entries = d * bonds[:-1] @ bonds[1:]
-        if isinstance(gate, SizeDamping):
-            return 16 * _PRODUCT_COPIES * entries * min(gate.length + 1, len(bonds)) ** 2
-        merged = np.max(bonds[:-width] * bonds[width:]) * float(d) ** width
-        return 16 * (_COPIES * merged + 4 * entries)
 
 
 def _as_mpo(chain: Chain) -> "qtn.MatrixProductOperator":

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..mpo.svd.split import kept
-from ..mpo.svd.truncation import Truncation
+from ..mpo.svd.truncation import Loss, Truncation
 from ..support.aliases import Array
 
 if TYPE_CHECKING:
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 def truncated_split(
     tensor: "qtn.Tensor", right_legs: list[str], truncation: Truncation
-) -> tuple[Array, Array, Array, float, bool]:
-    """What is kept of U, S and V†, the weight dropped, and whether max_bond bound."""
+) -> tuple[Array, Array, Array, Loss]:
+    """What is kept of U, S and V†, and what is lost."""
     left, values, right = tensor.split(
         None,
         right_inds=right_legs,
@@ -23,5 +23,5 @@ def truncated_split(
         cutoff_mode="rsum2",
         get="arrays",
     )
-    count, dropped, limited = kept(values, truncation)
-    return left[..., :count], values[:count], right[:count], dropped, limited
+    count, loss = kept(values, truncation)
+    return left[..., :count], values[:count], right[:count], loss

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import textwrap
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -64,21 +64,26 @@ def abouts(record: type) -> dict[str, About]:
     return {field.name: field.metadata["about"] for field in dataclasses.fields(record)}
 
 
-def arguments_text(record: type, without: Collection[str] = ()) -> str:
-    """A docstring's lines on the fields, at the indentation of a function's arguments."""
-    lines = (f"{k}: {about.doc}" for k, about in abouts(record).items() if k not in without)
-    indents = {"initial_indent": 8 * " ", "subsequent_indent": 12 * " "}
-    return "\n".join(textwrap.fill(line, 100, **indents) for line in lines).lstrip()  # type: ignore[arg-type]
+def with_fields(text: str | None, record: type, names: Collection[str]) -> str | None:
+    """A docstring with its line {fields} replaced by those of these fields that it lacks."""
+    if not text:  # which `python -OO` removes
+        return text
+    indent = " " * (text.index("{fields}") - text.rindex("\n", 0, text.index("{fields}")) - 1)
+    lines = (
+        textwrap.fill(
+            f"{name}: {about.doc}", 100, initial_indent=indent, subsequent_indent=indent + "    "
+        )
+        for name, about in abouts(record).items()
+        if name in names and f"  {name}: " not in text
+    )
+    return text.replace("{fields}", "\n".join(lines).lstrip())
 
 
 def takes(
     record: Callable[Given, Value], without: Collection[str] = ()
 ) -> Callable[[Callable[[Value], Result]], Callable[Given, Result]]:
-    """Turn a function of one record into a function of its fields, and describe them."""
-    whole = inspect.signature(record)
-    signature = whole.replace(
-        parameters=[x for k, x in whole.parameters.items() if k not in without]
-    )
+    """Turn a function of one record into a function of its fields."""
+    fields = [x for name, x in inspect.signature(record).parameters.items() if name not in without]
 
     def decorate(function: Callable[[Value], Result]) -> Callable[Given, Result]:
         @functools.wraps(function)
@@ -86,17 +91,19 @@ def takes(
             bound(by_fields, *values, **named)
             return function(record(*values, **named))
 
-        present(by_fields, signature, arguments_text(record, without))  # type: ignore[arg-type]
+        present(by_fields, record, fields)  # type: ignore[arg-type]
         return by_fields
 
     return decorate
 
 
-def present(function: Callable[..., object], signature: inspect.Signature, arguments: str) -> None:
-    """Show these parameters in `help`, and put their lines at {fields} in the docstring."""
+def present(
+    function: Callable[..., object], record: type, parameters: Sequence[inspect.Parameter]
+) -> None:
+    """Give a function these parameters. Those that are fields are described at {fields}."""
     result = function.__annotations__["return"]
-    vars(function)["__signature__"] = signature.replace(return_annotation=result)
-    function.__doc__ = function.__doc__ and function.__doc__.replace("{fields}", arguments)
+    vars(function)["__signature__"] = inspect.Signature(parameters, return_annotation=result)
+    function.__doc__ = with_fields(function.__doc__, record, [x.name for x in parameters])
 
 
 def bound(function: Callable[..., object], /, *values: object, **named: object) -> dict[str, Any]:

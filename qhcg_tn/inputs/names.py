@@ -71,5 +71,10 @@ def operator(value: Any, q: int) -> Any:
     return operators.named_operator(str(value), q, _FilesOf(value)) if named else value
 
 
+def is_default(operator: object) -> bool:
+    """Whether the user gave none."""
+    return operator is SUITABLE_OPERATOR or operator is DEFAULT_OPERATOR
+
+
 def is_ket_bra(text: str | Path) -> bool:
     return operators.ket_bra_states(str(text)) is not None

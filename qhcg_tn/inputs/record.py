@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .fields import About, Option, arguments_text, described
+from .fields import About, Option, abouts, described, with_fields
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -113,4 +113,4 @@ class Record:
     )
 
 
-Record.__doc__ = Record.__doc__ and Record.__doc__.replace("{fields}", arguments_text(Record))
+Record.__doc__ = with_fields(Record.__doc__, Record, abouts(Record))

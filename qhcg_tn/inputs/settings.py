@@ -229,7 +229,7 @@ class Settings:
 
     def running(self) -> dict[str, Any]:
         """The arguments of `Run.extend` that say how to run."""
-        return {k: getattr(self, k) for k, about in ABOUT.items() if about.outside_key == RUNNING}
+        return {k: getattr(self, k) for k in running_names()}
 
     def labels(self) -> dict[str, Any]:
         """The attributes of a dataset. Most settings are left out at their default."""
@@ -243,6 +243,11 @@ class Settings:
 ABOUT = abouts(Settings)
 # The fields that label a dataset, by the name that they have there.
 LABELLED = {about.called or key: key for key, about in ABOUT.items() if about.swept}
+
+
+def running_names() -> list[str]:
+    """The fields that say how to run, rather than what."""
+    return [name for name, about in ABOUT.items() if about.outside_key == RUNNING]
 
 
 def default_label(name: str) -> object:

@@ -88,7 +88,7 @@ def _leftward(
         sweep.carry = parts.left._replace(values=parts.left.values / norm)
         sweep.tensors.insert(0, parts.right)
         sweep.schmidt.insert(0, parts.values / norm)
-        sweep.discarded += parts.discarded / norm / norm
+        sweep.discarded += parts.loss.weight / norm / norm
     return sweep
 
 
@@ -103,5 +103,5 @@ def _rightward(
         sweep.carry, schmidt = parts.right, parts.values
         sweep.tensors.append(parts.left)
         sweep.schmidt.append(schmidt)
-        sweep.discarded += parts.discarded
+        sweep.discarded += parts.loss.weight
     return sweep

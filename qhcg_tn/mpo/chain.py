@@ -87,6 +87,11 @@ class Chain:
         return range(self.first_site, self.first_site + len(self.tensors))
 
     @property
+    def bonds(self) -> Array:
+        """The dimension of every bond, as floats, whose products cannot overflow."""
+        return np.array([len(values) for values in self.schmidt], float)
+
+    @property
     def q(self) -> int:
         return self.basis.shape[-1]
 

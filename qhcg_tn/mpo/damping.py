@@ -14,12 +14,11 @@ from ..support.linalg import svd, triangle
 from .chain import Chain
 from .measuring.sizes import identity_and_rest
 from .svd.split import kept
-from .svd.truncation import Truncation
+from .svd.truncation import Loss, Truncation
 from .tensor import Tensor
 
 
-def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[Chain, float, bool]:
-    """The new chain, the weight dropped, and whether max_bond bound."""
+def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[Chain, Loss]:
     last, weight = min(damping.length, len(chain.tensors)), np.exp(-damping.gamma)
     moves = [*((n, n + 1, 1.0) for n in range(last)), (last, last, weight)]  # by one more factor
 
@@ -33,7 +32,7 @@ def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[
             )
         lefts.append([triangle(np.concatenate(parts)) for parts in rows])
 
-    tensors, schmidt, dropped, limited = [], [np.ones(1)], 0.0, False
+    tensors, schmidt, total = [], [np.ones(1)], Loss()
     carried = [np.ones((1, 1))] * (last + 1)  # from the old right bond to the new, by count
     for tensor, left in zip(chain.tensors[::-1], lefts[::-1], strict=True):
         plain, rest = identity_and_rest(tensor, chain.identity)
@@ -47,13 +46,13 @@ def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[
             break
         flat = [centre.reshape(len(centre), -1) for centre in centres]
         _, values, right = svd(np.concatenate(list(map(np.matmul, left, flat))))
-        count, lost, bound = kept(values, truncation)
+        count, loss = kept(values, truncation)
         tensors.append(Tensor.from_dense(right[:count].reshape(count, len(chain.basis), -1)))
         schmidt.append(values[:count])
         carried = [matrix @ right[:count].conj().T for matrix in flat]
-        dropped, limited = dropped + lost, limited or bound
+        total += loss
     new_chain = replace(chain, tensors=tuple(tensors[::-1]), schmidt=(np.ones(1), *schmidt[::-1]))
-    return new_chain, dropped, limited
+    return new_chain, total
 
 
 def damping_bytes(bonds: Array, d: int, damping: SizeDamping) -> float:

@@ -20,6 +20,7 @@ from ..support.docstrings import describe
 from ..support.interrupts import deferred
 from ..support.linalg import times_power_of_two
 from ..support.notices import TruncationWarning, warn
+from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summary
 from ..support.threads import serial_blas
 from .chain import Chain, Scale
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 ProbeLike: TypeAlias = OperatorLike | Probe
-_ROUNDING = 1e-15  # the relative error that one step's arithmetic adds
 
 
 class Context(NamedTuple):
@@ -42,7 +42,7 @@ class Context(NamedTuple):
 
     time: float | None = None
     open_chain: range | None = None
-    cone: range | None = None  # if it is wider than the operator's sites
+    cone: range | None = None  # which may be wider than the operator's sites
     central_cut: int = 0
     mean: Scale | None = None  # tr ρO, if the evolution conserves it
     is_state: bool = False
@@ -201,7 +201,7 @@ class Operator:
             raise ValueError(f"an average divides by tr O, which is {share:.1g} of the norm here")
         divisor = Scale(mean.factor, mean.exponent - chain.scale.exponent).as_number()
         values = _real_if_rounding(self._overlaps(chain, scaled) / divisor)
-        error = (self.truncation_error + _ROUNDING * self.t) / share
+        error = (self.truncation_error + STEP_ROUNDING * self.t) / share
         size = scaled.largest() + abs(values).max()
         bound = math.ldexp(size * error / (1 - error), exponent) if error < 1 else math.inf
         profile = self._profile("average", times_power_of_two(values, exponent), chain)
@@ -248,7 +248,7 @@ class Operator:
         is_real = abs(number.imag) <= 1e-13 * abs(number)
         # A value far below the norm is 0 to within its bound, rather than an overflow.
         value = times_power_of_two(np.array(number.real if is_real else number), scale.exponent)
-        rounding = _ROUNDING * (self.t + 1)
+        rounding = STEP_ROUNDING * (self.t + 1)
         share = (self.truncation_error + rounding) * magnification(
             chain, state, self._context.cone or self.sites
         )

@@ -200,7 +200,7 @@ def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.Da
 
 def _times_before_an_end(data: xr.Dataset) -> Array:
     """On an open chain, the run's own tMPA bound shows how long such a bound holds."""
-    if setting(data, "sites", "infinite") == "infinite":
+    if data.coords.get("sites", data.attrs.get("sites", "infinite")) == "infinite":
         return data.t.values
     if "tmpa_dim" not in data:
         raise ValueError("rank is a tMPA for the infinite chain, but a run is on an open one")

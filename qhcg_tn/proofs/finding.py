@@ -1,5 +1,7 @@
 """`find_tmpa`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from ..inputs import names

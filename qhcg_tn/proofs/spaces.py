@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.aliases import Array
-from ..support.fractions import ROUNDING, small_fraction
+from ..support.rounding import ENTRY_ROUNDING, small_fraction
 from .arithmetic import Number, Vector
 from .claim import Claim
 
@@ -21,7 +21,7 @@ def is_whole_space(claim: Claim) -> bool:
 
 
 def is_diagonal(matrix: Array) -> bool:
-    return bool(abs(matrix - np.diag(np.diag(matrix))).max() <= ROUNDING * abs(matrix).max())
+    return bool(abs(matrix - np.diag(np.diag(matrix))).max() <= ENTRY_ROUNDING * abs(matrix).max())
 
 
 def space_around(claim: Claim, matrix: Array) -> Claim:
@@ -29,11 +29,11 @@ def space_around(claim: Claim, matrix: Array) -> Claim:
     entries = _by_letter(claim, matrix / abs(matrix).max())
     groups: dict[int, Vector] = {}  # by the letter of their largest entry
     for x in np.argsort(-abs(entries).round(9), kind="stable").tolist():
-        if abs(entries[x]) <= ROUNDING:
+        if abs(entries[x]) <= ENTRY_ROUNDING:
             continue
         for leader, group in groups.items():
             ratio = entries[x] / entries[leader]
-            if abs(ratio.imag) <= ROUNDING and (fraction := small_fraction(ratio.real)):
+            if abs(ratio.imag) <= ENTRY_ROUNDING and (fraction := small_fraction(ratio.real)):
                 group[x] = fraction if fraction.denominator > 1 else fraction.numerator
                 break
         else:
@@ -49,7 +49,7 @@ def components(claim: Claim, matrix: Array) -> Array | None:
     basis = np.array([[float(o.get(x, 0)) for o in claim.operators] for x in range(len(entries))])
     factors = np.linalg.lstsq(basis, entries)[0]
     miss = abs(basis @ factors - entries).max()
-    return factors if miss <= 10 * ROUNDING * abs(entries).max() else None
+    return factors if miss <= 10 * ENTRY_ROUNDING * abs(entries).max() else None
 
 
 def operators_in_words(claim: Claim) -> str:

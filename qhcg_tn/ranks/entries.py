@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..support.aliases import Array
-from ..support.fractions import ROUNDING, small_fraction
+from ..support.rounding import ENTRY_ROUNDING, small_fraction
 from . import modular
 
 # Far below the 1e-8 between small fractions, and far above the rounding that scatters their copies.
@@ -24,7 +24,7 @@ def exact_residues(matrix: Array) -> Array | None:
         if (fraction := small_fraction(value)) is None:
             return None
         fractions[n] = fraction
-    if np.abs(fractions[places] - parts).max() > ROUNDING:
+    if np.abs(fractions[places] - parts).max() > ENTRY_ROUNDING:
         return None
     real, imaginary = modular.residues(fractions)[places].reshape(2, *matrix.shape)
     unit = modular.residues(np.array([1, 1j]))[1]

@@ -76,7 +76,7 @@ def rank_growth(
     circuit = as_circuit(
         names.circuit(gate, None, None) if isinstance(gate, str | Path) else gate, first, sites
     )
-    if not circuit.is_unitary:
+    if not circuit.is_unitary_until(min(t, circuit.length or t)):
         raise ValueError("gate must be unitary for exact ranks, got a circuit with channels")
     circuit = circuit.seeded(seed)
     circuit.check_time(t)
@@ -96,7 +96,7 @@ def rank_growth(
         if start is None:
             starts = [
                 site
-                for site in range(1, circuit.layers(0)[0].stride + 1)
+                for site in range(1, circuit.first_stride + 1)
                 if site == 1 or site in (sites or [site])
             ]
     else:

@@ -86,8 +86,8 @@ def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) ->
     New weights come from old ones through the weakest amplitude in sight: in the gates' Schmidt
     values, in what they do to one-site operators, or in the steepest fall of the weights so far.
     """
-    limits = machine.cores(), machine.default_memory_limit()
-    stepper = BlockStepper(circuit, Truncation(_CUTOFF, most + 1)).with_limits(*limits)
+    limits = {"threads": machine.cores(), "memory_limit": machine.default_memory_limit()}
+    stepper = BlockStepper(circuit, Truncation(_CUTOFF, most + 1), **limits)  # type: ignore[arg-type]
     with serial_blas():
         state = Snapshot(stepper.initial_chain(operator, start))
         reach = Reach(operator, circuit.q)

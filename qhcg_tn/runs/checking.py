@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..engines.origin import Origin
+from ..engines.pictures import PICTURES
 from ..engines.snapshot import Snapshot
 from ..inputs import names
 from ..inputs.settings import Settings
@@ -21,7 +22,6 @@ from ..support.memory import fits_in_memory, limited
 from ..support.notices import warn
 from ..support.threads import serial_blas
 from ..support.trees import Tree
-from .pictures import check_picture, first_operator
 from .problem import Problem, stepper_for
 from .recording import Recording
 
@@ -37,15 +37,18 @@ def checked_problem(given: Settings, *, in_sweep: bool = False) -> Problem:
 
 def _built(settings: Settings, in_sweep: bool) -> Problem:
     line = settings.sites or range(-_FARTHEST_SITE, _FARTHEST_SITE + 1)
-    if settings.picture == "heisenberg":
+    picture = PICTURES[settings.picture]
+    if picture.has_light_cone:
         whole_number("start, a site of the chain,", settings.start, line[0], line[-1])
-    circuit, circuit_name, recipe = _circuit(settings)
+    circuit, circuit_name, recipe = _circuit(
+        settings, settings.start if picture.has_light_cone else line[0]
+    )
     settings = replace(settings, t=steps_asked(circuit, settings.t, settings.time), time=None)
     if settings.seed is not None and not in_sweep and "seed" not in circuit_name:
         warn(f"seed = {settings.seed} changes nothing for this circuit.", UserWarning)
-    check_picture(settings, circuit)
-    q, name = circuit.q, _operator_name(settings)
-    operator, start = first_operator(settings, q)
+    picture.check(settings, circuit)
+    q, name = circuit.q, picture.operator_name(settings.operator)
+    operator, start = picture.first_operator(settings, q)
     ensemble = checked_ensemble(q, settings.ensemble, settings.density)
     for known in circuit.known_gates:
         check_stationary("the gate", known, ensemble)
@@ -59,7 +62,7 @@ def _built(settings: Settings, in_sweep: bool) -> Problem:
     matrix = site_arrays.single_site_matrix(operator, q)
     if not name and isinstance(operator, np.ndarray) and operator.ndim == 2:
         name = operator_name(operator, q, len(initial.sites))
-    if settings.picture != "heisenberg":  # every gate acts, since none cancels against its adjoint
+    if not picture.has_light_cone:
         initial, matrix = initial.padded(line), None
     held = replace(settings, q=None, seed=None, density=None, record=None)  # by what they built
     problem = Problem(
@@ -91,22 +94,13 @@ def check_size(problem: Problem, t: int, copies: int = 1) -> None:
         fits_in_memory(what, copies * problem.recording.data_bytes(t, sites), advice)
 
 
-def _operator_name(settings: Settings) -> str:
-    """Empty if the matrix itself says it best."""
-    given = settings.operator
-    if settings.picture == "schrodinger":
-        return f"the state {given}" if isinstance(given, str) else "a state"
-    return str(given) if isinstance(given, str | Path) and not names.is_ket_bra(given) else ""
-
-
-def _circuit(settings: Settings) -> tuple[Circuit, str, Tree]:
+def _circuit(settings: Settings, first_site: int) -> tuple[Circuit, str, Tree]:
     """The circuit, its name if it was given by one, and what the user gave of it."""
     gate, name, recipe = settings.gate, "", None
     if isinstance(gate, str | Path):
         recipe = names.recipe(gate, settings.q, settings.seed)
         name, gate = str(gate), recipe.built()
-    first = settings.start if settings.picture == "heisenberg" else (settings.sites or [1])[0]
-    circuit = as_circuit(gate, first, settings.sites).seeded(settings.seed or 0)
+    circuit = as_circuit(gate, first_site, settings.sites).seeded(settings.seed or 0)
     is_random = circuit.seed_given is not None or '"seed"' in trees.outline(recipe)
     if is_random and settings.seed is not None:
         name = f"{name or circuit.label}, seed {settings.seed}"

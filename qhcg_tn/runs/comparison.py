@@ -9,9 +9,10 @@ from ..analysis.trust import Yardstick, largest_gap
 from ..analysis.variables import clock_of
 from ..mpo.operator import Operator
 from ..support.aliases import HasData
+from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summarised, Summary
 
-_ROUNDING = 1e-13  # the distance that one step's arithmetic may add
+_MOST_ROUNDING = 100 * STEP_ROUNDING  # with a wide margin, as this must raise no false alarm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,5 +61,5 @@ def compare(
         for k, x in yardsticks.items()
         if k in other.data
     }
-    bound = ours.truncation_error + theirs.truncation_error + _ROUNDING * (ours.t + 1)
+    bound = ours.truncation_error + theirs.truncation_error + _MOST_ROUNDING * (ours.t + 1)
     return EngineComparison(xr.Dataset(gaps), ours.distance(theirs, relative=True), bound, other)

@@ -7,13 +7,11 @@ import xarray as xr
 from .._version import __version__
 from ..analysis.variables import CLOCKS, clock_attributes
 from ..engines.snapshot import Snapshot
+from ..support.rounding import STEP_ROUNDING
 from .observables.observable import Scope
 from .problem import Problem
 from .rows import Row, sites_reached
 from .theory import with_theory
-
-_ROUNDING = 1e-15  # the relative error that one step's arithmetic adds
-_AT_END = 1e-3  # share of the largest OSEE from which that of the outermost cut counts
 
 
 def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot) -> xr.Dataset:
@@ -52,7 +50,7 @@ def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:
 
 def _add_errors(data: xr.Dataset, problem: Problem) -> None:
     """Layers may all err in one direction under any gate, so only the rigorous bound is safe."""
-    error = (data.truncation_error + _ROUNDING * data.t) / problem.size.moving**0.5
+    error = (data.truncation_error + STEP_ROUNDING * data.t) / problem.size.moving**0.5
     meaning = "bound on the error, relative to the part of O that moves"
     data["error_estimate"] = error.drop_attrs().assign_attrs(long_name=meaning)
     for observable in problem.recording.asked:
@@ -60,26 +58,6 @@ def _add_errors(data: xr.Dataset, problem: Problem) -> None:
             about = {key: x for key, x in data[name].attrs.items() if key == "table"}
             about["long_name"] = f"relative error of the {data[name].long_name}"
             data[f"{name}_error"] = own.drop_attrs().assign_attrs(about)
-
-
-def _ends_met(data: xr.Dataset, problem: Problem, last: Snapshot) -> dict[str, int | None]:
-    """An end also matters once the operator is entangled across the cut beside it."""
-    found = {"left_end_from": last.left_end_from, "right_end_from": last.right_end_from}
-    if (line := problem.circuit.sites) and problem.settings.picture != "heisenberg":
-        # All of the chain evolves from the start, so what counts is the cone of the central cut.
-        beside = range(problem.central_cut, problem.central_cut + 2)
-        cones = list(problem.circuit.cones(beside, last.t))
-        return {
-            name: next((t for t, cone in enumerate(cones) if end in cone), None)
-            for name, end in zip(found, (line[0], line[-1]), strict=True)
-        }
-    for name, cut in zip(found, (line[0], line[-2]) if line else (), strict=False):
-        if cut in data.cut:
-            edge = data.sel(cut=cut)
-            met = (edge.osee > _AT_END * data.osee.max("cut")) & (edge.bond_dim > 1)
-            times = [*data.t.values[met.values][:1].tolist(), found[name]]
-            found[name] = min((t for t in times if t is not None), default=None)
-    return found
 
 
 def _attributes(problem: Problem, data: xr.Dataset, last: Snapshot) -> dict[str, object]:
@@ -92,7 +70,9 @@ def _attributes(problem: Problem, data: xr.Dataset, last: Snapshot) -> dict[str,
         "moving_share": moving if moving < 1 - 1e-12 else None,
         "max_bond_binds_from": last.limited_from,
         "cutoff_swallows_from": last.swallowed_from,
-        **_ends_met(data, problem, last),
     }
+    if circuit.sites is not None:
+        ends = problem.picture.ends_met(data, last, circuit, problem.central_cut)
+        unusual["left_end_from"], unusual["right_end_from"] = ends
     present = {name: value for name, value in unusual.items() if value is not None}
     return problem.labels | {"qhcg_tn_version": __version__} | present | circuit.parameters

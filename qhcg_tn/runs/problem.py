@@ -8,6 +8,7 @@ from typing import Any
 from ..analysis.trust import Yardstick
 from ..engines.block_engine import BlockStepper
 from ..engines.origin import Origin
+from ..engines.pictures import PICTURES, Picture
 from ..engines.quimb_engine import QuimbStepper
 from ..engines.snapshot import Snapshot
 from ..engines.stepper import Stepper
@@ -40,7 +41,7 @@ def stepper_for(
         origin,
         settings.threads or machine.cores(),
         float(settings.memory_limit or machine.default_memory_limit()),
-        settings.picture,
+        PICTURES[settings.picture],
     )
 
 
@@ -57,7 +58,7 @@ class Problem:
 
     @cached_property
     def stepper(self) -> Stepper:
-        origin = Origin.of(self.initial, self.matrix, self.circuit, self.settings.picture)
+        origin = Origin.of(self.initial, self.matrix, self.circuit, self.picture, self.t)
         return stepper_for(self.settings, self.circuit, self.initial.ensemble, origin)
 
     @cached_property
@@ -67,6 +68,10 @@ class Problem:
             self.stepper.origin.moving,
             self.initial.background,
         )
+
+    @property
+    def picture(self) -> Picture:
+        return PICTURES[self.settings.picture]
 
     @property
     def t(self) -> int:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Any
 
 import xarray as xr
 
 from ..analysis.trust import Convergence
 from ..engines.snapshot import Snapshot
-from ..inputs import names
-from ..inputs.settings import ABOUT, Settings
+from ..inputs import fields, names
+from ..inputs.settings import Settings, running_names
 from ..model.circuits.stored import continues
 from ..model.circuits.varying import as_circuit
 from ..mpo.operator import Operator
@@ -22,7 +23,6 @@ from ..ranks.growth import rank_growth
 from ..ranks.result import RankGrowth
 from ..support import checks, interrupts
 from ..support.aliases import Array, AxesRow, CircuitLike, Cut, Integers, PathLike, StateLike
-from ..support.docstrings import describe
 from ..support.files import as_path, write_atomically
 from ..support.notices import IncompleteWarning, TruncationWarning, warn
 from ..support.progress import progress_bar
@@ -33,24 +33,12 @@ from .checking import check_size, steps_asked
 from .comparison import EngineComparison, compare
 from .dataset import dataset
 from .files import netcdf, storage
-from .files.checkpoints import Backup, Checkpoints
+from .files.checkpoints import Checkpoints
 from .observables.extra import Function
 from .problem import Problem
 from .recording import checked_times
 from .rows import Row
 from .steps import snapshots
-
-
-class RunningOptions(TypedDict, total=False):
-    """The arguments of `Run.extend` that say how to run, rather than what."""
-
-    gate: CircuitLike | None
-    extra: Mapping[str, Function] | None
-    checkpoint: PathLike | None
-    checkpoint_every: float
-    memory_limit: float | str | None
-    threads: int | None
-    progress: bool | None
 
 
 def begin(problem: Problem) -> Run:
@@ -75,7 +63,7 @@ def to_bytes(run: Run) -> memoryview:
     return run._to_bytes()
 
 
-def _repeat(problem: Problem, t: int | None, options: RunningOptions) -> Run:
+def _repeat(problem: Problem, t: int | None, options: dict[str, Any]) -> Run:
     again = begin(problem)
     again._doubts_told = True  # their advice is to make such a repeat
     return again.extend(t, **options)
@@ -140,8 +128,11 @@ class Run(Summarised):
     ) -> Array:
         """OSEE and bond dimension against their bounds, and the map of OSEE, on three axes.
 
-        `rank` adds a bound: what `rank_growth` or `find_tmpa` found, or if True, this run's own
-        exact rank. A tMPA must be proved for this run's gate, operator and sublattice.
+        Args:
+            axes: Three matplotlib axes. By default, those of a new figure.
+            cut: By default the central cut. "max" takes the largest value over cuts at each time.
+            rank: A further bound: what `rank_growth` or `find_tmpa` found, or if True, this run's
+                own exact rank. A tMPA must cover this run's gate, operator and sublattice.
         """
         from ..plots import overview  # matplotlib is slow to import
 
@@ -150,7 +141,7 @@ class Run(Summarised):
                 self._problem.circuit, self._problem.operator, self._problem.initial.first_site
             )
         if rank is True:
-            if self._problem.settings.picture != "heisenberg":
+            if not self._problem.picture.has_light_cone:
                 raise ValueError("rank=True needs the heisenberg picture, in which ranks are found")
             self._bring_back(None)
             circuit, start = self._problem.circuit, self._problem.initial.first_site
@@ -160,7 +151,7 @@ class Run(Summarised):
         return overview(self.data, axes, cut=cut, rank=rank or None)
 
     def save(self, path: PathLike) -> None:
-        """Write one netCDF file, replacing any that is there, for `load` or for xarray alone."""
+        """Write one netCDF file at `path`, replacing any there, for `load` or for xarray alone."""
         write_atomically(as_path("path", path), self._to_bytes())
 
     def extend(
@@ -172,11 +163,7 @@ class Run(Summarised):
         times: Integers = (),
         state: StateLike | None = None,
         extra: Mapping[str, Function] | None = None,
-        checkpoint: PathLike | None = None,
-        checkpoint_every: float = Settings.checkpoint_every,
-        memory_limit: float | str | None = None,
-        threads: int | None = None,
-        progress: bool | None = None,
+        **running: object,
     ) -> Run:
         """Take this run on to step t or to a physical `time`, and return it.
 
@@ -188,22 +175,24 @@ class Run(Summarised):
             state: The state of `Record(expectation=...)`, if it was such a function.
             extra: The functions of `Record(extra=...)`, likewise.
             checkpoint: A file to save to along the way, which is replaced if it exists.
+            {fields}
         """
+        given = fields.bound(self.extend, **running)
         if time is not None and (t := steps_asked(self._problem.circuit, t, time)) < self.t:
             raise ValueError(f"time must be at least the run's {self._when(self.t)}, got {time}")
         t = checks.whole_number("t", self._problem.t if t is None else t, low=self.t)
         times = checked_times(times, self.t + 1, t)
-        problem = self._problem.with_settings(t=t, threads=threads, memory_limit=memory_limit)
-        every = ABOUT["checkpoint_every"].check(checkpoint_every)
-        path = None if checkpoint is None else as_path("checkpoint", checkpoint)
-        checkpoints = Checkpoints(path, every, self.save, isinstance(checkpoint, Backup))
+        problem = self._problem.with_settings(
+            t=t, **{name: given[name] for name in running_names()}
+        )
+        checkpoints = Checkpoints(problem.settings, self.save)
         if t > self.t or gate is not None:
             problem = self._continued(problem, gate, times, state=state, extra=extra)
         self._problem, self._fresh = problem, False
 
         try:
-            with checkpoints.owned(), interrupts.deferred(termination=path is not None):
-                self._advance(checkpoints, progress)
+            with checkpoints.owned(), interrupts.deferred(termination=checkpoints.path is not None):
+                self._advance(checkpoints)
         except (KeyboardInterrupt, MemoryError) as stop:
             if self.status != "finished":
                 cause = str(stop) or "it was interrupted"
@@ -224,7 +213,7 @@ class Run(Summarised):
         cutoff: float | None = None,
         max_bond: int | None = None,
         halve_step: bool = False,
-        **options: Unpack[RunningOptions],
+        **options: object,
     ) -> Convergence:
         """Repeat the run at tighter settings, to find how long each observable can be trusted.
 
@@ -250,9 +239,7 @@ class Run(Summarised):
         vars(self).pop("data", None)
         return result
 
-    def compare_engines(
-        self, t: int | None = None, **options: Unpack[RunningOptions]
-    ) -> EngineComparison:
+    def compare_engines(self, t: int | None = None, **options: object) -> EngineComparison:
         """Repeat the run on the other engine, as an independent check.
 
         Args:
@@ -275,19 +262,14 @@ class Run(Summarised):
     def _when(self, step: int) -> str:
         return self._problem.circuit.clock.when(step)
 
-    def _advance(self, checkpoints: Checkpoints, progress: bool | None) -> None:
-        self.status = "running"
+    def _advance(self, checkpoints: Checkpoints) -> None:
+        self.status, clock = "running", self._problem.circuit.clock
+        bar = progress_bar(
+            self._problem.settings.progress, self.t, self._problem.t, clock.step_name
+        )
         try:
             checkpoints.at_start()
-            with (
-                serial_blas(),
-                progress_bar(
-                    progress,
-                    self.t,
-                    self._problem.t,
-                    "step" if self._problem.circuit.dt else self._problem.circuit.clock.unit,
-                ) as bar,
-            ):
+            with serial_blas(), bar:
                 for last in snapshots(self._problem.stepper, self._last, self._problem.t):
                     row = self._problem.row(last)
                     self._warn_at_first_doubt(row)
@@ -343,7 +325,7 @@ class Run(Summarised):
             )
         return replace(problem, circuit=new)
 
-    def _bring_back(self, gate: CircuitLike | None, extra: object = None) -> None:
+    def _bring_back(self, gate: Any, extra: object = None) -> None:
         self._problem = self._with_gate(self._problem, gate)
         if extra is not None:
             self._problem = self._continued(self._problem, None, (), state=None, extra=extra)
@@ -361,13 +343,11 @@ class Run(Summarised):
         return storage.to_bytes(self._problem, self._last, self._dataset())
 
 
-describe(
-    [Run],
-    axes="Three matplotlib axes. By default, those of a new figure.",
-    cut="By default the central cut. 'max' takes the largest value over cuts at each time.",
-    path="The name of the file.",
-    **{
-        name: ABOUT[name].doc
-        for name in ("checkpoint_every", "memory_limit", "threads", "progress")
-    },
-)
+def _extend_parameters() -> list[inspect.Parameter]:
+    """Those of `Run.extend`, with each setting that says how to run in place of **running."""
+    *own, _ = inspect.signature(Run.extend).parameters.values()
+    settings = inspect.signature(Settings).parameters
+    return [*own, *(settings[name] for name in running_names())]
+
+
+fields.present(Run.extend, Settings, _extend_parameters())

@@ -52,7 +52,7 @@ def _advice(stepper: Stepper, now: Snapshot, t: int) -> str:
     for layer in circuit.layers(now.t):
         if windows := layer.windows(chain.sites, circuit.sites):
             ones, gate = np.ones(sites + layer.width), layer.gate(windows[0])
-            own = stepper.bytes_needed(ones, len(chain.basis), gate, layer.width)
+            own = stepper.acting(gate).bytes_needed(stepper, ones, len(chain.basis), layer.width)
             need, width = max((need, width), (own, layer.width))
     if (fitting := math.isqrt(int(stepper.memory_limit / need))) < 2:
         cure = f"A gate on {width} sites leaves no room for bonds, so raise memory_limit"

@@ -30,4 +30,5 @@ class Case:
             progress=False,
         )
         run.extend(**own.running())
-        return LightDataset.of(run.data), None if self.checkpoint is None else bytes(to_bytes(run))
+        content = None if self.checkpoint is None else bytes(to_bytes(run))
+        return LightDataset.of(run.data, problem.circuit), content

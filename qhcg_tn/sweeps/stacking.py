@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from ..analysis.variables import CLOCKS
 from ..inputs.settings import LABELLED
+from ..model.circuits.circuit import Circuit
 from ..model.circuits.clock import Clock
 from ..support.aliases import Array
 from ..support.files import printable
@@ -19,8 +21,6 @@ _BY_CASE = {
     "stride": 2,
     "dt": np.nan,
     "periods": 0,
-    "gamma": np.nan,
-    "daoe_length": np.nan,
     "moving_share": 1,
     "operator_norm": np.nan,
     "cutoff_swallows_from": np.nan,
@@ -35,14 +35,16 @@ class LightDataset(NamedTuple):
     variables: dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
     axes: dict[str, Array]
     attrs: dict[str, Any]
+    parameters: list[str]  # the attributes that are numbers of its circuit
 
     @classmethod
-    def of(cls, data: xr.Dataset, **attrs: Any) -> "LightDataset":
+    def of(cls, data: xr.Dataset, circuit: Circuit, **attrs: Any) -> "LightDataset":
         variables: dict[str, Any] = {
             str(k): (x.dims, x.values, x.attrs) for k, x in data.variables.items()
         }
         axes = {str(dim): variables.pop(str(dim))[1] for dim in data.dims}
-        return cls(variables, axes, data.attrs | attrs)
+        numbers = [name for name, x in circuit.parameters.items() if isinstance(x, Real)]
+        return cls(variables, axes, data.attrs | attrs, numbers)
 
 
 Result = LightDataset | BaseException
@@ -72,6 +74,8 @@ def stack(
     }
     columns["key"] = list(keys)
     used = {k: x for k, x in _BY_CASE.items() if any(k in table.attrs for table in tables)}
+    taken = {*variables, *axes, *columns, *used, *LABELLED}
+    used |= {name: np.nan for table in tables for name in table.parameters if name not in taken}
     for name, usual in (used | {"max_bond_binds_from": np.nan} if tables else {}).items():
         columns[name] = [
             float(x.attrs.get(name, usual)) if isinstance(x, LightDataset) else np.nan

@@ -88,8 +88,8 @@ def sweep(
     return data.assign_attrs(qhcg_tn_version=__version__)
 
 
-def _signature() -> inspect.Signature:
-    """That of `sweep`, with each setting in place of **settings."""
+def _parameters() -> list[inspect.Parameter]:
+    """Those of `sweep`, with each setting in place of **settings."""
     t, *own, _ = inspect.signature(sweep).parameters.values()
     settings = []
     for key, parameter in inspect.signature(Settings).parameters.items():
@@ -98,10 +98,10 @@ def _signature() -> inspect.Signature:
             kind = f"Several[{parameter.annotation}]" if about.swept else parameter.annotation
             default = _DEFAULTS.get(name, parameter.default)
             settings.append(inspect.Parameter(name, own[0].kind, default=default, annotation=kind))
-    return inspect.Signature([t, *settings, *own])
+    return [t, *settings, *own]
 
 
-fields.present(sweep, _signature(), fields.arguments_text(Settings, ("gate", *_LEFT_TO_WORKERS)))
+fields.present(sweep, Settings, _parameters())
 
 
 class _Plan:
@@ -129,7 +129,7 @@ class _Plan:
                 check_size(problem, problem.t, copies=self.axes.count)
             self.keys.append(key := self._usable.setdefault(own, found.key))
             if found.finished is not None:
-                self.results[key] = LightDataset.of(found.finished, reused=True)
+                self.results[key] = LightDataset.of(found.finished, problem.circuit, reused=True)
                 yield key, None
             elif not seen:
                 checkpoint = self.store.checkpoint(key) if self.store else None

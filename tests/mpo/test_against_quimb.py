@@ -108,8 +108,8 @@ def test_split(cutoff, bond, filling, real, max_bond, seed):
     np.testing.assert_allclose(isometry @ isometry.conj().T, np.eye(len(isometry)), atol=1e-13)
     kept = (weights[:, None, None] * parts.left.dense()).reshape(3 * bond, -1) @ isometry
     missed = np.linalg.norm(kept - matrix)
-    assert missed - 1e-13 * norm <= parts.discarded**0.5 <= 1.011 * missed + 1e-13 * norm
-    assert parts.limited or parts.discarded <= cutoff * norm**2
+    assert missed - 1e-13 * norm <= parts.loss.weight**0.5 <= 1.011 * missed + 1e-13 * norm
+    assert parts.loss.limited or parts.loss.weight <= cutoff * norm**2
 
 
 def test_a_relabelled_gate_is_just_as_sparse():

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -158,3 +160,19 @@ def test_a_huge_number_gets_an_error_that_names_it(name, huge):
     given[name] = range(min(huge, 1), max(huge, 3)) if name == "sites" else huge
     with pytest.raises(ValueError, match=rf"\b{name}\b"):
         qh.evolve(qh.circuits.trotter("XX", 0.1), "Z", **given)
+
+
+def test_a_new_setting_that_says_how_to_run_needs_only_its_field():
+    program = """if True:
+        import sys, qhcg_tn.inputs as inputs, importlib.util as util
+        spec = util.find_spec("qhcg_tn.inputs.settings")
+        field = 'quiet: bool = described(False, About("Hush.", swept=False, outside_key=RUNNING))'
+        source = spec.loader.get_source(spec.name)
+        source = source.replace("def checked(", field + "\\n    def checked(")
+        inputs.settings = sys.modules[spec.name] = util.module_from_spec(spec)
+        exec(source, vars(inputs.settings))
+        import qhcg_tn as qh
+        assert qh.evolve("swap", "Z", 1, quiet=True).extend(2, quiet=True).t == 2
+        assert "quiet: Hush." in qh.Run.extend.__doc__
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)

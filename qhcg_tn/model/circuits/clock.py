@@ -38,5 +38,9 @@ class Clock(NamedTuple):
         return ("time " if self.dt else "t = ") + " to ".join(f"{time:.10g}" for time in times)
 
     @property
+    def step_name(self) -> str:
+        return "step" if self.dt else self.unit
+
+    @property
     def axis_label(self) -> str:
         return "time" if self.dt else f"$t$ ({self.unit}s)"

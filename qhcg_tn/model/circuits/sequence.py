@@ -62,6 +62,10 @@ class Sequence(Circuit, kind="sequence"):
         return math.lcm(*(part.pattern_length for part in self.parts))
 
     @property
+    def trims_tails(self) -> bool:
+        return any(part.trims_tails for part in self.parts)
+
+    @property
     def varies(self) -> bool:
         return any(part.varies for part in self.parts)
 

@@ -80,6 +80,14 @@ class Trotter(Circuit, kind="trotter"):
         return self._generating_gates + list(dict.fromkeys(channels))
 
     @property
+    def trims_tails(self) -> bool:
+        return True
+
+    @property
+    def pattern_length(self) -> int:
+        return 1
+
+    @property
     def varies(self) -> bool:
         return not all(x.is_uniform for x in self._dissipators)
 

@@ -1,8 +1,9 @@
-"""Maps that are not O -> U† O U, and the pictures in which gates act."""
+"""Maps that are not O -> U† O U, and the form in which an engine is given any gate or map."""
 
+import abc
 import functools
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.linalg
@@ -10,18 +11,75 @@ import scipy.linalg
 from ...support.aliases import Array
 from ...support.checks import fits_in_memory, real_if_possible
 from ...support.linalg import singular_values
-from .unitaries import Gate, dense, width_of
+from ...support.rounding import ENTRY_ROUNDING
+from .unitaries import Gate, width_of
 
-_ROUNDING = 1e-14
+
+class Engine(Protocol):
+    """What applies maps. Each way returns the new chain and its `Loss`, and says what it needs."""
+
+    def apply_gates(self, chain: Any, gates: dict[int, Gate], width: int) -> Any:
+        """Gates or local maps on separate sites, by their first site."""
+
+    def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
+        """For dense tensors with these bonds, over d one-site operators."""
+
+    def apply_damping(self, chain: Any, damping: "SizeDamping") -> Any: ...
+
+    def damping_bytes(self, bonds: Array, d: int, damping: "SizeDamping") -> float: ...
+
+
+@dataclass(frozen=True)
+class Acting:
+    """What an engine applies, and what that does to a norm and to an error.
+
+    Attributes:
+        gate: A contraction, which is the true map divided by `stretch`.
+        stretch: The most by which the true map can lengthen an operator, or an error.
+        damping: The largest share of a weight that `gate` can take away.
+        is_channel: Whether the true map is completely positive, as a unitary is too.
+    """
+
+    gate: Gate
+    stretch: float = 1.0
+    damping: float = 0.0
+    is_channel: bool = True
+
+    def apply(self, engine: Engine, chain: Any, gates: dict[int, Gate], width: int) -> Any:
+        """Apply `gates`, which are this one's and others of its kind, by their first site."""
+        return engine.apply_gates(chain, gates, width)
+
+    def bytes_needed(self, engine: Engine, bonds: Array, d: int, width: int) -> float:
+        return engine.gates_bytes(bonds, d, width)
+
+
+class _ActingOnAllSites(Acting):
+    def apply(self, engine: Engine, chain: Any, gates: dict[int, Gate], width: int) -> Any:
+        return engine.apply_damping(chain, self.gate)
+
+    def bytes_needed(self, engine: Engine, bonds: Array, d: int, width: int) -> float:
+        return engine.damping_bytes(bonds, d, self.gate)
+
+
+class Map(abc.ABC):
+    """A linear map that keeps the identity, and stands in a layer in the place of a gate."""
+
+    @abc.abstractmethod
+    def acting(self, background: Array, on_state: bool) -> Acting:
+        """On a chain that holds a state, or else an operator times its `background`."""
+
+    @abc.abstractmethod
+    def telling_matrix(self) -> Array:
+        """A matrix by which to recognise it."""
 
 
 @dataclass(frozen=True, eq=False)
-class LocalMap:
+class LocalMap(Map):
     """O -> Σ_k bras[k]† O kets[k]. A channel has its Kraus operators as both."""
 
     bras: Array
     kets: Array
-    _known: dict[object, "Acting"] = field(default_factory=dict, repr=False)
+    _known: dict[object, Acting] = field(default_factory=dict, repr=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -35,32 +93,38 @@ class LocalMap:
     def adjoint(self) -> "LocalMap":
         return LocalMap(self.bras.conj().mT, self.kets.conj().mT)
 
-    def acting(self, picture: str, background: Array) -> "Acting":
-        """As a contraction on the chain, which holds O times its `background`."""
-        if (key := (picture, background.tobytes())) not in self._known:
-            local = self.adjoint() if picture == "schrodinger" else self
-            weights = functools.reduce(np.kron, [background] * width_of(self, len(background)))
-            kets = local.kets * weights / weights[:, None]
-            fits_in_memory("this channel", 100 * len(weights) ** 4, "use a smaller q")
-            values = singular_values(
-                functools.reduce(np.add, map(np.kron, local.bras.conj(), kets))
-            )
-            stretch = 1.0 if values[0] < 1 + _ROUNDING else float(values[0])
-            distortion = max(1 - (values[-1] / stretch) ** 2, _ROUNDING)
-            self._known[key] = Acting(LocalMap(local.bras, kets / stretch), stretch, distortion)
+    def acting(self, background: Array, on_state: bool) -> Acting:
+        if (key := (on_state, background.tobytes())) not in self._known:
+            self._known[key] = (self.adjoint() if on_state else self)._as_contraction(background)
         return self._known[key]
+
+    def telling_matrix(self) -> Array:
+        """Its image of one generic matrix, since many sets of Kraus operators make one channel."""
+        return self(generic_matrix(self.shape[0]))
+
+    def _as_contraction(self, background: Array) -> Acting:
+        weights = functools.reduce(np.kron, [background] * width_of(self, len(background)))
+        kets = self.kets * weights / weights[:, None]
+        fits_in_memory("this channel", 100 * len(weights) ** 4, "use a smaller q")
+        values = singular_values(functools.reduce(np.add, map(np.kron, self.bras.conj(), kets)))
+        stretch = 1.0 if values[0] < 1 + ENTRY_ROUNDING else float(values[0])
+        damping = max(1 - (values[-1] / stretch) ** 2, ENTRY_ROUNDING)
+        return Acting(LocalMap(self.bras, kets / stretch), stretch, damping)
 
 
 @dataclass(frozen=True)
-class SizeDamping:
+class SizeDamping(Map):
     """A map on the whole chain, which damps a string by exp(-γ) per factor beyond `length`."""
 
     length: int
     gamma: float
     shape: tuple[int, int]  # of one site
 
-    def acting(self, picture: str, background: Array) -> "Acting":
-        return Acting(self, distortion=1.0, is_channel=False)
+    def acting(self, background: Array, on_state: bool) -> Acting:
+        return _ActingOnAllSites(self, damping=1.0, is_channel=False)
+
+    def telling_matrix(self) -> Array:
+        return np.full(self.shape, self.length + 1j * self.gamma)
 
     def arrays(self, identity: Array, count: int) -> list[Array]:
         """Its MPO on `count` sites, as arrays (left, right, out, in). The bond counts factors."""
@@ -76,26 +140,6 @@ class SizeDamping:
         return arrays
 
 
-class Acting(NamedTuple):
-    """What an engine applies, which is the true map divided by `stretch`."""
-
-    gate: Gate
-    stretch: float = 1.0  # the most by which the true map can lengthen an operator, or an error
-    distortion: float = 0.0  # the largest share of a weight that `gate` can take away
-    is_channel: bool = True
-
-
-def acting(gate: Gate, picture: str, background: Array) -> Acting:
-    """A gate of a circuit, as a map on what is evolved."""
-    if hasattr(gate, "acting"):
-        return gate.acting(picture, background)
-    if picture == "heisenberg":
-        return Acting(gate)
-    if picture == "schrodinger":
-        return Acting(gate.conj().T)
-    return Acting(LocalMap(dense(gate).conj().T[None], np.eye(gate.shape[0])[None]))
-
-
 def sides(gate: Gate) -> list[tuple[Gate, Gate]]:
     """Each pair (A, B) of O -> Σ A† O B."""
     return (
@@ -106,10 +150,8 @@ def sides(gate: Gate) -> list[tuple[Gate, Gate]]:
 
 
 def telling_matrix(gate: Gate) -> Gate:
-    """A matrix by which to recognise a gate. Many sets of Kraus operators make one channel."""
-    if isinstance(gate, SizeDamping):
-        return np.full(gate.shape, gate.length + 1j * gate.gamma)
-    return gate(generic_matrix(gate.shape[0])) if isinstance(gate, LocalMap) else gate
+    """A matrix by which to recognise a gate or a map."""
+    return gate.telling_matrix() if isinstance(gate, Map) else gate
 
 
 def generic_matrix(size: int) -> Array:

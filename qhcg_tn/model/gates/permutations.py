@@ -14,7 +14,7 @@ import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, Integers
-from ...support.fractions import ROUNDING
+from ...support.rounding import ENTRY_ROUNDING
 from ..text.reading import number
 from .unitaries import Gate
 
@@ -56,9 +56,11 @@ def slow_classes() -> pd.DataFrame:
 def images_of(gate: Gate) -> Array | None:
     """Where a unitary sends each basis state, if it only permutes them, rounding aside."""
     listed = scipy.sparse.csc_array(gate, copy=True)
-    listed.data[abs(listed.data) <= ROUNDING] = 0
+    listed.data[abs(listed.data) <= ENTRY_ROUNDING] = 0
     listed.eliminate_zeros()
-    return listed.indices.astype(np.int64) if (abs(listed.data - 1) <= ROUNDING).all() else None
+    return (
+        listed.indices.astype(np.int64) if (abs(listed.data - 1) <= ENTRY_ROUNDING).all() else None
+    )
 
 
 def mirror_image(images: tuple[int, ...]) -> tuple[int, ...]:

@@ -8,9 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...support import checks, foreign
-from ...support.aliases import Array
+from ...support.aliases import Array, OperatorLike
 from ...support.linalg import power_of_two
 from ...support.notices import warn
+from .matrices import is_mpo, mpo_from_arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,32 @@ def as_state(value: Any, q: int, chain: range | None) -> PhysicalState:
             (), 0, False, lambda site: _density_matrix(f"state({site})", value(site), q)
         )
     return ProductState((_density_matrix("state", value, q),))
+
+
+def density_operator(given: Any, q: int, line: range) -> OperatorLike:
+    """A state on all of an open chain, as an MPO."""
+    if is_mpo(given):
+        if len(line) != given.L:
+            raise ValueError(f"an MPO as the state must have the chain's {len(line)} sites")
+        return given
+    state = as_state(given, q, line)
+    if isinstance(state, ProductState):
+        return mpo_from_arrays([state.on_site(site)[None, None] for site in line])
+    if len(state.arrays) != len(line):
+        raise ValueError(
+            f"an MPS as the state must have the chain's {len(line)} sites, got {len(state.arrays)}"
+        )
+    size = sum(100 * x.size**2 for x in state.arrays)
+    checks.fits_in_memory("the density matrix of this MPS", size, "compress it")
+    overlaps, arrays = np.ones((1, 1)), []
+    for array in state.arrays:
+        overlaps = np.einsum("ab,asc,bsd->cd", overlaps, array, array.conj(), optimize=True)
+        if not (weight := np.trace(overlaps).real) > 0:
+            raise ValueError("state must not be the zero MPS")
+        overlaps = overlaps / weight
+        ket_and_bra = np.einsum("asb,ctd->acbdst", array, array.conj()) / weight
+        arrays.append(ket_and_bra.reshape(len(array) ** 2, -1, q, q))
+    return mpo_from_arrays(arrays)
 
 
 def _from_digits(text: str, q: int, chain: range | None) -> ProductState:

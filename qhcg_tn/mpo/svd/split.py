@@ -12,7 +12,7 @@ from ..superoperator import Action
 from ..tensor import Tensor
 from .large_blocks import Iteration, LargeBlocks, large_from
 from .routes import Hints
-from .truncation import Truncation
+from .truncation import Loss, Truncation
 
 ROUNDING = 1e-30  # a share of the weight below this is never kept
 
@@ -23,8 +23,7 @@ class Split(NamedTuple):
     left: Tensor
     values: Array  # singular values, descending
     right: Tensor
-    discarded: float  # squared norm dropped
-    limited: bool  # whether max_bond dropped more than the cutoff would have
+    loss: Loss
 
 
 def split(
@@ -80,13 +79,12 @@ def split(
         Tensor(*first, (a, d_left, size)),
         values,
         Tensor(*second, (size, d1 * d2 // d_left, b)),
-        discarded,
-        limited,
+        Loss(discarded, limited),
     )
 
 
-def kept(values: Array, truncation: Truncation) -> tuple[int, float, bool]:
-    """How many singular values to keep, the weight dropped, and whether max_bond bound."""
+def kept(values: Array, truncation: Truncation) -> tuple[int, Loss]:
+    """How many singular values to keep, and what that loses."""
     cutoff, limit = max(truncation.cutoff, ROUNDING), truncation.max_bond or 2**62
     count, dropped, limited = kept_count(values, 0.0, cutoff, limit)
-    return count, float(dropped), bool(limited)
+    return count, Loss(float(dropped), bool(limited))

@@ -1,4 +1,4 @@
-"""The settings of a truncation."""
+"""The settings of a truncation, and what it loses."""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +16,22 @@ def checked_max_bond(max_bond: object) -> int | None:
     """Datasets write no limit as inf or "none", so those may come back."""
     unlimited = str(max_bond).lower() in ("none", "inf")
     return None if unlimited else whole_number("max_bond", max_bond, low=1)
+
+
+def moving_factor(moving_share: float) -> float:
+    """By which to lower a threshold on weights, if nearly all of the weight is the identity's."""
+    return min(1, 10 * moving_share)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """What splits on separate bonds have lost. Losses add."""
+
+    weight: float = 0.0  # the squared norm that was dropped
+    limited: bool = False  # whether max_bond dropped more than the cutoff would have
+
+    def __add__(self, other: "Loss") -> "Loss":
+        return Loss(self.weight + other.weight, self.limited or other.limited)
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,5 @@ class Truncation:
         return tighter
 
     def for_moving_share(self, share: float) -> "Truncation":
-        """The identity does not move, so it must not count when it is nearly all of the weight."""
-        factor = min(1, 10 * share)
+        factor = moving_factor(share)
         return Truncation(self.cutoff * factor, self.max_bond, self.resolution * factor)

@@ -6,7 +6,8 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...support.files import owning
+from ...inputs.settings import Settings
+from ...support.files import as_path, owning
 from ...support.notices import warn
 
 
@@ -21,21 +22,22 @@ class Backup:
 
 
 class Checkpoints:
-    def __init__(
-        self, path: Path | None, every: float, save: Callable[[Path], None], backup: bool
-    ) -> None:
-        self._path, self._every, self._save, self._backup = path, every, save, backup
+    def __init__(self, settings: Settings, save: Callable[[Path], None]) -> None:
+        given = settings.checkpoint
+        self.path = None if given is None else as_path("checkpoint", given)
+        self._every, self._save = settings.checkpoint_every, save
+        self._backup = isinstance(given, Backup)
         self._last: float | None = None  # until the run is under way
 
     @contextmanager
     def owned(self) -> Iterator[None]:
         """Keep other runs off the file."""
-        with nullcontext() if self._path is None or self._backup else owning(self._path):
+        with nullcontext() if self.path is None or self._backup else owning(self.path):
             yield
 
     def at_start(self) -> None:
-        if self._path is not None and not self._backup:
-            self._save(self._path)  # a bad path shows now, not hours later
+        if self.path is not None and not self._backup:
+            self._save(self.path)  # a bad path shows now, not hours later
         self._last = time.monotonic()
 
     def after_step(self, when: str) -> None:
@@ -48,8 +50,8 @@ class Checkpoints:
 
     def _attempt(self, when: str) -> None:
         try:
-            if self._path is not None:
-                self._save(self._path)
+            if self.path is not None:
+                self._save(self.path)
         except (OSError, MemoryError) as error:
             warn(f"No checkpoint at {when}; the last one stands. {error}", RuntimeWarning)
         self._last = time.monotonic()

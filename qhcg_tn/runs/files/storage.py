@@ -1,6 +1,5 @@
 """All that a run needs to go on, as groups of its file. docs/files.md describes the layout."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from ...earlier_releases import formats
+from ...engines.errors import ErrorAccount
 from ...engines.snapshot import Snapshot
 from ...inputs.settings import ABOUT, Settings
 from ...model.circuits import stored
@@ -19,6 +19,16 @@ from ..rows import Row
 from . import netcdf, stored_chain
 
 _BUILT = ("gate", "operator", "t", "record")  # a problem holds these as objects of their own
+# The fields of the account of errors, by their names in a file.
+_ERRORS = {
+    "discarded": "dropped",
+    "angle": "angle",
+    "carried": "distance",
+    "unstretched": "unstretched",
+    "drift": "moved",
+    "erosion": "dropped_lately",
+    "distortion": "damped_lately",
+}
 
 
 class StoredRun(NamedTuple):
@@ -44,9 +54,8 @@ def description(problem: Problem) -> trees.Tree:
 
 
 def to_bytes(problem: Problem, last: Snapshot, data: xr.Dataset) -> memoryview:
-    progress = {
-        f.name: getattr(last, f.name) for f in dataclasses.fields(last) if f.name != "chain"
-    }
+    progress = {name: getattr(last.errors, field) for name, field in _ERRORS.items()}
+    progress |= {name: x for name, x in vars(last).items() if name not in ("chain", "errors")}
     setup = description(problem) | {
         "settings": _plain_settings(problem),
         "times": problem.recording.times,
@@ -69,7 +78,9 @@ def read(path: Path | bytes, check: bool = True) -> StoredRun:
         else:
             setup = trees.from_dataset(group)
         problem = _problem(setup, first, data)
-        last = Snapshot(stored_chain.from_group(second, problem.initial.ensemble), **progress)
+        errors = ErrorAccount(**{x: progress.pop(name, 0.0) for name, x in _ERRORS.items()})
+        chain = stored_chain.from_group(second, problem.initial.ensemble)
+        last = Snapshot(chain, errors=errors, **progress)
         return StoredRun(problem, last, rows_of(problem, data, last), data)
     except (KeyError, ValueError, TypeError) as error:
         raise ValueError(f"{path!s:.200} is damaged: {error!r}") from None

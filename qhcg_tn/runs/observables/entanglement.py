@@ -17,11 +17,14 @@ from ...mpo.measuring import observables
 from ...mpo.operator import Operator
 from ...support import checks
 from ...support.aliases import Array, Integers, Reals
+from ...support.rounding import STEP_ROUNDING
 from ..rows import Row, Stretch, Variable
 from .observable import InGas, Observable, Scope, Size
 
 _BOUND = "upper bound on the relative distance to the exact operator"
-_ROUNDING = 1e-13  # an error bound below this comes from weights that are only rounding
+_ONLY_ROUNDING = (
+    100 * STEP_ROUNDING
+)  # an error bound below this comes from weights that are only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,8 @@ class Entanglement(Observable):
         row = {
             "osee": Stretch(first, entropies(weights, starts, 1)),
             "bond_dim": Stretch(first, lengths.astype(np.int32)),
-            "truncation_error": snapshot.truncation_error,
-            "discarded_weight": snapshot.discarded,
+            "truncation_error": snapshot.errors.bound,
+            "discarded_weight": snapshot.errors.dropped,
             "norm": abs(snapshot.chain.scale.as_number()),
         }
         if operator.is_state:
@@ -82,7 +85,9 @@ class Renyi(Observable):
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """A lost weight w takes w^α or more from the sum, which exceeds √w below α = ½."""
         power = np.minimum(2 * data.alpha, 1)
-        return {"renyi": data.error_estimate ** power.where(data.truncation_error > _ROUNDING, 1)}
+        return {
+            "renyi": data.error_estimate ** power.where(data.truncation_error > _ONLY_ROUNDING, 1)
+        }
 
     def numbers(self, sites: int) -> int:
         return sites * len(self.indices)

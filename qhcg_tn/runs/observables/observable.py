@@ -12,6 +12,7 @@ from ...engines.snapshot import Snapshot
 from ...model.circuits.circuit import Circuit
 from ...mpo.chain import Chain
 from ...mpo.operator import Operator
+from ...mpo.svd.truncation import moving_factor
 from ...support.aliases import Array
 from ...support.trees import Tree
 from .. import rows as layout
@@ -88,7 +89,7 @@ class Observable(abc.ABC):
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
         """How two runs are compared in each variable. By default that is an entropy or a share."""
-        unit = Yardstick(min(1, 10 * size.moving))
+        unit = Yardstick(moving_factor(size.moving))
         return {name: unit for name, variable in self.variables.items() if variable.compared}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:

@@ -120,10 +120,14 @@ class Correlation(_Probed):
 
     def finish(self, data: xr.Dataset, scope: Scope, size: Size, outside: Outside) -> None:
         super().finish(data, scope, size, outside)
-        if "correlation" in data and "correlation_background" not in data:
-            constant = outside["correlation"]({})  # type: ignore[operator]
-            data["correlation_background"] = ((), constant, {"long_name": _BEYOND})
-        if "correlation" in data and (spread := spreading(connected(data))) is not None:
+        if "correlation" not in data:
+            return
+        first = outside["correlation"]({})  # type: ignore[operator]
+        if "correlation_background" in data:  # a user's circuit may have kept it until an extension
+            data["correlation_background"] = data.correlation_background.fillna(first)
+        else:
+            data["correlation_background"] = ((), first, {"long_name": _BEYOND})
+        if (spread := spreading(connected(data))) is not None:
             about = Variable((), "variance of the correlation over sites", table="sites").attrs
             data["correlation_variance"] = spread.variance.drop_attrs().assign_attrs(about)
 

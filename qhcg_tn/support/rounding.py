@@ -1,0 +1,15 @@
+"""How much of a float is rounding."""
+
+from fractions import Fraction
+
+STEP_ROUNDING = 1e-15  # the relative error that the arithmetic of one step typically adds
+# In an entry of order 1 that was computed. It is 45 roundings, enough for a product over sites.
+ENTRY_ROUNDING = 1e-14
+# Another number lies within ENTRY_ROUNDING of such a fraction with a chance of about 1e-6.
+_LARGEST_DENOMINATOR = 10**4
+
+
+def small_fraction(value: float) -> Fraction | None:
+    """The fraction that a float is but for rounding, if there is one."""
+    fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    return fraction if abs(fraction - value) <= ENTRY_ROUNDING else None
