@@ -1,14 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench lowest
+.PHONY: demo test examples mutations lint docs bench lowest
 
 demo: .venv/installed
 	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --compare-engines 20 --out results/demo --overwrite
 
 # The tests start many processes, which need the cache of bytecode.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m "not example"
+
+# The notebooks, and the Python blocks of the README and the manual.
+examples: .venv/installed-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m example tests/test_docs.py tests/test_notebooks.py
+
+mutations: .venv/installed-dev
+	$(BIN)/python benchmarks/mutations.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

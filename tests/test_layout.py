@@ -1,8 +1,11 @@
 """Imports point down the layers, and the public surface imports like any library's."""
 
 import ast
+import collections
+import graphlib
 import importlib
 import inspect
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,16 +14,17 @@ import pytest
 
 import qhcg_tn as qh
 
-LAYERS = "_version support model mpo inputs engines exact analysis proofs ranks plots"
-LAYERS += " earlier_releases runs sweeps cli"
+LAYERS = ["_version", "support", "model", "mpo", "inputs", "engines", "exact", "analysis", "proofs"]
+LAYERS += ["ranks", "plots", "earlier_releases", "runs", "sweeps", "cli"]
+MODEL_LAYERS = ["model/text", "model/operators", "model/gates", "model/circuits"]
 PACKAGE = Path(qh.__file__).parent
 TREES = {p.relative_to(PACKAGE): ast.parse(p.read_text("utf-8")) for p in PACKAGE.rglob("*.py")}
 MODULES = [name for name in qh.__all__ if inspect.ismodule(getattr(qh, name))]
 
 
-def imported(path):
-    """Dotted paths, from the package down, of everything that a file imports from it."""
-    for node in ast.walk(TREES[path]):
+def imported(path, trees=TREES):
+    """Dotted paths, from the package down, of all that a file imports, in functions too."""
+    for node in ast.walk(trees[path]):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = [*path.parts[: -node.level], *(node.module.split(".") if node.module else [])]
             yield from ([*base, alias.name] for alias in node.names)
@@ -28,13 +32,51 @@ def imported(path):
             assert "qhcg_tn" not in ast.unparse(node), "imports within the package are relative"
 
 
-def test_imports_point_down():
-    layers = LAYERS.split()
-    for path in TREES:
-        if (own := path.parts[0].removesuffix(".py")) in layers:
-            for target in imported(path):
-                assert target[0] in layers[: layers.index(own) + 1], (path, target)
-    assert {path.parts[0] for path in TREES if len(path.parts) > 1} <= set(layers)
+def sibling_imports(trees):
+    """For each file or folder, those in the same folder that it imports anything from."""
+    graph = collections.defaultdict(set)
+    modules = {path.with_suffix("").parts for path in trees}
+    for path in trees:
+        own = path.with_suffix("").parts
+        for target in map(tuple, imported(path, trees)):
+            homes = (*target, "__init__"), target, (*target[:-1], "__init__"), target[:-1]
+            home = next(filter(modules.__contains__, homes))
+            depth = len(os.path.commonprefix([own, home])) + 1
+            graph["/".join(own[:depth])].add("/".join(home[:depth]))
+    return graph
+
+
+def test_no_import_goes_in_a_circle_at_any_depth():
+    graphlib.TopologicalSorter(sibling_imports(TREES)).prepare()
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [
+        {"a/b/x.py": "from .y import f", "a/b/y.py": "def f():\n    from . import x"},
+        {"a/b/x.py": "from ..y import f", "a/y.py": "from .b.z import g", "a/b/z.py": ""},
+        {"a/__init__.py": "from .x import f", "a/x.py": "from . import g"},
+    ],
+    ids=["in a function", "through a folder", "through its __init__"],
+)
+def test_a_circle_is_caught(sources):
+    trees = {Path(name): ast.parse(text) for name, text in sources.items()}
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(sibling_imports(trees)).prepare()
+
+
+@pytest.mark.parametrize("order", [LAYERS, MODEL_LAYERS], ids=["package", "model"])
+def test_imports_point_down(order):
+    graph = sibling_imports(TREES)
+    for height, layer in enumerate(order):
+        assert graph[layer] <= set(order[:height]), layer
+    assert {path.parts[0] for path in TREES if len(path.parts) > 1} <= set(LAYERS)
+
+
+def test_the_stepper_names_no_picture_and_no_kind_of_map():
+    text = (PACKAGE / "engines/stepper.py").read_text("utf-8").lower()
+    words = "heisenberg schrodinger propagator localmap sizedamping daoe channel isinstance"
+    assert not [word for word in words.split() if word in text]
 
 
 def test_no_module_reaches_into_anothers_underscore_names():

@@ -4,6 +4,7 @@ import nbclient
 import nbformat
 import pytest
 
+pytestmark = pytest.mark.example
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 
 

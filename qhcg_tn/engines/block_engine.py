@@ -23,6 +23,7 @@ from .stepper import Stepper
 _THREADED_FROM = 600  # mean entries of a tensor; below it threads only queue for the interpreter
 # Superoperators, and their bytes, beyond those in hand. A disordered chain has some for each site.
 _MOST_CACHED, _MOST_CACHED_BYTES = 2000, 2**26
+_FEW_SITES, _FEW_ROWS = 12, 256  # up to which the plain SVD takes no time to speak of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +52,29 @@ class BlockStepper(Stepper):
 
     def _prepare(self, chain: Chain, gates: dict[int, Gate]) -> tuple[Chain, dict[int, Action]]:
         """Superoperators by place in the chain, after widening the basis if a gate leaves it."""
+        # Gates are told apart by their content, which is read once for each object.
+        keys = {id(gate): _content(gate) for gate in {id(x): x for x in gates.values()}.values()}
+        needed, known = {keys[id(gate)]: gate for gate in gates.values()}, self._actions
+        if needed.keys() - known.keys():
+            if self.circuit.can_surprise:
+                space = close(chain.basis, list(needed.values()))
+                if len(space) > len(chain.basis):
+                    chain = chain.in_wider_basis(completed(chain.basis, space))
+                    known.clear()
+            self._add_actions(needed, chain.basis)
+        return chain, {site - chain.first_site: known[keys[id(x)]] for site, x in gates.items()}
+
+    def _add_actions(self, needed: dict[bytes, Gate], basis: Array) -> None:
+        """A full cache first forgets all that this layer does not need."""
         known = self._actions
-        by_object = {id(gate): gate for gate in gates.values()}
-        keys = {number: _content(gate) for number, gate in by_object.items()}
-        distinct = {keys[number]: gate for number, gate in by_object.items()}
-        if self.circuit.can_surprise and distinct.keys() - known.keys():
-            space = close(chain.basis, list(distinct.values()))
-            if len(space) > len(chain.basis):
-                chain = chain.in_wider_basis(completed(chain.basis, space))
-                known.clear()
-        if distinct.keys() - known.keys() and _is_full(known, self.memory_limit):
-            for key in known.keys() - distinct.keys():
+        size = sum(len(key) + action.nbytes for key, action in known.items())
+        if len(known) > _MOST_CACHED or size > min(_MOST_CACHED_BYTES, self.memory_limit / 16):
+            for key in known.keys() - needed.keys():
                 del known[key]
-        held = sum(known[key].nbytes for key in distinct.keys() & known.keys())
-        for key in distinct.keys() - known.keys():
-            known[key] = Action.of(superoperator(distinct[key], chain.basis, held))
+        held = sum(known[key].nbytes for key in needed.keys() & known.keys())
+        for key in needed.keys() - known.keys():
+            known[key] = Action.of(superoperator(needed[key], basis, held))
             held += known[key].nbytes
-        return chain, {site - chain.first_site: known[keys[id(g)]] for site, g in gates.items()}
 
     def _update(
         self, chain: Chain, actions: dict[int, Action], width: int, threads: int
@@ -121,17 +128,12 @@ class BlockStepper(Stepper):
 
     def _is_small(self, chain: Chain) -> bool:
         """A run's first steps use the plain SVD, so a first try need not compile the Gram route."""
-        short = self.circuit.sites is None and len(chain.tensors) <= 12
-        return short and len(chain.basis) * max(map(len, chain.schmidt)) <= 256
+        short = self.circuit.sites is None and len(chain.tensors) <= _FEW_SITES
+        return short and len(chain.basis) * chain.bonds.max() <= _FEW_ROWS
 
     def _threads_for(self, chain: Chain) -> int:
         entries = sum(len(tensor.values) for tensor in chain.tensors)
         return self.threads if entries > _THREADED_FROM * len(chain.tensors) else 1
-
-
-def _is_full(known: dict[bytes, Action], memory_limit: float) -> bool:
-    size = sum(len(key) + x.nbytes for key, x in known.items())
-    return len(known) > _MOST_CACHED or size > min(_MOST_CACHED_BYTES, memory_limit / 16)
 
 
 def _content(gate: Gate) -> bytes:

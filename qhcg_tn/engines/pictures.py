@@ -156,5 +156,5 @@ class Propagator(Picture):
             raise self._refusal(self._NO_CHANNELS)
 
 
-HEISENBERG = Heisenberg()
-PICTURES = {picture.name: picture for picture in (HEISENBERG, Schrodinger(), Propagator())}
+PICTURES = {picture.name: picture for picture in (Heisenberg(), Schrodinger(), Propagator())}
+DEFAULT_PICTURE = PICTURES[Settings.picture]

@@ -23,7 +23,7 @@ from ..support.rounding import ENTRY_ROUNDING
 from ..support.threads import serial_blas
 from .errors import MEASURING_RESERVE
 from .origin import Origin
-from .pictures import HEISENBERG, Picture
+from .pictures import DEFAULT_PICTURE, Picture
 from .snapshot import Snapshot
 
 # The Schmidt values are recomputed once this much weight is dropped. Until then they are off by
@@ -40,7 +40,7 @@ _AT_END = 1e-4  # share of the moving weight on an end of the chain from which t
 class Stepper(Engine, abc.ABC):
     """Walks one circuit and keeps the account of errors. An engine does the tensor work.
 
-    An engine is a subclass that defines the methods below, and those of `maps.Engine`.
+    An engine is a subclass that defines the two abstract methods, and those of `Engine`.
     """
 
     engine: ClassVar[str]
@@ -50,7 +50,7 @@ class Stepper(Engine, abc.ABC):
     origin: Origin = Origin()  # noqa: RUF009  (it is immutable)
     threads: int = 1
     memory_limit: float = math.inf
-    picture: Picture = HEISENBERG
+    picture: Picture = DEFAULT_PICTURE
 
     @abc.abstractmethod
     def initial_chain(self, operator: object, start: int) -> Chain:

@@ -83,7 +83,7 @@ def describe_bounds(bounds: Mapping[int, Bound]) -> str:
     texts = {site: str(bound) for site, bound in bounds.items()}
     if len(distinct := set(texts.values())) == 1:
         return distinct.pop()
-    return "; ".join(f"{text} on site {site}" for site, text in texts.items())
+    return "; ".join(f"on site {site}: {text}" for site, text in texts.items())
 
 
 def _differences(values: Array, count: int, step: int) -> Iterator[Array]:

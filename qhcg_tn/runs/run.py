@@ -60,12 +60,12 @@ def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
 
 def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
-    return run._to_bytes()
+    return storage.to_bytes(run._problem, run._last, run._dataset())
 
 
 def _repeat(problem: Problem, t: int | None, options: dict[str, Any]) -> Run:
     again = begin(problem)
-    again._doubts_told = True  # their advice is to make such a repeat
+    again._is_repeat = True
     return again.extend(t, **options)
 
 
@@ -100,7 +100,7 @@ class Run(Summarised):
         self._problem, self._last, self._rows = problem, last, list(rows)
         self.status = "finished"
         self._trusted: dict[str, int] = {}
-        self._doubts_told = False
+        self._is_repeat = False  # of another run, as a check on it
         self._fresh = True  # whether the problem was built just now, and needs no check
         self._stored: xr.Dataset | None = None  # for a circuit that its file could not rebuild
 
@@ -152,7 +152,7 @@ class Run(Summarised):
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file at `path`, replacing any there, for `load` or for xarray alone."""
-        write_atomically(as_path("path", path), self._to_bytes())
+        write_atomically(as_path("path", path), to_bytes(self))
 
     def extend(
         self,
@@ -272,7 +272,8 @@ class Run(Summarised):
             with serial_blas(), bar:
                 for last in snapshots(self._problem.stepper, self._last, self._problem.t):
                     row = self._problem.row(last)
-                    self._warn_at_first_doubt(row)
+                    if not self._is_repeat:  # the advice would be to make such a repeat
+                        self._warn_at_first_doubt(row)
                     self._rows[last.t :], self._last = [row], last
                     bar.set_postfix_str(f"bond {row['bond_dim'].values.max()}", refresh=False)
                     bar.update()
@@ -290,7 +291,7 @@ class Run(Summarised):
 
     def _warn_at_first_doubt(self, row: Row) -> None:
         size = self._problem.size
-        for observable in () if self._doubts_told else self._problem.recording.asked:
+        for observable in self._problem.recording.asked:
             doubt = observable.warning(row, size)
             if doubt and not any(observable.warning(x, size) for x in reversed(self._rows)):
                 warn(f"From {self._when(self.t + 1)}: {doubt}", TruncationWarning)
@@ -338,9 +339,6 @@ class Run(Summarised):
             data[name].attrs["trusted_until"] = last
         unfinished = {} if self.status == "finished" else {"t_requested": self._problem.t}
         return data.assign_attrs(unfinished, status=self.status)
-
-    def _to_bytes(self) -> memoryview:
-        return storage.to_bytes(self._problem, self._last, self._dataset())
 
 
 def _extend_parameters() -> list[inspect.Parameter]:

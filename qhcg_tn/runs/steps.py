@@ -10,11 +10,13 @@ from ..engines.stepper import Stepper
 from ..support.memory import OverLimitError, in_bytes, limited
 from ..support.notices import TruncationWarning, warn
 
+_LEAST_MOVING = 1e-20  # share of the weight; the rounding of the rest spoils a smaller one
+
 
 def snapshots(stepper: Stepper, now: Snapshot, t: int) -> Iterator[Snapshot]:
     """The snapshots after `now`, up to time t."""
     when = stepper.circuit.clock.when
-    if now.t == 0 < t and stepper.origin.moving < 1e-20:
+    if now.t == 0 < t and stepper.origin.moving < _LEAST_MOVING:
         warn(
             f"All but {stepper.origin.moving**0.5:.0e} of the operator is the identity, so "
             "rounding will spoil the part that moves. Evolve operators.traceless(O) instead.",
@@ -48,11 +50,12 @@ def _advice(stepper: Stepper, now: Snapshot, t: int) -> str:
     """Why the run stops, and a bond limit at which dense tensors would fit until time t."""
     chain, circuit, when = now.chain, stepper.circuit, stepper.circuit.clock.when
     sites = min(circuit.expected_sites(len(chain.sites), t - now.t), 10**6)
+    # The bytes of the costliest layer if every bond were 1. They grow as the square of the bond.
     need, width = 1.0, 1
     for layer in circuit.layers(now.t):
         if windows := layer.windows(chain.sites, circuit.sites):
-            ones, gate = np.ones(sites + layer.width), layer.gate(windows[0])
-            own = stepper.acting(gate).bytes_needed(stepper, ones, len(chain.basis), layer.width)
+            acting, bonds = stepper.acting(layer.gate(windows[0])), np.ones(sites + layer.width)
+            own = acting.bytes_needed(stepper, bonds, len(chain.basis), layer.width)
             need, width = max((need, width), (own, layer.width))
     if (fitting := math.isqrt(int(stepper.memory_limit / need))) < 2:
         cure = f"A gate on {width} sites leaves no room for bonds, so raise memory_limit"

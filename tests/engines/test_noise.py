@@ -226,7 +226,7 @@ def test_a_noisy_run_is_resumed_and_checked(picture, tmp_path):
 def test_the_command_and_a_study_file(tmp_path, capsys):
     noisy = "trotter:bond=XX + YY,dt=0.1,jumps={} Z"
     common = ["--picture", "schrodinger", "--sites", "1..4", "--operator", "01@1", "--average", "Z"]
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(
             [
                 "run",
@@ -245,7 +245,7 @@ def test_the_command_and_a_study_file(tmp_path, capsys):
         f't = 5\ncircuit = {[noisy.format(x) for x in (0.5, 1)]}\npicture = "schrodinger"\n'
         'operator = "01@1"\nsites = "1..4"\nworkers = 1\n[record]\naverage = "Z"'
     )
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["sweep", str(tmp_path / "a.toml")])
     data = xr.load_dataset(tmp_path / "a_results/sweep.nc")
     np.testing.assert_allclose(data.average[0], qh.load(tmp_path).data.average, atol=1e-12)

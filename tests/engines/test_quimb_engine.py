@@ -72,6 +72,6 @@ def test_the_first_steps_alone_can_be_compared(capsys, tmp_path):
     found = qh.evolve("hardcore", "1,2", 30).compare_engines(t=4)
     assert (found.other.t, found.differences.t[-1], found.consistent) == (4, 4, True)
     assert found.distance < 1e-13
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["run", "--t", "9", "--compare-engines", "3", "--out", str(tmp_path)])
     assert "at t = 3, within" in capsys.readouterr().out

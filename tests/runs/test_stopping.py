@@ -54,7 +54,7 @@ def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status
     assert (stopped.status, stopped.data.t_requested) == (status, 2000)
     t = stopped.t + 2
     (tmp_path / ".run.nc.0123abcd.part").write_text("left by a kill")
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["resume", str(tmp_path), "--t", str(t)])
     assert not list(tmp_path.glob(".*"))
     xr.testing.assert_identical(qh.load(path).data, qh.evolve(GATE, E12, t).data)

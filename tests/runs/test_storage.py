@@ -198,7 +198,7 @@ def test_an_edited_run_loads_only_on_request(path):
     with pytest.raises(ValueError, match=r"edited.*check=False"):
         qh.load(path)
     assert qh.load(path, check=False).data.operator == "mine"
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["resume", str(path), "--t", "4", "--unchecked"])
     assert qh.load(path).t == 4
 

@@ -79,14 +79,7 @@ def read(
             datasets = [_join_complex(stored[f"/{group}"].load()) for group in ("", *groups)]
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         raise ValueError(f"{name} is cut off or damaged ({error})") from None
-    if found != f"qhcg_tn {kind}":
-        what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
-        raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{name} is in a newer format, version {version}; qhcg_tn {__version__} reads up to "
-            f"version {FORMAT_VERSION}, so upgrade it"
-        )
+    _check_stamp(name, kind, found, version)
     if check and not sealed and version > 2:
         raise ValueError(f"{name} is damaged or edited: its checksum is missing. {_ANYWAY}")
     if check and not sealed and version == 2:  # which had its seal after the end of the HDF5 file
@@ -96,6 +89,17 @@ def read(
             UserWarning,
         )
     return datasets
+
+
+def _check_stamp(name: str, kind: str, found: str, version: int) -> None:
+    if found != f"qhcg_tn {kind}":
+        what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
+        raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{name} is in a newer format, version {version}; qhcg_tn {__version__} reads up to "
+            f"version {FORMAT_VERSION}, so upgrade it"
+        )
 
 
 def _content(source: Path | bytes, name: str, kind: str) -> bytes:

@@ -69,17 +69,17 @@ def to_bytes(problem: Problem, last: Snapshot, data: xr.Dataset) -> memoryview:
 
 
 def read(path: Path | bytes, check: bool = True) -> StoredRun:
-    data, group, first, second = netcdf.read(path, "run", ("setup", "initial", "state"), check)
+    data, group, initial, state = netcdf.read(path, "run", ("setup", "initial", "state"), check)
     try:
-        progress = json.loads(second.attrs["progress"])
+        progress = json.loads(state.attrs["progress"])
         if data.format_version < netcdf.FORMAT_VERSION:
             setup, progress = formats.setup(group, data), formats.progress(progress, group)
-            first, second = formats.chain(first), formats.chain(second)
+            initial, state = formats.chain(initial), formats.chain(state)
         else:
             setup = trees.from_dataset(group)
-        problem = _problem(setup, first, data)
+        problem = _problem(setup, initial, data)
         errors = ErrorAccount(**{x: progress.pop(name, 0.0) for name, x in _ERRORS.items()})
-        chain = stored_chain.from_group(second, problem.initial.ensemble)
+        chain = stored_chain.from_group(state, problem.initial.ensemble)
         last = Snapshot(chain, errors=errors, **progress)
         return StoredRun(problem, last, rows_of(problem, data, last), data)
     except (KeyError, ValueError, TypeError) as error:
@@ -92,9 +92,9 @@ def _plain_settings(problem: Problem) -> dict[str, object]:
 
 
 def _problem(setup: trees.Tree, initial: xr.Dataset, data: xr.Dataset) -> Problem:
-    names = (data.attrs.get(name, "") for name in ("circuit", "operator"))
+    circuit, operator = (data.attrs.get(name, "") for name in ("circuit", "operator"))
     goal = data.attrs.get("t_requested", data.sizes["t"] - 1)
-    settings = Settings(next(names), next(names), goal, **setup["settings"]).checked()
+    settings = Settings(circuit, operator, goal, **setup["settings"]).checked()
     return Problem(
         settings,
         stored.rebuild(setup["circuit"]).on(settings.sites),
