@@ -5,7 +5,7 @@ import collections
 import graphlib
 import importlib
 import inspect
-import os
+import itertools
 import subprocess
 import sys
 from pathlib import Path
@@ -41,7 +41,7 @@ def sibling_imports(trees):
         for target in map(tuple, imported(path, trees)):
             homes = (*target, "__init__"), target, (*target[:-1], "__init__"), target[:-1]
             home = next(filter(modules.__contains__, homes))
-            depth = len(os.path.commonprefix([own, home])) + 1
+            depth = next(n for n in itertools.count(1) if own[:n] != home[:n])
             graph["/".join(own[:depth])].add("/".join(home[:depth]))
     return graph
 

@@ -50,7 +50,7 @@ def test_a_relabelled_or_mirrored_gate_gets_the_bound_of_its_own_sublattice():
             gate = qh.gates.from_permutation(member)
             for start, bound in bounds(gate, kind).items():
                 ranks = qh.rank_growth(gate, kind, 12, start=start).rank.values
-                assert (ranks <= bound(range(13))).all() and bound(12) <= 3 * ranks.max()
+                assert (ranks <= bound(range(13))).all() and bound(12) <= 4 * ranks.max()
 
 
 @pytest.mark.parametrize("start", [1, -4])

@@ -26,7 +26,7 @@ def test_the_atlas_of_two_states_and_its_resumption(tmp_path):
 
     journal = tmp_path / "progress.jsonl"
     lines = journal.read_text().splitlines()
-    lines[1] = lines[1].replace('"conserved": ', '"conserved": 9')  # shows that it is not redone
+    lines[-2] = lines[-2].replace('"conserved": ', '"conserved": 9')  # shows that it is not redone
     journal.write_text("\n".join(lines)[:-20])
     again = write_atlas(tmp_path, 2, None, 0, 1)
     assert (again.conserved > 9).sum() == 1
