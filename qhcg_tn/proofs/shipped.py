@@ -1,6 +1,6 @@
 """The certificates that come with the package, for the atlas at q = 2 and 3, and for Rule 54.
 
-Each is checked when it is first needed, which takes less than a second.
+Each is checked when it is first needed, which takes up to about a second.
 """
 
 import functools

@@ -14,6 +14,7 @@ from reference import Z, haar
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
+from qhcg_tn.runs.files import storage
 
 GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
 COMMAND = [sys.executable, "-m", "qhcg_tn"]
@@ -141,13 +142,13 @@ def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, 
 
 
 def test_a_last_checkpoint_that_runs_out_of_memory_is_reported(tmp_path, monkeypatch):
-    to_bytes = qh.Run._to_bytes
+    to_bytes = storage.to_bytes
 
-    def short_of_memory(run):
-        if run.t:
+    def short_of_memory(problem, last, data):
+        if last.t:
             raise MemoryError
-        return to_bytes(run)
+        return to_bytes(problem, last, data)
 
-    monkeypatch.setattr(qh.Run, "_to_bytes", short_of_memory)
+    monkeypatch.setattr(storage, "to_bytes", short_of_memory)
     with pytest.warns(RuntimeWarning, match="No checkpoint at t = 3"):
         assert qh.evolve(GATE, E12, 3, checkpoint=tmp_path / "run.nc").status == "finished"
