@@ -33,7 +33,7 @@ class Formula(NamedTuple):
         period = len(self.coefficients)
         classes = {1: [""], 2: [" at even t", " at odd t"]}.get(period)
         classes = classes or [f" at t = {n} mod {period}" for n in range(period)]
-        return ", ".join(map(str.__add__, map(_as_text, self.coefficients), classes))
+        return ", ".join(_as_text(x) + at for x, at in zip(self.coefficients, classes, strict=True))
 
 
 def _through(points: dict[int, int]) -> tuple[Fraction, ...]:

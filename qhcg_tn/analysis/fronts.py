@@ -46,37 +46,40 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     1.0
     """
     source = source if isinstance(source, xr.DataArray) else mean_over_seeds(dataset(source))
-    profiles = _profiles(source, one_of("side", side, ["right", "left"]) + "_weight")
-    times, sites, cell = profiles.t.values, profiles.site.values, pattern_length(source)
+    profiles = _usable(source, one_of("side", side, ["right", "left"]))
+    times, cell = profiles.t.values, pattern_length(source)
     # The left front is the right front of the mirror image, site -> 1 - site.
-    seen = sites if side == "right" else 1 - sites
-    table = np.array(
-        [_measure(seen, row, t, cell) for t, row in zip(times, profiles.values, strict=True)]
-    )
+    sites = profiles.site.values if side == "right" else 1 - profiles.site.values
+    table = [_measure(sites, row, t, cell) for t, row in zip(times, profiles.values, strict=True)]
     result = xr.Dataset(coords={"t": times})
     if (end := first_end(source, (side,))) < np.inf:
         result.attrs["note"] = left_out(source, end, ", as the front has met an end").strip(" ()")
     if not np.array_equal(clock := physical_times(profiles), times):
         result.coords["time"] = ("t", clock)
-    for (name, meaning), column in zip(_MEANINGS.items(), table.T, strict=True):
+    for (name, meaning), column in zip(_MEANINGS.items(), np.transpose(table), strict=True):
         mirrored = side == "left" and name in ("position", "mean")
         result[name] = ("t", 1 - column if mirrored else column, {"long_name": meaning})
-    late = result.sel(t=slice(min(_TRANSIENT * times[-1], times[max(len(times) - 2, 0)]), None))
-    result["velocity"] = result["velocity_error"] = result["mean_velocity"] = np.nan
-    if len(times) > 1:
-        from scipy.stats import theilslopes  # which is slow to import
+    return result.assign(_velocities(result))
 
-        # The median slope, since a front that dips for a moment loses its place to another peak.
-        line = theilslopes(late.position, physical_times(late.position), _ONE_SIGMA)
-        result["velocity"] = line.slope
-        result["velocity_error"] = (line.high_slope - line.low_slope) / 2
-        result["mean_velocity"] = np.polyfit(physical_times(late["mean"]), late["mean"], 1)[0]
-    return result
+
+def _velocities(found: xr.Dataset) -> dict[str, float]:
+    from scipy.stats import theilslopes  # which is slow to import
+
+    if len(steps := found.t.values) < 2:
+        return dict.fromkeys(["velocity", "velocity_error", "mean_velocity"], np.nan)
+    late = found.sel(t=slice(min(_TRANSIENT * steps[-1], steps[-2]), None))
+    # The median slope, since a front that dips for a moment loses its place to another peak.
+    line = theilslopes(late.position, physical_times(late.position), _ONE_SIGMA)
+    return {
+        "velocity": line.slope,
+        "velocity_error": (line.high_slope - line.low_slope) / 2,
+        "mean_velocity": np.polyfit(physical_times(late["mean"]), late["mean"], 1)[0],
+    }
 
 
 def _profiles(source: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
-    """Dims (t, site), for t >= 1."""
-    profiles = source if isinstance(source, xr.DataArray) else dataset(source).get(name)
+    """The weights over (t, site), in the order of time."""
+    profiles = source if isinstance(source, xr.DataArray) else source.get(name)
     if profiles is None:
         raise ValueError("this run recorded no weights; pass record=qh.Record(weights=True)")
     if profiles.name in ("left_weight", "right_weight") and profiles.name != name:
@@ -92,14 +95,17 @@ def _profiles(source: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
             f"a front needs weights over site with their times, got dims {profiles.dims}; "
             "select or average the others first"
         )
-    last = None if isinstance(source, xr.DataArray) else trusted_until(dataset(source), name)
-    if (end := first_end(source, (name.removesuffix("_weight"),))) < np.inf:
-        last = int(min(end, last or 0))
-    profiles = profiles.sortby("t").sel(t=slice(1, last)).transpose("t", "site").fillna(0)
-    totals = profiles.sum("site").values
-    # A run's weights are shares of 1. An array has its own unit.
-    whole = totals.max(initial=0) if isinstance(source, xr.DataArray) else 1
-    profiles = profiles.isel(t=totals > _NO_WEIGHT * whole)
+    return profiles.sortby("t").transpose("t", "site").fillna(0)
+
+
+def _usable(source: xr.Dataset | xr.DataArray, side: str) -> xr.DataArray:
+    """The profiles at the times after 0 that have a front and are trusted."""
+    profiles = _profiles(source, name := f"{side}_weight").sel(t=slice(1, None))
+    whole = profiles.sum("site").values.max(initial=0)  # an array has its own unit
+    if isinstance(source, xr.Dataset):
+        last = min(trusted_until(source, name), first_end(source, (side,)))
+        profiles, whole = profiles.sel(t=slice(int(last))), 1
+    profiles = profiles.isel(t=profiles.sum("site").values > _NO_WEIGHT * whole)
     if not profiles.size:
         raise ValueError(
             "there is no front: no recorded time after t = 0 has any weight, is trusted, and "
@@ -109,6 +115,7 @@ def _profiles(source: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
 
 
 def _measure(sites: Array, weights: Array, t: int, cell: int) -> tuple[float, ...]:
+    """The numbers of `_MEANINGS` for one profile, whose gates each cover `cell` sites."""
     gate = (sites - t + 1) // cell  # which gate of the last layer each site belongs to
     lowest = gate.min() - 1  # leaves an empty cell at each end
     density = np.bincount(gate - lowest, weights, gate.max() - lowest + 2) / cell

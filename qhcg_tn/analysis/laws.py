@@ -52,25 +52,30 @@ class Law:
         return _curve(self.name, np.asarray(t, float), self.prefactor, self.second, self.offset)
 
 
-def fit_law(name: str, series: Series) -> Law:
+def fit_laws(series: Series) -> dict[str, Law]:
+    """Every law, by name. The power law is fitted to logarithms, so it needs positive values."""
+    positive = all((y > 0).all() for _, y in series)
+    return {name: _fit(name, series) for name in FORMULAS if positive or name != "power"}
+
+
+def _fit(name: str, series: Series) -> Law:
     series = [(t.astype(float), y) for t, y in series]
     whole = np.array([_parameters(name, t, y) for t, y in series])
     misfits = [y - _curve(name, t, *found) for (t, y), found in zip(series, whole, strict=True)]
     trials = list(whole)
     for t, y in series:
         count = max(int(_PART * len(t)), _FEWEST_IN_PART)
-        trials += [
-            _parameters(name, t[part], y[part]) for part in (slice(count), slice(-count, None))
-        ]
+        trials += [_parameters(name, t[:count], y[:count])]
+        trials += [_parameters(name, t[-count:], y[-count:])]
     centre = whole.mean(axis=0)
     da, db, _ = np.abs(np.array(trials) - centre).max(axis=0).tolist()
     if name == "offset power":  # a and c are steep functions of b, so their means fit nothing
         centre = np.mean([_with_exponent(centre[1], t, y)[0] for t, y in series], axis=0)
     a, b, c = centre.tolist()
-    return Law(name, a, b, da, db, root_mean_square(np.concatenate(misfits)), c)
+    return Law(name, a, b, da, db, _root_mean_square(np.concatenate(misfits)), c)
 
 
-def root_mean_square(values: Array) -> float:
+def _root_mean_square(values: Array) -> float:
     return float(np.hypot.reduce(values) / np.sqrt(len(values)))  # squares could underflow
 
 
@@ -94,9 +99,8 @@ def _with_exponent(b: float, t: Array, y: Array) -> tuple[Array, float]:
     """The best (a, b, c) for a given b, and its misfit."""
     x = np.expm1(b * np.log(t / t[-1])) / b  # which is ln t as b -> 0
     slope, last = np.polyfit(x, y, 1)
-    return np.array([slope / b / t[-1] ** b, b, last - slope / b]), root_mean_square(
-        y - slope * x - last
-    )
+    misfit = _root_mean_square(y - slope * x - last)
+    return np.array([slope / b / t[-1] ** b, b, last - slope / b]), misfit
 
 
 def _curve(name: str, t: Array, a: float, b: float, c: float) -> Array:

@@ -5,9 +5,7 @@ import xarray as xr
 
 from .variables import CLOCKS
 
-# The mean is trusted only as long as every seed is. These endings mark errors and first times.
-_LARGEST = ("_error", "discarded_weight", "error_estimate", "expectation_bound")
-_SMALLEST = "_from"
+_ERRORS = ("_error", "discarded_weight", "error_estimate", "expectation_bound")  # endings of names
 
 
 def usable_seeds(data: xr.Dataset) -> xr.Dataset:
@@ -25,6 +23,8 @@ def mean_over_seeds(data: xr.Dataset) -> xr.Dataset:
     """Each observable's mean, with its standard error as `<name>_standard_error`.
 
     Times that some seed has not reached are NaN, since a mean over the rest would be biased.
+    The mean is trusted only as long as every seed is, so it gets the largest of their errors, and
+    the earliest of their steps `..._from` which something went wrong.
     """
     if "seed" not in data.dims:
         return data
@@ -33,13 +33,13 @@ def mean_over_seeds(data: xr.Dataset) -> xr.Dataset:
     for name, values in data.items():
         if "seed" not in values.dims or values.dtype.kind not in "iufc":
             continue
-        if str(name).endswith(_SMALLEST) or name == "dt":  # a mean of equal steps could round
+        is_error = str(name).endswith(_ERRORS)
+        if str(name).endswith("_from") or name == "dt":  # a mean of equal steps could round
             mean[name] = values.min("seed")
         else:
-            mean[name] = (values.max if str(name).endswith(_LARGEST) else values.mean)(
-                "seed", skipna=False, keep_attrs=True
-            )
-        if CLOCKS.keys() & set(values.dims) and not str(name).endswith(_LARGEST) and count > 1:
+            combine = values.max if is_error else values.mean
+            mean[name] = combine("seed", skipna=False, keep_attrs=True)
+        if CLOCKS.keys() & set(values.dims) and not is_error and count > 1:
             mean[f"{name}_standard_error"] = values.std("seed", ddof=1, skipna=False) / count**0.5
     # What all seeds share, such as a Hamiltonian's times, stays a coordinate.
     shared = {

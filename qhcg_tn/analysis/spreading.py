@@ -5,7 +5,7 @@ import xarray as xr
 
 MOST_DRIFT = 0.1  # a sum over sites that has moved by a larger share is not a conserved one
 _CANCELLED = 1e-6  # a sum below this share of its terms is zero, as for a current
-_SAME_NORM = 1e-9
+_SAME_NORM = 1e-9  # a norm that moves by a smaller share was kept by the circuit
 
 
 def connected(data: xr.Dataset) -> xr.DataArray:
@@ -15,9 +15,8 @@ def connected(data: xr.Dataset) -> xr.DataArray:
     does the variance no harm and must not count as a drift.
     """
     values = data.correlation - data.get("correlation_background", 0)
-    if {"norm", "discarded_weight"} <= set(data) and np.allclose(
-        data["norm"] / data["norm"][0], 1, rtol=0, atol=_SAME_NORM
-    ):
+    has_norm = {"norm", "discarded_weight"} <= set(data)
+    if has_norm and (abs(data["norm"] / data["norm"][0] - 1) <= _SAME_NORM).all():
         values = values * np.exp(-data.discarded_weight.sel(t=data.t_sample).values / 2)[:, None]
     return values.rename("correlation")
 

@@ -10,25 +10,18 @@ import xarray as xr
 
 from ..support.aliases import Runs
 from ..support.summaries import Summarised, Summary
+from . import variables
 from .fits import FEWEST_POINTS, PLUS_MINUS, GrowthFit, fit_growth
 from .seeds import mean_over_seeds
 from .spreading import MOST_DRIFT, connected, spreading
 from .trust import AT_END, TRUNCATED, left_out, trusted_until
-from .variables import (
-    case_dims,
-    clock_attributes,
-    clock_of,
-    dataset,
-    first_end,
-    pattern_length,
-    physical_times,
-    setting,
-)
+from .variables import clock_of, dataset, first_end, pattern_length, physical_times, setting
 
 # In the Ising chain, truncation spoils D(t) by about the share by which it moves the energy.
 _SMALL_DRIFT = 0.02
 _LEVEL = 0.15  # d ln D / d ln t below which D(t) has levelled off; for the KPZ law it is 1/3
 _STRAIGHT = 0.2  # share by which dD/dγ may change between the weakest cases, if D is linear in γ
+_ROWS = 4  # about as many values of D(t) are printed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,15 +53,14 @@ class Transport(Summarised):
     by_gamma: dict[float, Transport] = field(default_factory=dict)
 
     def _summary(self) -> Summary:
-        rows = [[f"{x:g}", *case._summary().captions] for x, case in self.by_gamma.items()]
         caption = f"{self.fit.clock.span(*self.fit.window)}: {self.verdict}"
-        if rows:
+        if self.by_gamma:
+            rows = [[f"{x:g}", *case._summary().captions] for x, case in self.by_gamma.items()]
             return Summary([caption], [["γ", "verdict"], *rows])
-        rows = [
-            [f"{float(x.time):.4g}", f"{float(x):.5g}"]
-            for x in self.running[:: -max(self.running.size // 4, 1)][::-1]
-        ]
-        return Summary([caption], [["time", "D(t)"], *rows], PLUS_MINUS * ("±" in caption))
+        stride = max(self.running.size // _ROWS, 1)
+        shown = self.running[::-stride][::-1]  # counted from the last time, which must be shown
+        rows = [[f"{float(x.time):.4g}", f"{float(x):.5g}"] for x in shown]
+        return Summary([caption], [["time", "D(t)"], *rows], PLUS_MINUS if "±" in caption else "")
 
 
 def transport(
@@ -97,39 +89,35 @@ def transport(
         source = list(source.values())
     if isinstance(source, list | tuple):
         return _extrapolated([mean_over_seeds(dataset(run)) for run in source], window)
-    data = mean_over_seeds(dataset(source))  # type: ignore[arg-type]
-    data = data.squeeze([dim for dim in case_dims(data) if data.sizes[dim] == 1])
-    if "gamma" in data and len(dims := case_dims(data)) == 1:
+    data = variables.squeezed(mean_over_seeds(dataset(source)))  # type: ignore[arg-type]
+    if "gamma" in data and len(dims := variables.case_dims(data)) == 1:
         return _extrapolated([data.isel({dims[0]: n}) for n in range(data.sizes[dims[0]])], window)
     return _of_one(data, window)
 
 
 def _of_one(source: xr.Dataset | xr.DataArray, window: tuple[float, float] | None) -> Transport:
-    spread, note = _usable(source)
+    spread, note = _trusted(source, _spread(source))
     period, end, time = pattern_length(source), first_end(source), spread.variance.dims[0]
     early = spread[time] <= end
     if not early.all() and window is None and early[1:].sum() >= FEWEST_POINTS * period:
         spread, note = spread.isel({time: early}), left_out(source, end, AT_END)
-    about = clock_attributes(clock_of(source))
+    about = variables.clock_attributes(clock_of(source))
     variance = spread.variance.assign_attrs(about, stride=period)
     try:
         fit, running = fit_growth(variance, window=window), _running(variance, period)
     except ValueError as error:
         raise ValueError(f"{error}{note}") from None
     constant, sensitivity, verdict = _judged(fit, running)
-    if (late := physical_times(variance)[variance[time] > end]).size and late[0] <= fit.window[1]:
-        verdict = (
-            f"no diffusion constant, as an end of the chain matters after {fit.clock.when(end)}"
-        )
-        constant, note = None, ""
+    verdict += note
+    if (physical_times(variance)[variance[time] > end] <= fit.window[1]).any():
+        constant, when = None, fit.clock.when(end)
+        verdict = f"no diffusion constant, as an end of the chain matters after {when}"
     running, drift = running.assign_attrs(about), float(spread.drift.max())
-    return Transport(
-        constant, sensitivity, verdict + note, variance, spread["mean"], fit, running, drift
-    )
+    return Transport(constant, sensitivity, verdict, variance, spread["mean"], fit, running, drift)
 
 
-def _usable(source: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, str]:
-    """The spreading at the trusted times, and a note on how they were chosen."""
+def _spread(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The spreading at all times, of a correlation whose sum is conserved at first."""
     if isinstance(source, xr.Dataset) and "correlation" not in source:
         raise ValueError("this run recorded no correlation; pass record=qh.Record(correlation=W)")
     profiles = connected(source) if isinstance(source, xr.Dataset) else source
@@ -139,7 +127,7 @@ def _usable(source: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, str]:
             "select or average the others first"
         )
     profiles = profiles.transpose(..., "site")
-    profiles = profiles.dropna(time := profiles.dims[0], how="all")
+    profiles = profiles.dropna(profiles.dims[0], how="all")
     spread = spreading(profiles)
     if spread is None or spread.variance.count() <= min(FEWEST_POINTS, len(profiles) - 1):
         first, last = profiles.sum("site").values[[0, -1]]
@@ -148,35 +136,41 @@ def _usable(source: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, str]:
             f"constant other than 0, to {MOST_DRIFT:.0%}; "
             f"this one runs from {first:.4g} to {last:.4g}"
         )
-    steps, unchecked = spread[time].values, ""
+    return spread
+
+
+def _trusted(source: xr.Dataset | xr.DataArray, spread: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """The spreading at the trusted times, and a note on how they were chosen."""
+    time = spread.variance.dims[0]
+    steps, note = spread[time].values, ""
     last = conserved = steps[spread.variance.notnull().values][-1]
     if isinstance(source, xr.Dataset):
-        checked = source.get("correlation_variance", profiles).attrs.get("trusted_until")
+        checked = source.get("correlation_variance", spread).attrs.get("trusted_until")
         bounded = trusted_until(source, "correlation")
         steady = steps[np.logical_and.accumulate(spread.drift.values <= _SMALL_DRIFT)][-1]
         last = min(last, max(bounded, steady if checked is None else checked))
         if last > bounded and checked is None:
-            unchecked = (
+            note = (
                 f" (after {clock_of(source).when(bounded)} only the conserved sum speaks for the "
                 "variance, so run check_convergence)"
             )
-    note = left_out(source, last, TRUNCATED if last < conserved else ", as the sum drifts")
-    return spread.sel({time: slice(last)}), note * bool(last < steps[-1]) + unchecked
+    if last < steps[-1]:
+        reason = TRUNCATED if last < conserved else ", as the sum drifts"
+        note = left_out(source, last, reason) + note
+    return spread.sel({time: slice(last)}), note
 
 
 def _running(variance: xr.DataArray, period: int) -> xr.DataArray:
-    """Between times of one parity."""
-    steps, times, values = (
-        variance[variance.dims[0]].values,
-        physical_times(variance),
-        variance.values,
-    )
+    """D(t), from slopes between times of one parity."""
+    steps = variance[variance.dims[0]].values
+    times, values = physical_times(variance), variance.values
     lag = period if (np.diff(steps) % period).any() else 1
     slopes = (values[lag:] - values[:-lag]) / (times[lag:] - times[:-lag])
     return xr.DataArray(slopes / 2, {"time": (times[lag:] + times[:-lag]) / 2}, "time", "D(t)")
 
 
 def _judged(fit: GrowthFit, running: xr.DataArray) -> tuple[float | None, float, str]:
+    """D if there is one, its sensitivity, and the verdict."""
     line = fit.laws["linear"]
     constant, sensitivity = line.prefactor / 2, line.sensitivity / 2
     if fit.best == "linear":
@@ -186,19 +180,18 @@ def _judged(fit: GrowthFit, running: xr.DataArray) -> tuple[float | None, float,
         exponent = np.polyfit(np.log(late.time), np.log(late), 1)[0]
         constant = float(late[late.size // 2 :].mean())
         if abs(exponent) < _LEVEL and (moved := float(np.ptp(late.values))) < _LEVEL * constant:
-            verdict = f"D(t) levels off at D = {constant:.4g} ± {moved:.1g}"
-            return (
-                constant,
-                moved,
-                verdict + f", and still goes as the power {exponent:.2f} of time",
-            )
+            trend = f"and still goes as the power {exponent:.2f} of time"
+            return constant, moved, f"D(t) levels off at D = {constant:.4g} ± {moved:.1g}, {trend}"
     verdict = f"no diffusion constant, since for the variance: {fit.verdict}"
     if "power" in fit.laws:
         verdict += f"; as a power of t its exponent is {fit.laws['power'].second:.2f}"
     return None, sensitivity, verdict
 
 
-def _extrapolated(cases: list[xr.Dataset], window: tuple[float, float] | None) -> Transport:
+def _by_gamma(
+    cases: list[xr.Dataset], window: tuple[float, float] | None
+) -> tuple[dict[float, Transport], str]:
+    """Each case's result, from the smallest γ up, and a note on the cases that have none."""
     gammas = [setting(case, "gamma", np.nan) for case in cases]
     alike = len({(setting(case, "daoe_length", 0), clock_of(case)) for case in cases}) == 1
     if not (alike and np.isfinite(gammas).all() and 1 < len(set(gammas)) == len(gammas)):
@@ -214,25 +207,25 @@ def _extrapolated(cases: list[xr.Dataset], window: tuple[float, float] | None) -
             refused[gamma] = error
     if not found:
         raise refused[max(refused)]
-    note = "".join(f"; γ = {gamma:g} is left out, as {error}" for gamma, error in refused.items())
+    return found, "".join(f"; γ = {k:g} is left out, as {error}" for k, error in refused.items())
+
+
+def _extrapolated(cases: list[xr.Dataset], window: tuple[float, float] | None) -> Transport:
+    found, note = _by_gamma(cases, window)
     known = {k: x.diffusion_constant for k, x in found.items() if x.diffusion_constant is not None}
     first = replace(found[min(known or found)], by_gamma=found)
     if len(known) < 2:
         verdict = "too few cases have a constant to extrapolate"
         return replace(first, diffusion_constant=None, verdict=verdict + note)
-    weakest = dict(list(known.items())[:3])
+    weakest = dict(list(known.items())[:3])  # two for a line, and a third to test it
     constant, by_gamma, caveat = _at_no_damping(weakest)
     by_time = max(found[gamma].sensitivity for gamma in weakest)
+    doubt = by_gamma + by_time
     verdict = (
-        f"extrapolated to γ = 0, D = {constant:.4g} ± {by_gamma + by_time:.1g}, of which "
-        f"{by_gamma:.1g} is the doubt in extrapolating and {by_time:.1g} the change in the window"
+        f"extrapolated to γ = 0, D = {constant:.4g} ± {doubt:.1g}, of which {by_gamma:.1g} is the "
+        f"doubt in extrapolating and {by_time:.1g} the change in the window{caveat}{note}"
     )
-    return replace(
-        first,
-        diffusion_constant=constant,
-        sensitivity=by_gamma + by_time,
-        verdict=verdict + caveat + note,
-    )
+    return replace(first, diffusion_constant=constant, sensitivity=doubt, verdict=verdict)
 
 
 def _at_no_damping(constants: dict[float, float]) -> tuple[float, float, str]:

@@ -76,7 +76,7 @@ class Convergence(Summarised):
             f"Within {self.tolerance:g} of a run with cutoff {data.cutoff:g} and "
             f"max_bond {data.max_bond}, which reached {clock_of(data).when(data.t.values[-1])}:"
         )
-        table = [["observable", "trusted", "no verdict after that, as" * bool(self.withheld)]]
+        table = [["observable", "trusted", "no verdict after that, as" if self.withheld else ""]]
         for name, t in self.trusted_until.items():
             table.append([name, f"up to {self.clock.when(t)}", self.withheld.get(name, "")])
         return Summary([caption], table)
@@ -91,15 +91,9 @@ def compare(
         if name not in tighter:  # the reference stopped before the first recorded time
             trusted[name] = 0
             continue
-        differences[name], signal = largest_gap(data[name], tighter[name], yardsticks[name])
+        differences[name] = largest_gap(data[name], tighter[name], yardsticks[name])
         times = differences[name][differences[name].dims[0]].values
-        runs = data.sel(t=times), tighter.sel(t=times)
-        doubts = _doubts(*runs, tolerance, signal, yardsticks[name].by_agreement)
-        if yardsticks[name].needs_every_step and (len(times) <= times[-1]):
-            doubts = np.full(len(times), SPARSE)
-        for run in runs:  # its own bound may settle it, whatever the other run did
-            if (error := _own_error(run, name)) is not None:
-                doubts = np.where(error.sel({error.dims[0]: times}) <= tolerance, "", doubts)
+        doubts = _doubts(name, data.sel(t=times), tighter.sel(t=times), tolerance, yardsticks[name])
         agreed = differences[name].values <= tolerance
         count = int(np.logical_and.accumulate(agreed & (doubts == "")).sum())
         trusted[name] = int(times[:count].max(initial=0))
@@ -110,22 +104,17 @@ def compare(
     return trusted, xr.Dataset(differences), withheld
 
 
-def largest_gap(
-    values: xr.DataArray, reference: xr.DataArray, yardstick: Yardstick
-) -> tuple[xr.DataArray, float]:
-    """The largest difference at each of the reference's times, and the signal's amplitude.
-
-    The amplitude is how much of the operator the observable sees, from 0 to 1.
-    """
-    time, (size, signal) = reference.dims[0], yardstick.scale(reference)
+def largest_gap(values: xr.DataArray, other: xr.DataArray, yardstick: Yardstick) -> xr.DataArray:
+    """The largest difference at each time that both have, on the scale of the `other`."""
+    time, (size, _) = other.dims[0], yardstick.scale(other)
     # Where two cones differ in size, a site that one of them lacks has nothing to compare.
-    values, reference = values.reset_coords(drop=True), reference.reset_coords(drop=True)
-    places = [dim for dim in reference.dims if dim not in (time, "site")]
-    first, second = xr.align(values, reference, join="inner", exclude=places)
+    values, other = values.reset_coords(drop=True), other.reset_coords(drop=True)
+    places = [dim for dim in other.dims if dim not in (time, "site")]
+    first, second = xr.align(values, other, join="inner", exclude=places)
+    # On any other axis, such as the levels of a spectrum, what one of them lacks is 0.
     first, second = xr.align(first, second, join="outer", fill_value=0)
     gap = abs(first - second).where(first.notnull() | second.notnull(), 0)  # neither has a value
-    gap = gap.max([dim for dim in reference.dims if dim != time])
-    return gap / (size or 1), signal
+    return gap.max([dim for dim in other.dims if dim != time]) / (size or 1)
 
 
 def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = None) -> int:
@@ -164,30 +153,36 @@ def knows_truncation(data: xr.Dataset) -> bool:
 
 
 def _doubts(
-    run: xr.Dataset, repeat: xr.Dataset, tolerance: float, signal: float, by_agreement: bool
+    name: str, run: xr.Dataset, repeat: xr.Dataset, tolerance: float, yardstick: Yardstick
 ) -> Array:
-    """For each time, why agreement would prove nothing; empty where it would."""
-    moving = setting(run, "moving_share", 1.0)
-    error = run.truncation_error.values / np.sqrt(moving)
-    cases = {
-        "the part of the operator that moves is lost in rounding": (
-            _ROUNDING * run.t.values > max(tolerance, _FINEST) * signal * np.sqrt(moving)
-        ),
-        # So little was dropped that the operator's bound alone settles it.
-        "": error <= max(_SETTLED * tolerance * signal, _ROUNDING),
-        "the cutoff swallowed whole steps of the repeat too": (
-            repeat.t.values >= setting(repeat, "cutoff_swallows_from", np.inf)
-        ),
-        "the repeat kept hardly more than the run": (
-            repeat.discarded_weight.values > run.discarded_weight.values * _HARDLY_LESS
-        ),
-        "the repeat dropped more weight than this observable sees": (
-            repeat.discarded_weight.values > _SEEN * moving * signal**2
-        ),
-    }
-    reasons = list(cases)[: -2 if by_agreement else None]
-    return np.select([cases[reason] for reason in reasons], reasons, "")
+    """For each time, why agreement would prove nothing; empty where it would.
+
+    The first case that applies decides.
+    """
+    t, moving = run.t.values, setting(run, "moving_share", 1.0)
+    seen = yardstick.scale(repeat[name])[1] * moving**0.5  # as an amplitude of the whole operator
+    cases = []
+    for either in (run, repeat):  # its own bound may settle it, whatever the other run did
+        if (error := _own_error(either, name)) is not None:
+            cases.append((error.sel({error.dims[0]: t}).values <= tolerance, ""))
+    lost = _ROUNDING * t > max(tolerance, _FINEST) * seen
+    harmless = max(_SETTLED * tolerance * seen, _ROUNDING * moving**0.5)
+    frozen = t >= setting(repeat, "cutoff_swallows_from", np.inf)
+    cases += [
+        (yardstick.needs_every_step and len(t) <= t[-1], SPARSE),
+        (lost, "the part of the operator that moves is lost in rounding"),
+        (run.truncation_error.values <= harmless, ""),  # the operator's bound alone settles it
+        (frozen, "the cutoff swallowed whole steps of the repeat too"),
+    ]
+    if not yardstick.by_agreement:
+        dropped, by_run = repeat.discarded_weight.values, run.discarded_weight.values
+        cases += [
+            (dropped > _HARDLY_LESS * by_run, "the repeat kept hardly more than the run"),
+            (dropped > _SEEN * seen**2, "the repeat dropped more weight than this observable sees"),
+        ]
+    return np.select([applies for applies, _ in cases], [reason for _, reason in cases], "")
 
 
 def _last_unlimited(data: xr.Dataset) -> int:
+    """The last step before `max_bond` binds."""
     return int(setting(data, "max_bond_binds_from", data.t.values.max(initial=0) + 1)) - 1

@@ -19,6 +19,11 @@ def case_dims(data: xr.Dataset) -> list[str]:
     return [str(dim) for dim in plainest.dims if dim not in _AXES]
 
 
+def squeezed(data: xr.Dataset) -> xr.Dataset:
+    """Without the dimensions of a sweep that hold only one case."""
+    return data.squeeze([dim for dim in case_dims(data) if data.sizes[dim] == 1])
+
+
 def dataset(run: RunLike) -> xr.Dataset:
     data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
     if not isinstance(data, xr.Dataset):
@@ -58,10 +63,9 @@ def pattern_length(source: RunLike | xr.DataArray) -> int:
     """After how many steps, or sites, the pattern of the gates repeats."""
     if not isinstance(source, xr.DataArray):
         return int(setting(dataset(source), "stride", 2))
-    only_timed = (
-        set(CLOCKS.values()) & set(source.coords) and not CLOCKS.keys() & source.coords.keys()
-    )
-    return int(source.attrs.get("stride", 1 if only_timed or clock_of(source).dt else 2))
+    coords = set(source.coords)
+    counts_no_steps = coords & set(CLOCKS.values()) and not coords & set(CLOCKS)
+    return int(source.attrs.get("stride", 1 if counts_no_steps or clock_of(source).dt else 2))
 
 
 def first_end(data: xr.Dataset | xr.DataArray, sides: tuple[str, ...] = ("left", "right")) -> float:

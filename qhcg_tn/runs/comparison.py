@@ -56,10 +56,7 @@ def compare(
     yardsticks: Mapping[str, Yardstick],
 ) -> EngineComparison:
     ours, theirs = operators
-    gaps = {
-        k: largest_gap(data[k], other.data[k], x)[0]
-        for k, x in yardsticks.items()
-        if k in other.data
-    }
+    names = [name for name in yardsticks if name in other.data]
+    gaps = {name: largest_gap(data[name], other.data[name], yardsticks[name]) for name in names}
     bound = ours.truncation_error + theirs.truncation_error + _MOST_ROUNDING * (ours.t + 1)
     return EngineComparison(xr.Dataset(gaps), ours.distance(theirs, relative=True), bound, other)

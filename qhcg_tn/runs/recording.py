@@ -19,7 +19,7 @@ from .observables.observable import Observable, Scope
 from .rows import Row, Stretch
 
 _LEAST_BYTES, _MOST_BYTES = 16, 40  # for each number of a dataset, with its copies
-_ROW_BYTES = 1000
+_ROW_BYTES = 1000  # for the Python objects of one time
 # Names that a dataset of a run or a sweep may hold, besides the settings and the observables.
 _OTHER_NAMES = """time time_sample dt periods stride status problem reused key central_cut
     operator_norm error_estimate correlation_background max_bond_binds_from cutoff_swallows_from
@@ -63,8 +63,10 @@ class Recording:
         return _ROW_BYTES * t + _LEAST_BYTES * numbers
 
     def _rows(self, observable: Observable, t: int) -> int:
-        every = self.times is None or observable.every_step
-        return t + 1 if every else bisect.bisect(self.times or (), t)
+        """How often it is measured up to step t."""
+        if self.times is None or observable.every_step:
+            return t + 1
+        return bisect.bisect(self.times, t)
 
     def due(self, t: int) -> list[Observable]:
         sampled = self.times is None or t in self.times
@@ -93,7 +95,9 @@ class Recording:
     def reproduces(self, row: Row, operator: Operator) -> bool | None:
         """As `Observable.reproduces`, for all of them."""
         answers = {observable.reproduces(row, operator) for observable in self.asked}
-        return False if False in answers else None if None in answers else True
+        if False in answers:
+            return False
+        return None if None in answers else True
 
 
 def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:

@@ -55,19 +55,20 @@ def lay_out(
     """rows[t] belongs to time t."""
     found = {}
     for name, variable in variables.items():
-        if times := [t for t, row in enumerate(rows) if name in row]:
-            (time, *places), entries = variable.dims, [rows[t][name] for t in times]
-            coords = {time: np.array(times)}
-            for dim in places:
-                counted = dim not in axes and range(max(x.shape[-1] for x in entries))
-                coords[dim] = np.array(counted or axes[dim])
-            if places:
-                shape, fill = [*map(len, coords.values())], outside.get(name, variable.outside)
-                fills = np.array([fill(rows[t]) if callable(fill) else fill for t in times])
-                values = _laid_out(entries, shape, coords[places[-1]][0], fills)
-            else:
-                values = np.array(entries) + 0.0
-            found[name] = xr.DataArray(values, coords, variable.dims, attrs=variable.attrs)
+        if not (times := [t for t, row in enumerate(rows) if name in row]):
+            continue
+        (time, *places), entries = variable.dims, [rows[t][name] for t in times]
+        coords = {time: np.array(times)}
+        for dim in places:  # an axis that is not listed counts from 0
+            labels = axes[dim] if dim in axes else range(max(x.shape[-1] for x in entries))
+            coords[dim] = np.array(labels)
+        if places:
+            shape, fill = [*map(len, coords.values())], outside.get(name, variable.outside)
+            fills = np.array([fill(rows[t]) if callable(fill) else fill for t in times])
+            values = _laid_out(entries, shape, coords[places[-1]][0], fills)
+        else:
+            values = np.array(entries) + 0.0  # as floats, and without any -0.0
+        found[name] = xr.DataArray(values, coords, variable.dims, attrs=variable.attrs)
     return found
 
 
@@ -90,6 +91,7 @@ def take_apart(
 
 
 def _laid_out(entries: list, shape: list[int], origin: int, fills: Array) -> Array:
+    """One line for each entry, whose last axis begins at `origin` and is padded with its fill."""
     stretches = [x if isinstance(x, Stretch) else Stretch(origin, x) for x in entries]
     dtype = np.result_type(fills, *{stretch.values.dtype for stretch in stretches})
     table = np.full(shape, fills.reshape(-1, *[1] * (len(shape) - 1)), dtype)
@@ -110,9 +112,8 @@ def lay_out_labelled(rows: Sequence[Row], name: str, sites: range) -> xr.DataArr
     kind = np.result_type(*{x.dtype for x in entries.values()})
     table = np.full((len(entries), *map(len, coords.values())), np.nan, kind)
     for n, entry in enumerate(entries.values()):
-        table[n, *np.ix_(*(np.searchsorted(coords[d], entry[d].values) for d in dims))] = (
-            entry.values
-        )
+        places = [np.searchsorted(coords[dim], entry[dim].values) for dim in dims]
+        table[n, *np.ix_(*places)] = entry.values
     return xr.DataArray(table, {"t_sample": list(entries), **coords}, ("t_sample", *dims))
 
 

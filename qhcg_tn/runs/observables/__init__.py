@@ -9,19 +9,6 @@ from .profiles import Average, Correlation, Otoc, Weights
 from .sizes import Sizes
 
 ALWAYS = Entanglement()
+_KINDS = Renyi, Spectra, Correlation, Otoc, Average, Weights, Sizes, Charges, Expectation, Extras
 # By the field of `Record` that asks for it.
-OBSERVABLES: dict[str, type[Observable]] = {
-    kind.field: kind
-    for kind in (
-        Renyi,
-        Spectra,
-        Correlation,
-        Otoc,
-        Average,
-        Weights,
-        Sizes,
-        Charges,
-        Expectation,
-        Extras,
-    )
-}
+OBSERVABLES: dict[str, type[Observable]] = {kind.field: kind for kind in _KINDS}

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
 
-from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
 from ...exact.parts import Parts
 from ...exact.sectors import marked_weights
@@ -20,9 +20,10 @@ from ...support.aliases import Array, MatrixLike
 from .. import rows as layout
 from ..rows import Outside, Row, Variable
 from .observable import InGas, Observable, Scope, Size
-from .sensitivity import relative_error, sampled
+from .sensitivity import sampled, share_errors
 
 _DIMS = ("t_sample", "charge")
+_SAME_CHARGE = 1e-6  # as a share of the largest entry of Q
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +67,8 @@ class Charges(Observable):
         if "charge_osee" not in data:
             return {}
         amplitude = data.charge_probability.where(data.charge_probability > 0) ** 0.5
-        return {
-            "charge_probability": relative_error(
-                data, "charge_probability", Yardstick(size.moving, 2)
-            ),
-            "charge_osee": (sampled(data, data.truncation_error) / amplitude).fillna(0),
-        }
+        of_osee = (sampled(data, data.truncation_error) / amplitude).fillna(0)
+        return share_errors(data, size.moving, "charge_probability") | {"charge_osee": of_osee}
 
     def exact(self, gas: InGas) -> dict[str, Array]:
         """The marked particle takes the charge of a label with it."""
@@ -79,21 +76,15 @@ class Charges(Observable):
             return {}
         turned = self.charge @ gas.operator - gas.operator @ self.charge
         carried = (np.vdot(gas.operator, turned) / np.vdot(gas.operator, gas.operator)).real
-        charges, margin = gas.data.charge.values, 1e-6 * abs(self.charge).max()
-        probability, osee = (
-            np.zeros((len(gas.t), len(charges))),
-            np.full((len(gas.t), len(charges)), np.nan),
-        )
+        charges, margin = gas.data.charge.values, _SAME_CHARGE * abs(self.charge).max()
+        # The charge left of the cut, for each of the two sides that the particle can be on.
+        left_of_cut = (0, carried) if gas.is_mirrored else (carried, 0)
+        probability = np.zeros((len(gas.t), len(charges)))
+        osee = np.full_like(probability, np.nan)
         for n, t in enumerate(gas.t):
-            sides = marked_weights(len(gas.operator), t, gas.density)[
-                :: -1 if gas.is_mirrored else 1
-            ]
+            sides = marked_weights(len(gas.operator), t, gas.density)
             for k, charge in enumerate(charges):
-                parts = [
-                    x
-                    for x, own in zip(sides, (carried, 0), strict=True)
-                    if abs(own - charge) <= margin
-                ]
+                parts = compress(sides, [abs(own - charge) <= margin for own in left_of_cut])
                 if (weights := np.concatenate([np.zeros(1), *parts])).any():
                     probability[n, k], osee[n, k] = weights.sum(), entropy(weights)
         return {"charge_probability": probability, "charge_osee": osee}

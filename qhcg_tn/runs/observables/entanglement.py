@@ -22,9 +22,7 @@ from ..rows import Row, Stretch, Variable
 from .observable import InGas, Observable, Scope, Size
 
 _BOUND = "upper bound on the relative distance to the exact operator"
-_ONLY_ROUNDING = (
-    100 * STEP_ROUNDING
-)  # an error bound below this comes from weights that are only rounding
+_ONLY_ROUNDING = 100 * STEP_ROUNDING  # a bound below this comes from weights that are only rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +38,6 @@ class Entanglement(Observable):
         "norm": Variable(("t",), "norm of the operator", compared=False),
         "trace": Variable(("t",), "trace of the state", compared=False),
     }
-
-    @classmethod
-    def asked(cls, value: object, scope: Scope) -> Self:
-        return cls()
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
         weights, starts, lengths = _spectra(snapshot)
@@ -84,10 +78,8 @@ class Renyi(Observable):
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """A lost weight w takes w^α or more from the sum, which exceeds √w below α = ½."""
-        power = np.minimum(2 * data.alpha, 1)
-        return {
-            "renyi": data.error_estimate ** power.where(data.truncation_error > _ONLY_ROUNDING, 1)
-        }
+        power = np.minimum(2 * data.alpha, 1).where(data.truncation_error > _ONLY_ROUNDING, 1)
+        return {"renyi": data.error_estimate**power}
 
     def numbers(self, sites: int) -> int:
         return sites * len(self.indices)

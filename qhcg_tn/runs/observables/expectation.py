@@ -24,6 +24,7 @@ from ..rows import Outside, Row, Variable
 from .observable import Observable, Scope, Size
 
 _BOUND = "upper bound on the error of the expectation value"
+_SAME_STATE = 1e-12  # in each entry of a site's density matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +60,24 @@ class Expectation(Observable):
         data.attrs["operator_norm"] = size.norm
 
     def warning(self, row: Row, size: Size) -> str | None:
-        return (
-            EMPTY_BOUND
-            if row.get("expectation_bound", 0) >= max(size.norm, row.get("norm", 0))
-            else None
-        )
+        is_empty = row.get("expectation_bound", 0) >= max(size.norm, row.get("norm", 0))
+        return EMPTY_BOUND if is_empty else None
 
     def continued(self, scope: Scope, given: Mapping[str, Any]) -> Self:
         state = self.state
         if given["state"] is not None:
             again = as_state(given["state"], scope.q, scope.chain)
-            if not (isinstance(state, ProductState) and isinstance(again, ProductState)) or any(
-                not np.allclose(again.on_site(site), matrix, rtol=0, atol=1e-12)
-                for site, matrix in enumerate(state.arrays, state.first)
-            ):
+            if not (isinstance(again, ProductState) and _continues(again, state)):
                 raise ValueError(
                     "state must be the function that this run began with, but it differs"
                 )
-            state = replace(state, function=again.function)
+            state = replace(state, function=again.function)  # type: ignore[call-arg]
         return replace(self, state=state.covering(scope.cone))
+
+
+def _continues(again: ProductState, state: PhysicalState) -> bool:
+    """Whether it is that state, on the sites where that is known."""
+    return isinstance(state, ProductState) and all(
+        np.allclose(again.on_site(site), matrix, rtol=0, atol=_SAME_STATE)
+        for site, matrix in enumerate(state.arrays, state.first)
+    )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 import xarray as xr
 
 from ...analysis.trust import Yardstick
@@ -62,9 +63,14 @@ class Observable(abc.ABC):
     every_step: ClassVar[bool] = False  # or only at the record's `times`
 
     @classmethod
-    @abc.abstractmethod
     def asked(cls, value: Any, scope: Scope) -> Self | None:
-        """From the value of its field, which is checked here. None if that asks for nothing."""
+        """From the value of its field, which is checked here. None if that asks for nothing.
+
+        By default the field is a switch.
+        """
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{cls.field} must be True or False, got {value!r}")
+        return cls() if value else None
 
     @abc.abstractmethod
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:

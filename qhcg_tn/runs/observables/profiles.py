@@ -24,7 +24,7 @@ from ...support.aliases import Array, MatrixLike
 from ...support.trees import Tree
 from ..rows import Outside, Row, Stretch, Variable
 from .observable import InGas, Observable, Scope, Size
-from .sensitivity import relative_error, sampled, shrunk
+from .sensitivity import norm_ratio, relative_error, sampled, share_errors
 
 _BEYOND = "correlation beyond the light cone"
 
@@ -70,12 +70,9 @@ class _Probed(Observable):
         return {k: Yardstick(unit, self.degree) for k, x in self.variables.items() if x.compared}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        yardsticks = [(k, x) for k, x in self.yardsticks(size).items() if k in self.variables]
-        return {
-            name: relative_error(data, name, x, shrunk(data))
-            for name, x in yardsticks
-            if name in data
-        }
+        if (name := self.field) not in data:
+            return {}
+        return {name: relative_error(data, name, self.yardsticks(size)[name], norm_ratio(data))}
 
     def bytes_needed(self, chain: Chain) -> float:
         """The answer is never 0, so that a probe that does not fit the chain is refused at once."""
@@ -108,9 +105,8 @@ class Correlation(_Probed):
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
         row = _as_row([operator.correlation(self.probe)])
         if not operator.keeps_mean:
-            mean = observables.mean(snapshot.chain).times(
-                self.probe.mean(snapshot.chain.background)
-            )
+            chain = snapshot.chain
+            mean = observables.mean(chain).times(self.probe.mean(chain.background))
             row["correlation_background"] = np.real_if_close(mean.as_number())
         return row
 
@@ -132,7 +128,7 @@ class Correlation(_Probed):
             data["correlation_variance"] = spread.variance.drop_attrs().assign_attrs(about)
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        variance = Yardstick(0, 1, worth_a_repeat=False, by_agreement=True)
+        variance = Yardstick(unit=0, degree=1, worth_a_repeat=False, by_agreement=True)
         return super().yardsticks(size) | {"correlation_variance": variance}
 
     def exact(self, gas: InGas) -> dict[str, Array]:
@@ -160,16 +156,13 @@ class Otoc(_Probed):
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """The two parts see the identity too, so they are bounded by the whole norm."""
-        if "otoc" not in data:
+        if not (found := super().errors(data, size)):
             return {}
-        yardstick, whole = (
-            self.yardsticks(size)["otoc"],
-            size.norm * self.gain(size.background) * shrunk(data),
-        )
+        whole = (size.norm * norm_ratio(data) * self.gain(size.background)) ** 2
         share = sampled(data, data.error_estimate) * size.moving**0.5
-        found = {"otoc": relative_error(data, "otoc", yardstick, shrunk(data))}
         for name in ("otoc_two_point", "otoc_four_point"):
-            found[name] = share * (2 + share) * whole**2 / (yardstick.scale(data[name])[0] or 1)
+            largest, _ = self.yardsticks(size)[name].scale(data[name])
+            found[name] = share * (2 + share) * whole / (largest or 1)
         return found
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
@@ -212,6 +205,7 @@ class Average(_Probed):
         return {"average": Yardstick(self.gain(size.background), needs_every_step=True)}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
+        """`measure` has recorded the error already."""
         return {}
 
     def beyond_cone(self, beside: Operator) -> Outside:
@@ -227,12 +221,6 @@ class Weights(Observable):
         "identity_weight": Variable(("t_sample",), "share of the identity", table="sites"),
     }
 
-    @classmethod
-    def asked(cls, value: bool, scope: Scope) -> Self | None:
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"weights must be True or False, got {value!r}")
-        return cls() if value else None
-
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
         right, left = operator.right_weight(), operator.left_weight()
         return _as_row([right, left]) | {"identity_weight": left.identity}
@@ -242,5 +230,4 @@ class Weights(Observable):
         return found | {"identity_weight": found["identity_weight"]._replace(worth_a_repeat=False)}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        names = [name for name in ("right_weight", "left_weight") if name in data]
-        return {name: relative_error(data, name, Yardstick(size.moving, 2)) for name in names}
+        return share_errors(data, size.moving, "right_weight", "left_weight")

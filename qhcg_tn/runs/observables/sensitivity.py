@@ -6,10 +6,12 @@ from ...analysis.trust import Yardstick
 
 
 def sampled(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """Values over t, at the recorded times."""
     return values.sel(t=data.t_sample).drop_vars("t")
 
 
-def shrunk(data: xr.Dataset) -> xr.DataArray:
+def norm_ratio(data: xr.Dataset) -> xr.DataArray:
+    """The norm of O over its first, which differs from 1 under noise."""
     return sampled(data, data["norm"] / data["norm"].values[0])
 
 
@@ -18,11 +20,19 @@ def relative_error(
 ) -> xr.DataArray:
     """A bound for a value that is linear in O, or the square of a norm that is.
 
-    `norm` is that of O over its first, for a value that goes with it.
+    A linear value moves by at most the error of O over the part of O that it sees. A square a²
+    whose root moves by e moves by at most e (2a + e). `norm` is the `norm_ratio`, for a value that
+    grows with O rather than being a share of it.
     """
-    error = sampled(data, data.error_estimate) * norm
     largest, signal = yardstick.scale(data[name])
+    error = sampled(data, data.error_estimate) * norm / signal
     if yardstick.degree == 1:
-        return error / signal
+        return error
     amplitude = (abs(data[name]).max(data[name].dims[1:]) / (largest or 1)) ** 0.5
-    return error / signal * (2 * amplitude + error / signal)
+    return error * (2 * amplitude + error)
+
+
+def share_errors(data: xr.Dataset, moving: float, *names: str) -> dict[str, xr.DataArray]:
+    """The relative error of each of these shares of the weight, if it has been recorded."""
+    yardstick = Yardstick(moving, degree=2)
+    return {name: relative_error(data, name, yardstick) for name in names if name in data}

@@ -1,9 +1,8 @@
 """The size distribution, and its mean."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
-import numpy as np
 import xarray as xr
 
 from ...analysis.trust import Yardstick
@@ -12,8 +11,8 @@ from ...mpo.chain import Chain
 from ...mpo.measuring import sizes
 from ...mpo.operator import Operator
 from ..rows import Row, Variable
-from .observable import Observable, Scope, Size
-from .sensitivity import relative_error, sampled
+from .observable import Observable, Size
+from .sensitivity import sampled, share_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +25,12 @@ class Sizes(Observable):
         "mean_size": Variable(("t_sample",), "mean size", table=field, figure=True),
     }
 
-    @classmethod
-    def asked(cls, value: bool, scope: Scope) -> Self | None:
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"sizes must be True or False, got {value!r}")
-        return cls() if value else None
-
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
         shares = operator.size_distribution()
         return {"size_distribution": shares.values, "mean_size": shares.attrs["mean"]}
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        return super().yardsticks(size) | {"mean_size": Yardstick(size.moving, 2)}
+        return super().yardsticks(size) | {"mean_size": Yardstick(size.moving, degree=2)}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """An error moves the mean by its overlap with the spread of sizes, and by its own size."""
@@ -46,12 +39,8 @@ class Sizes(Observable):
         error, shares = sampled(data, data.truncation_error), data.size_distribution
         spread = (shares * (data["size"] - data.mean_size) ** 2).sum("size") ** 0.5
         shift = error * (2 * spread + error * data.sizes["size"])
-        return {
-            "size_distribution": relative_error(
-                data, "size_distribution", Yardstick(size.moving, 2)
-            ),
-            "mean_size": shift / (data.mean_size.max().item() or 1),
-        }
+        of_mean = shift / (data.mean_size.max().item() or 1)
+        return share_errors(data, size.moving, "size_distribution") | {"mean_size": of_mean}
 
     def bytes_needed(self, chain: Chain) -> float:
         return sizes.bytes_needed(chain)
