@@ -161,7 +161,7 @@ def _doubts(
     """
     t, moving = run.t.values, setting(run, "moving_share", 1.0)
     seen = yardstick.scale(repeat[name])[1] * moving**0.5  # as an amplitude of the whole operator
-    cases = []
+    cases: list[tuple[Array | bool, str]] = []
     for either in (run, repeat):  # its own bound may settle it, whatever the other run did
         if (error := _own_error(either, name)) is not None:
             cases.append((error.sel({error.dims[0]: t}).values <= tolerance, ""))

@@ -66,18 +66,14 @@ class Expectation(Observable):
     def continued(self, scope: Scope, given: Mapping[str, Any]) -> Self:
         state = self.state
         if given["state"] is not None:
-            again = as_state(given["state"], scope.q, scope.chain)
-            if not (isinstance(again, ProductState) and _continues(again, state)):
-                raise ValueError(
-                    "state must be the function that this run began with, but it differs"
-                )
-            state = replace(state, function=again.function)  # type: ignore[call-arg]
+            state = _with_function(state, as_state(given["state"], scope.q, scope.chain))
         return replace(self, state=state.covering(scope.cone))
 
 
-def _continues(again: ProductState, state: PhysicalState) -> bool:
-    """Whether it is that state, on the sites where that is known."""
-    return isinstance(state, ProductState) and all(
-        np.allclose(again.on_site(site), matrix, rtol=0, atol=_SAME_STATE)
-        for site, matrix in enumerate(state.arrays, state.first)
-    )
+def _with_function(state: PhysicalState, again: PhysicalState) -> ProductState:
+    """A stored state with its function back, which must agree on the sites that are known."""
+    if isinstance(state, ProductState) and isinstance(again, ProductState):
+        known = enumerate(state.arrays, state.first)
+        if all(np.allclose(again.on_site(i), x, rtol=0, atol=_SAME_STATE) for i, x in known):
+            return replace(state, function=again.function)
+    raise ValueError("state must be the function that this run began with, but it differs")

@@ -24,7 +24,7 @@ from ...support.aliases import Array, MatrixLike
 from ...support.trees import Tree
 from ..rows import Outside, Row, Stretch, Variable
 from .observable import InGas, Observable, Scope, Size
-from .sensitivity import norm_ratio, relative_error, sampled, share_errors
+from .sensitivity import norm_ratio, relative_error, share_errors, whole_error
 
 _BEYOND = "correlation beyond the light cone"
 
@@ -159,7 +159,7 @@ class Otoc(_Probed):
         if not (found := super().errors(data, size)):
             return {}
         whole = (size.norm * norm_ratio(data) * self.gain(size.background)) ** 2
-        share = sampled(data, data.error_estimate) * size.moving**0.5
+        share = whole_error(data, size.moving)
         for name in ("otoc_two_point", "otoc_four_point"):
             largest, _ = self.yardsticks(size)[name].scale(data[name])
             found[name] = share * (2 + share) * whole / (largest or 1)

@@ -15,6 +15,11 @@ def norm_ratio(data: xr.Dataset) -> xr.DataArray:
     return sampled(data, data["norm"] / data["norm"].values[0])
 
 
+def whole_error(data: xr.Dataset, moving: float) -> xr.DataArray:
+    """The error of O with its rounding, relative to all of O and not just the part that moves."""
+    return sampled(data, data.error_estimate) * moving**0.5
+
+
 def relative_error(
     data: xr.Dataset, name: str, yardstick: Yardstick, norm: xr.DataArray | float = 1
 ) -> xr.DataArray:

@@ -12,7 +12,7 @@ from ...mpo.measuring import sizes
 from ...mpo.operator import Operator
 from ..rows import Row, Variable
 from .observable import Observable, Size
-from .sensitivity import sampled, share_errors
+from .sensitivity import share_errors, whole_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,11 @@ class Sizes(Observable):
         """An error moves the mean by its overlap with the spread of sizes, and by its own size."""
         if "mean_size" not in data:
             return {}
-        error, shares = sampled(data, data.truncation_error), data.size_distribution
+        error, shares = whole_error(data, size.moving), data.size_distribution
         spread = (shares * (data["size"] - data.mean_size) ** 2).sum("size") ** 0.5
         shift = error * (2 * spread + error * data.sizes["size"])
-        of_mean = shift / (data.mean_size.max().item() or 1)
-        return share_errors(data, size.moving, "size_distribution") | {"mean_size": of_mean}
+        largest, _ = self.yardsticks(size)["mean_size"].scale(data.mean_size)
+        return share_errors(data, size.moving, "size_distribution") | {"mean_size": shift / largest}
 
     def bytes_needed(self, chain: Chain) -> float:
         return sizes.bytes_needed(chain)
