@@ -1,0 +1,224 @@
+"""Each guard of a fit, of a diffusion constant and of a front, on data that are made up for it."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import qhcg_tn as qh
+from qhcg_tn.analysis import fits
+from qhcg_tn.analysis.laws import FORMULAS, Law
+from qhcg_tn.analysis.spreading import connected
+
+T = np.arange(41)
+LATE = T[1:]
+
+
+def judged(points=6, floor=0, **changes):
+    """The winner among laws that all have a = b = 1/2 and a misfit of 1, but for the changes."""
+    plain = {"prefactor": 0.5, "second": 0.5, "sensitivity": 0, "second_sensitivity": 0}
+    laws = {
+        name: Law(name, **plain | {"residual": 1} | changes.get(name.split()[0], {}))
+        for name in FORMULAS
+    }
+    return fits._judge(laws, [(T[:points], T[:points])], (1, 2), floor)[0]
+
+
+def test_constant_data_neither_drift_nor_swing():
+    flat, calm = {"prefactor": 0.004}, {"residual": 0.02}
+    close = {"residual": 0.021}  # so that no law wins in any other way
+    assert judged(logarithmic=flat, constant=calm, linear=close) == "constant"
+    assert judged(logarithmic={"prefactor": -0.006}, constant=calm, linear=close) is None
+    assert judged(logarithmic=flat, constant={"residual": 0.03}, linear=close) is None
+
+
+def test_a_winner_has_a_clear_lead_that_is_more_than_rounding():
+    assert judged(linear={"residual": 0.4}) == "linear"
+    assert judged(linear={"residual": 0.6}) is None
+    assert judged(linear={"residual": 0}, power={"residual": 1e-12}) is None
+    assert judged(offset={"residual": 0}, power={"residual": 1e-12}) == "power"
+    assert judged(linear={"residual": 0.4}, power={"residual": 0.3, "second": 1.01}) == "linear"
+
+
+def test_a_winner_does_not_change_with_the_window():
+    assert judged(linear={"residual": 0.1, "sensitivity": 0.11}) is None
+    assert judged(power={"residual": 0.1, "second_sensitivity": 0.11}) is None
+    assert judged(power={"residual": 0.1, "sensitivity": 0.11}) == "power"
+
+
+def test_a_third_parameter_must_earn_its_place():
+    good = {"residual": 0.09}
+    assert judged(offset=good) == "offset power"
+    assert judged(offset=good, points=5) is None
+    for flaw in {"residual": 0.11}, {"second": 0.1}, {"second": 1.01}, {"second_sensitivity": 0.03}:
+        assert judged(offset=good | flaw) is None, flaw
+
+
+def curve(values, t=LATE):
+    return xr.DataArray(values, {"t": t})
+
+
+def test_the_sensitivity_sees_each_end_of_the_window_and_each_parity():
+    t = np.arange(1, 13)
+    for values in (np.minimum(t, 8), np.maximum(t, 5)):  # straight on two thirds, at either end
+        line = qh.fit_growth(curve(values, t).assign_attrs(stride=1), window=(1, 12)).laws["linear"]
+        flatter = min(np.polyfit(t[part], values[part], 1)[0] for part in (np.s_[:8], np.s_[4:]))
+        assert line.sensitivity == pytest.approx(max(1 - line.prefactor, line.prefactor - flatter))
+    # Each part of either parity has the slope 1 here, and the whole parities have 1 ± 0.1.
+    line = qh.fit_growth(curve(t[:8] + np.tile([0, 0, 1, -1], 2), t[:8])).laws["linear"]
+    assert line.sensitivity == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("slopes", "rises"),
+    [
+        ([1, 1, 1, 0.9, 1, 1.1], True),
+        ([1, 1, 1, 1, 0.9, 1.1], False),  # a single rise
+        ([1, 1, 0.9, 1.2, 1, 1.1], False),  # jitter
+        ([1, 1, 1, 0.99, 1, 1.01], False),  # too little
+    ],
+)
+def test_when_a_local_slope_keeps_rising(slopes, rises):
+    series = [(np.exp(np.arange(7)), np.cumsum([0, *slopes]))]
+    assert bool(fits._rising_slope(series)) == rises
+
+
+def made_up(error=0.0, about=None, **variables):
+    variables |= {"truncation_error": error + 0.0 * T}
+    return xr.Dataset({k: ("t", x) for k, x in variables.items()}, {"t": T}, about)
+
+
+def test_an_entropy_that_is_only_rounding_does_not_grow():
+    data = made_up(osee=1e-30 * T, own=1e-30 * T)
+    assert [qh.fit_growth(data, name).best for name in ("osee", "own")] == ["constant", "linear"]
+
+
+def test_which_times_a_fit_uses_and_what_it_says_of_them():
+    assert qh.fit_growth(made_up(osee=T)).window == (10, 40)
+    assert qh.fit_growth(curve(T[1:9], T[1:9])).window == (1, 8)  # none can be spared
+    truncated = qh.fit_growth(made_up(T > 32, osee=T))
+    assert truncated.window[1] == 32 and "for their truncation" in truncated.verdict
+    assert "do not say" in qh.fit_growth(made_up(osee=T)[["osee"]]).verdict
+    assert "factor of 2" in qh.fit_growth(made_up(osee=T), window=(21, 40)).verdict
+    assert qh.fit_growth(made_up(osee=T, about={"left_end_from": 20})).window[1] == 20
+    short = made_up(osee=T, about={"right_end_from": 5})
+    assert "not the law of a long chain" in qh.fit_growth(short).verdict
+    with pytest.warns(UserWarning, match="end of the chain"):
+        qh.local_slope(short)
+
+
+def test_the_error_bar_of_a_line_is_the_standard_error_of_the_seeds():
+    slopes, offsets = np.random.default_rng(0).uniform(1, 2, (2, 4))
+    data = made_up().assign(osee=(("seed", "t"), slopes[:, None] * T + offsets[:, None]))
+    line = qh.fit_growth(data).laws["linear"]
+    errors = np.std([slopes, offsets], axis=1, ddof=1) / 2
+    assert (line.error, line.second_error) == pytest.approx(tuple(errors))
+
+
+def spreading(variance, total=1.0, error=0.0, **about):
+    """A correlation on three sites with this variance and sum."""
+    wing = variance / 2 / 100**2
+    values = (total * np.array([wing, 1 - 2 * wing, wing])).T
+    correlation = xr.DataArray(values, {"t_sample": T, "site": [-100, 0, 100]})
+    return made_up(error, about).assign(correlation=correlation)
+
+
+def test_only_a_variance_that_is_or_becomes_straight_has_a_constant():
+    line = qh.transport(spreading(3.0 * T * (1 + 0.01 * (-1) ** T)))
+    assert (line.diffusion_constant, line.sensitivity) == pytest.approx((1.5, 0.015))
+    assert qh.transport(spreading(T ** (4 / 3))).diffusion_constant is None
+    level = qh.transport(spreading(T**1.1))
+    assert "levels off" in level.verdict
+    assert level.sensitivity == pytest.approx(0.55 * (39**0.1 - 20**0.1), rel=0.01)
+    # D(t) creeps too fast in a window too short to move it much, or swings without a trend.
+    assert qh.transport(spreading(T**1.3), window=(30, 40)).diffusion_constant is None
+    swinging = spreading(3.0 * T + 0.4 * np.cos(T * np.pi / 2))
+    assert qh.transport(swinging, window=(24, 40)).diffusion_constant is None
+
+
+def test_the_times_that_transport_trusts():
+    def last(data):
+        found = qh.transport(data)
+        return found.variance.t_sample[-1], found.verdict
+
+    drifting = 1 + 0.0009 * T  # which passes 2% after t = 22
+    assert last(spreading(3.0 * T, drifting))[0] == 40  # by the bound
+    end, verdict = last(unbounded := spreading(3.0 * T, drifting, error=T > 10))
+    assert end == 22 and "truncation" in verdict and "only the conserved sum" in verdict
+    checked = unbounded.assign(correlation_variance=((), 0, {"trusted_until": 30}))
+    end, verdict = last(checked)
+    assert end == 30 and "conserved sum" not in verdict
+    end, verdict = last(spreading(3.0 * T, np.where(T == 25, 1.2, 1)))
+    assert end == 24 and "as the sum drifts" in verdict
+    with pytest.raises(ValueError, match="conserved density"):
+        qh.transport(spreading(3.0 * T, 1 + 0.04 * T))
+    current = xr.DataArray(np.outer(1 + 0 * T, [1, 1e-9, -1]), {"t": T, "site": range(3)})
+    with pytest.raises(ValueError, match="conserved density"):
+        qh.transport(current)
+
+
+def test_an_end_of_the_chain_cuts_transport_short_or_leaves_no_constant():
+    found = qh.transport(data := spreading(3.0 * T, right_end_from=20))
+    assert (found.diffusion_constant, found.fit.window[1]) == (pytest.approx(1.5), 20)
+    assert qh.transport(data, window=(10, 40)).diffusion_constant is None
+
+
+def test_rescaling_after_truncation_is_no_drift():
+    data = spreading(3.0 * T, np.exp(0.01 * T)).assign(discarded_weight=("t", 0.02 * T))
+    np.testing.assert_allclose(connected(data.assign(norm=("t", 2 + 0 * T))).sum("site"), 1)
+    noisy = data.assign(norm=("t", 0.9**T))  # which is never scaled back
+    np.testing.assert_allclose(connected(noisy), data.correlation)
+
+
+def extrapolated(constants, wobble=0.0):
+    variance = 2.0 * T * (1 + wobble * (-1) ** T)
+    return qh.transport([spreading(x * variance, gamma=k) for k, x in constants.items()])
+
+
+def test_the_doubt_of_an_extrapolation():
+    straight = extrapolated({0.1: 1.1, 0.2: 1.2, 0.3: 1.3}, wobble=0.01)
+    assert (straight.diffusion_constant, straight.sensitivity) == pytest.approx((1, 0.1 + 0.013))
+    assert "further off" not in straight.verdict
+    bent = extrapolated({0.1: 1.1, 0.2: 1.1, 0.3: 1.3})  # on a parabola through 1.3 at γ = 0
+    assert bent.sensitivity == pytest.approx(0.2) and "still changes" in bent.verdict
+    assert "cannot show" in extrapolated({0.1: 1.1, 0.2: 1.2}).verdict
+
+
+def test_what_cannot_be_extrapolated():
+    good = spreading(3.0 * T, gamma=0.2)
+    found = qh.transport([good, spreading(3.0 * T, 1.0 + T, gamma=0.1)])
+    assert found.diffusion_constant is None and "γ = 0.1 is left out" in found.verdict
+    weaker = good.assign_attrs(gamma=0.1)
+    for cases in ([good], [good, good, weaker], [good, weaker.assign_attrs(daoe_length=3)]):
+        with pytest.raises(ValueError, match="one length and period"):
+            qh.transport(cases)
+
+
+def front_at(places, height=1.0, error=0.0, **about):
+    """A weight on one gate in each layer, which is `places` gates behind the light cone."""
+    sites = np.arange(-100, 100)
+    weights = height * (sites[:, None] == T - 1 - 2 * places)
+    profile = xr.DataArray(weights.T, {"t_sample": T, "site": sites})
+    return made_up(error, about).assign(right_weight=profile)
+
+
+def test_the_times_that_a_front_uses():
+    assert qh.front(front_at(0, error=T > 30)).t[-1] == 30
+    assert qh.front(front_at(0, left_end_from=10, right_end_from=20)).t[-1] == 20
+    assert qh.front(front_at(0, height=1e-30).right_weight).t[-1] == 40  # in its own unit
+    with pytest.raises(ValueError, match="there is no front"):
+        qh.front(front_at(0, height=1e-30))
+    assert qh.front(front_at(np.minimum(T, 20))).velocity == pytest.approx(1)  # once it has formed
+
+
+def test_a_velocity_ignores_a_dip_and_reports_scatter():
+    dipping = qh.front(front_at(10 * (T == 39)))
+    assert (dipping.velocity, dipping.velocity_error) == pytest.approx((1, 0))
+    places = np.random.default_rng(0).integers(0, 8, len(T))
+    _, covariance = np.polyfit(T[20:], 2 * places[20:], 1, cov=True)
+    assert qh.front(front_at(places)).velocity_error == pytest.approx(covariance[0, 0] ** 0.5, 0.35)
+
+
+@pytest.mark.parametrize(("height", "position"), [(0.3, 39.5), (0.1, 29.5)])
+def test_the_front_is_the_outermost_peak_that_is_high_enough(height, position):
+    weights = front_at(5).right_weight + front_at(0, height).right_weight
+    assert qh.front(weights).position[-1] == pytest.approx(position)
