@@ -1,5 +1,6 @@
 """Two-site gates, as q² x q² matrices in `np.kron(left, right)` order, and random circuits."""
 
+from .model.circuits import names  # noqa: F401  (it registers every name of a gate or circuit)
 from .model.gates.library import (
     RandomCircuit,
     dual_unitary,
@@ -18,7 +19,6 @@ from .model.gates.library import (
 from .model.gates.library import is_hardcore as is_hardcore  # importable, but not offered
 from .model.gates.permutations import from_permutation, slow_classes, square_root
 from .model.gates.properties import properties
-from .support.docstrings import describe
 
 __all__ = [
     "RandomCircuit",
@@ -39,20 +39,6 @@ __all__ = [
     "xx",
     "xxz",
 ]
-describe(
-    map(globals().get, __all__),
-    q="The number of states of a site. A name or a matrix may imply it.",
-    seed="The seed of the random numbers.",
-    dt="The time for which the gate acts.",
-    delta="The anisotropy Δ.",
-    j="The strength of ZZ.",
-    hamiltonian="The two-site Hamiltonian.",
-    images="For each basis state, the number of the state that it goes to.",
-    sparse="Whether to return a SciPy sparse array.",
-    gate="A matrix, or the name of a gate.",
-    strength="How strong the perturbation is.",
-    tolerance="How far a singular value may lie from 1.",
-)
 
 
 def __dir__() -> list[str]:

@@ -4,6 +4,7 @@ Residuals are spectral norms, so 0 means that the relation holds. Matrices on a 
 1..L are dense, in `np.kron` order.
 """
 
+from .model.circuits import names  # noqa: F401  (it registers every name of a gate or circuit)
 from .model.gates.integrability import (
     braid_residual,
     propagator,
@@ -12,7 +13,6 @@ from .model.gates.integrability import (
     transfer_matrix,
     yang_baxter_residual,
 )
-from .support.docstrings import describe
 
 __all__ = [
     "braid_residual",
@@ -22,16 +22,6 @@ __all__ = [
     "transfer_matrix",
     "yang_baxter_residual",
 ]
-describe(
-    map(globals().get, __all__),
-    gate="The two-site gate U, as a matrix or a name.",
-    q="The number of states of a site. A name or a matrix may imply it.",
-    sites="The even number of sites of the ring.",
-    staggering="The shift η between the spectral parameters of even and odd sites.",
-    spectral="The spectral parameter λ.",
-    first="The spectral parameter λ.",
-    second="The spectral parameter μ.",
-)
 
 
 def __dir__() -> list[str]:

@@ -5,9 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ..model.circuits import names
-from ..model.circuits.names import CIRCUITS as CIRCUITS
-from ..model.circuits.names import Recipe as Recipe
+from ..model.circuits.names import Recipe, Request
 from ..model.operators import matrices as operators
 from ..model.text.reading import Files
 from ..model.text.reading import suggestion as suggestion
@@ -45,8 +43,11 @@ class _FilesOf(Files):
         return os.path.isfile(self.folder / text)
 
     def read(self, what: str, text: str, known: Collection[str]) -> Array:
-        file, mark, name = text.strip().rpartition("#")  # which picks a sheet or an array
-        for place, part in [(text.strip(), None), (file, name)][: 1 + len(mark)]:
+        places: dict[str, str | None] = {text.strip(): None}
+        if "#" in text:  # which picks a sheet or an array, unless it is part of a file's name
+            file, _, name = text.strip().rpartition("#")
+            places[file] = name
+        for place, part in places.items():
             if os.path.isfile(path := self.folder / Path(place).expanduser()):
                 return read_matrix(path, name=part)
         raise ValueError(
@@ -60,7 +61,7 @@ def circuit(text: str | Path, q: int | None, seed: int | None) -> CircuitLike:
 
 def recipe(text: str | Path, q: int | None, seed: int | None) -> Recipe:
     """`name`, `name:key=value,key=value`, or a matrix file."""
-    return names.recipe(str(text), q, seed, _FilesOf(text))
+    return Request(str(text), q, seed, _FilesOf(text)).recipe()
 
 
 def operator(value: Any, q: int) -> Any:

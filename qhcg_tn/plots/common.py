@@ -1,28 +1,28 @@
 """Axes, styles and inputs that all plots share."""
 
-import collections
 import functools
 import itertools
+import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 
 from ..analysis.seeds import mean_over_seeds
 from ..analysis.variables import case_dims, clock_of, dataset
+from ..model.text.captions import plain
 from ..support.aliases import Array, AxesRow
 from ..support.checks import one_of
-from .titles import by_settings, plain, setting_text
+from .titles import NAMED, by_settings, setting_text
 
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS = "os^Dv<>P"
+_LONE = "MPO"  # the label of a run that nothing else need tell from others
 COLOUR_MAP = "cividis"  # its lightness rises steadily
 
 
@@ -38,23 +38,13 @@ def row_of_axes(axes: AxesRow | None, count: int) -> Array:
         axes = plt.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
     if len(row := np.ravel(np.asarray(axes, object))) != count:
         raise ValueError(f"axes must be {count} matplotlib axes, got {len(row)}")
-    figure = row[0].figure.figure  # the whole one, if the axes are in a part of it
-    vars(figure).setdefault("savefig", functools.partial(_save_with_truetype, figure))
     return row
-
-
-def _save_with_truetype(figure: Figure, fname: Any, **options: Any) -> None:
-    """Journals refuse matplotlib's Type 3 fonts. A `PdfPages` writes its fonts later, itself."""
-    with rc_context({} if hasattr(fname, "savefig") else {"pdf.fonttype": 42, "ps.fonttype": 42}):
-        type(figure).savefig(figure, fname, **options)
 
 
 def free_colours(ax: Axes) -> list[str]:
     """Those that no curve has yet come first."""
-    used = collections.Counter(
-        to_hex(x.get_color()) for x in ax.lines if x.get_gid() != "untrusted"
-    )
-    return sorted(_COLOURS, key=lambda colour: used[colour.lower()])
+    used = [to_hex(line.get_color()) for line in ax.lines if line.get_gid() != "untrusted"]
+    return sorted(_COLOURS, key=lambda colour: used.count(colour.lower()))
 
 
 def style(ax: Axes, **changes: Any) -> dict[str, Any]:
@@ -93,31 +83,34 @@ def labelled(
     if isinstance(runs, list | tuple):
         runs = by_settings([dataset(run) for run in runs])
     if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
-        found = {str(label): labelled(run, seeds, select) for label, run in runs.items()}
-        return {
-            outer + f", {inner}" * (inner != "MPO"): data
-            for outer, cases in found.items()
-            for inner, data in cases.items()
-        }
+        cases = {}
+        for outer, run in runs.items():
+            for inner, data in labelled(run, seeds, select).items():
+                cases[str(outer) if inner == _LONE else f"{outer}, {inner}"] = data
+        return cases
     data = dataset(runs)
     swept = [dim for dim in case_dims(data) if (dim, seeds) != ("seed", "mean")]
     cases, names = {}, [_case_labels(data[dim]) for dim in swept]
     for place in itertools.product(*(range(data.sizes[dim]) for dim in swept)):
         case = data.isel(dict(zip(swept, place, strict=True)))
-        if "osee" not in case or case.osee.notnull().any():
+        if "osee" not in case or case.osee.notnull().any():  # else the case failed
             words = [own[n] for own, n in zip(names, place, strict=True) if len(own) > 1]
             case = mean_over_seeds(select(case))
-            words += [f"mean of {case.seeds} seeds"] if case.attrs.get("seeds", 0) > 1 else []
-            cases[", ".join(words) or "MPO"] = case
+            if case.attrs.get("seeds", 0) > 1:
+                words.append(f"mean of {case.seeds} seeds")
+            cases[", ".join(words) or _LONE] = case
     return cases
 
 
 def _case_labels(coordinate: xr.DataArray) -> list[str]:
-    """Typeset, unless they are the user's own or shortening them would make two alike."""
-    values = coordinate.values.tolist()
-    labels = [setting_text(str(coordinate.name), value) for value in values]
-    as_given = "labels" in coordinate.attrs or len(set(labels)) < len(labels)
-    return list(map(plain, values)) if as_given else labels
+    """Typeset, unless that would make two alike."""
+    name, values = str(coordinate.name), coordinate.values.tolist()
+    if name in NAMED:
+        typeset = json.loads(coordinate.attrs.get("typeset", "{}"))
+        labels = [typeset.get(value, plain(value)) for value in values]
+    else:
+        labels = [setting_text(name, value) for value in values]
+    return labels if len(set(labels)) == len(labels) else list(map(plain, values))
 
 
 def only_dataset(run: Any) -> xr.Dataset:

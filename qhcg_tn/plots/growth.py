@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -19,25 +19,28 @@ from ..ranks.result import RankGrowth
 from ..support.aliases import Array, AxesRow, Cut, RunLike, Runs
 from ..support.checks import one_of
 from .common import labelled, log_scale, new_axes, only_dataset, row_of_axes, style, time_label
-from .legends import legend
-from .maps import draw_map, mark_untrusted
+from .legends import explained, legend
+from .looks import DOUBTFUL, REFERENCE
+from .maps import draw_map, mark_times
 from .titles import caption, entitle, entitle_row
 
 AxisScale = Literal["log", "linear"]
 Seeds = Literal["mean", "each"]
 _EXACT_RANK = (0, (6, 2, 1, 2, 1, 2))
-_References: TypeAlias = list[tuple[str, str, LineStyleType]]  # variable, label and dashes
-_OSEE_BOUNDS: _References = [
-    ("osee_bound_light_cone", "light cone", ":"),
-    ("osee_bound_tmpa", "ln tMPA dimension", "-."),
-    ("osee_bound_rank", "ln rank bound", "--"),
-    ("osee_bound_observed", "ln rank (observed law)", "--"),
-]
-_BOND_BOUNDS: _References = [
-    ("tmpa_dim", "tMPA dimension", "-."),
-    ("rank_bound", "rank bound", "--"),
-    ("rank_observed", "rank (observed law)", "--"),
-]
+# For each measured variable its upper bounds, as (variable, label, dashes).
+_BOUNDS: dict[str, list[tuple[str, str, LineStyleType]]] = {
+    "osee": [
+        ("osee_bound_light_cone", "light cone", ":"),
+        ("osee_bound_tmpa", "ln tMPA dimension", "-."),
+        ("osee_bound_rank", "ln rank bound", "--"),
+        ("osee_bound_observed", "ln rank (observed law)", "--"),
+    ],
+    "bond_dim": [
+        ("tmpa_dim", "tMPA dimension", "-."),
+        ("rank_bound", "rank bound", "--"),
+        ("rank_observed", "rank (observed law)", "--"),
+    ],
+}
 
 
 def overview(
@@ -48,7 +51,15 @@ def overview(
     time_axis: AxisScale = "log",
     rank: RankGrowth | Tmpa | None = None,
 ) -> Array:
-    """`osee`, `bond_dim` and `osee_map` of one run, on three axes."""
+    """`osee`, `bond_dim` and `osee_map` of one run, on three axes.
+
+    Args:
+        run: A run, its dataset, or a sweep over seeds alone.
+        axes: Three matplotlib axes. By default, those of a new figure.
+        cut: By default the central cut. "max" takes the largest value over cuts at each time.
+        time_axis: Whether the OSEE is drawn against a "log" or a "linear" time axis.
+        rank: What `rank_growth` or `find_tmpa` found, to draw as a further bound.
+    """
     at_cut(data := only_dataset(run), cut)  # refuse before a figure opens
     axes = row_of_axes(axes, 3)
     osee(run, axes[0], cut=cut, time_axis=time_axis, rank=rank)
@@ -68,20 +79,27 @@ def osee(
     seeds: Seeds = "mean",
     rank: RankGrowth | Tmpa | None = None,
 ) -> Axes:
-    """The OSEE against time, for a run, a list or dict of runs, or a sweep.
+    """The OSEE against time. Times that are not trusted get hollow markers.
 
-    Times that are not trusted get hollow markers.
+    Args:
+        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        ax: The axes to draw on. By default, those of a new figure.
+        cut: By default the central cut. "max" takes the largest value over cuts at each time.
+        bounds: Whether to draw the upper bounds. By default a lone run gets them.
+        time_axis: Whether time is on a "log" or a "linear" axis.
+        seeds: Whether a sweep's seeds are drawn as their "mean" with its standard error, or "each"
+            alone.
+        rank: What `rank_growth` or `find_tmpa` found, to draw as a further bound.
     """
     cases = _cases(runs, cut, seeds, time_axis)
-    ax = _against_time(cases, new_axes(ax), "osee", _OSEE_BOUNDS, bounds)
+    ax = _against_time(cases, new_axes(ax), "osee", bounds)
     if rank is not None:
         ranks, label = _ranks(rank, cases)
         draw_reference(ax, ranks.copy(data=np.log(ranks.values)), f"ln {label}", _EXACT_RANK)
     # The light-cone bound would flatten all else, so it may leave through the top.
     others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
-    highest = (
-        max(np.nanmax(np.asarray(line.get_ydata(), float), initial=0) for line in others) or 0.5
-    )
+    tops = [np.nanmax(np.asarray(line.get_ydata(), float), initial=0) for line in others]
+    highest = max(tops) or 0.5
     ax.set_ylim(-0.02 * highest, 1.2 * highest)
     return _finish(ax, cases, f"OSEE {_where(cases)} (nats)", time_axis)
 
@@ -96,9 +114,20 @@ def bond_dim(
     seeds: Seeds = "mean",
     rank: RankGrowth | Tmpa | None = None,
 ) -> Axes:
-    """The kept bond dimension against time, with the bounds on the rank."""
+    """The kept bond dimension against time, with the bounds on the rank.
+
+    Args:
+        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        ax: The axes to draw on. By default, those of a new figure.
+        cut: By default the central cut. "max" takes the largest value over cuts at each time.
+        bounds: Whether to draw the upper bounds. By default a lone run gets them.
+        time_axis: Whether time is on a "log" or a "linear" axis.
+        seeds: Whether a sweep's seeds are drawn as their "mean" with its standard error, or "each"
+            alone.
+        rank: What `rank_growth` or `find_tmpa` found, to draw as a further bound.
+    """
     cases = _cases(runs, cut, seeds, time_axis)
-    ax = _against_time(cases, new_axes(ax), "bond_dim", _BOND_BOUNDS, bounds)
+    ax = _against_time(cases, new_axes(ax), "bond_dim", bounds)
     if rank is not None:
         draw_reference(ax, *_ranks(rank, cases), _EXACT_RANK)
     log_scale(ax.yaxis)
@@ -106,7 +135,13 @@ def bond_dim(
 
 
 def local_slope(runs: Runs, ax: Axes | None = None, *, cut: Cut = None) -> Axes:
-    """dS / d ln t at the trusted times. It levels off if the OSEE grows as ln t."""
+    """dS / d ln t at the trusted times. It levels off if the OSEE grows as ln t.
+
+    Args:
+        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        ax: The axes to draw on. By default, those of a new figure.
+        cut: By default the central cut. "max" takes the largest value over cuts at each time.
+    """
     cases = _cases(runs, cut, "mean", "log")
     slopes = {label: fits.local_slope(data) for label, data in cases.items()}
     ax = new_axes(ax)
@@ -116,7 +151,12 @@ def local_slope(runs: Runs, ax: Axes | None = None, *, cut: Cut = None) -> Axes:
 
 
 def expectation(runs: Runs, ax: Axes | None = None) -> Axes:
-    """The recorded expectation value against time, inside the band of its rigorous bound."""
+    """The recorded expectation value against time, inside the band of its rigorous bound.
+
+    Args:
+        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        ax: The axes to draw on. By default, those of a new figure.
+    """
     if not all("expectation" in data for data in labelled(runs).values()):
         raise ValueError("this run recorded no expectation; pass record=qh.Record(expectation=...)")
     ax = recorded(runs, "expectation", ax)
@@ -125,7 +165,13 @@ def expectation(runs: Runs, ax: Axes | None = None) -> Axes:
 
 
 def recorded(runs: Runs, name: str, ax: Axes | None = None) -> Axes:
-    """Any recorded number against time, such as one of `Record(extra=...)`."""
+    """Any recorded number against time, such as one of `Record(extra=...)`.
+
+    Args:
+        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        name: The recorded variable, which has one number for each time.
+        ax: The axes to draw on. By default, those of a new figure.
+    """
     cases = labelled(runs)
     for data in cases.values():
         one_of("name", name, [str(k) for k, x in data.items() if x.dims in [("t",), ("t_sample",)]])
@@ -146,36 +192,40 @@ def recorded(runs: Runs, name: str, ax: Axes | None = None) -> Axes:
 
 
 def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
-    """The OSEE at every cut and time."""
+    """The OSEE at every cut and time.
+
+    Args:
+        run: A run, its dataset, or a sweep over seeds alone.
+        ax: The axes to draw on. By default, those of a new figure.
+    """
     data = only_dataset(run)
     ax = draw_map(new_axes(ax), data.osee, "OSEE (nats)", vmin=0)
-    ax.set_ylabel(time_label([data]))
-    mark_untrusted(ax, data.osee, trusted_until(data, "osee"))
+    mark_times(ax, data.osee, data, "osee")
     entitle(ax, caption([data]))
     return ax
 
 
 def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) -> Axes:
-    """A fitted law over its window, to lay on `osee` or `bond_dim`. By default, the best."""
+    """A fitted law over its window, to lay on `osee` or `bond_dim`.
+
+    Args:
+        result: What `fit_growth` found.
+        ax: The axes to draw on. By default, those of a new figure.
+        law: The name of the law. By default, the best.
+    """
     if law is None and result.best is None:
         raise ValueError(f"law must be given, since the fit's verdict is: {result.verdict}")
     chosen = result.laws[one_of("law", law or result.best, result.laws)]
-    numbers = {
-        "a": f"{chosen.prefactor:.3g}",
-        "b": f"{chosen.second:.3g}",
-        "c": f"{chosen.offset:.3g}",
-    }
+    a, b, c = (f"{x:.3g}" for x in (chosen.prefactor, chosen.second, chosen.offset))
     if chosen.error is not None:
-        numbers["a"] = f"({numbers['a']} \\pm {chosen.error:.1g})"
-    formula = (
-        FORMULAS[chosen.name].replace("^b", "^{b}").replace("ln", r"\ln").replace("a ", r"a\,")
-    )
-    label = "$" + "".join(numbers.get(x, x) for x in formula).replace("+ -", "- ") + "$"
+        a = rf"({a} \pm {chosen.error:.1g})"
+    formula = FORMULAS[chosen.name].replace("^b", "^{b}").replace("ln", r"\ln")
+    formula = formula.replace("a ", r"a\,").translate(str.maketrans({"a": a, "b": b, "c": c}))
+    label = f"${formula}$".replace("+ -", "- ")
     ax, t = new_axes(ax), np.geomspace(*result.window)
     ax.plot(t, chosen(t), color="black", linewidth=5, alpha=0.25, label=label)
-    ax.set(
-        xlabel=ax.get_xlabel() or result.clock.axis_label, ylabel=ax.get_ylabel() or "fitted value"
-    )
+    ax.set_xlabel(ax.get_xlabel() or result.clock.axis_label)
+    ax.set_ylabel(ax.get_ylabel() or "fitted value")
     legend(ax)
     return ax
 
@@ -207,13 +257,7 @@ def _times_before_an_end(data: xr.Dataset) -> Array:
     return data.tmpa_dim.dropna("t").t.values
 
 
-def _against_time(
-    cases: dict[str, xr.Dataset],
-    ax: Axes,
-    name: str,
-    references: _References,
-    bounds: bool | None,
-) -> Axes:
+def _against_time(cases: dict[str, xr.Dataset], ax: Axes, name: str, bounds: bool | None) -> Axes:
     for label, data in cases.items():
         if f"{name}_standard_error" in data:
             _band(ax, data[name], data[f"{name}_standard_error"].values, "standard error")
@@ -221,7 +265,7 @@ def _against_time(
         if name == "osee" and _central(data) and "osee_exact" in data:
             draw_reference(ax, data.osee_exact.dropna("t"), "exact", "-")
     if len(cases) == 1 if bounds is None else bounds:
-        for variable, label, dashes in references:
+        for variable, label, dashes in _BOUNDS[name]:
             for data in cases.values():
                 if variable in data and ("observed" not in variable or _central(data)):
                     draw_reference(ax, data[variable].dropna("t"), label, dashes)
@@ -229,59 +273,44 @@ def _against_time(
 
 
 def _finish(ax: Axes, cases: dict[str, xr.Dataset], ylabel: str, time_axis: str) -> Axes:
-    if time_axis == "log" and not ax.dataLim.x1 > ax.dataLim.x0:  # too few points to set it by
-        only = ax.dataLim.x0 if np.isfinite(ax.dataLim.x0) else 1
-        ax.set_xlim(0.9 * only, 2 * only)
     if time_axis == "log":
+        if not ax.dataLim.x1 > ax.dataLim.x0:  # too few points to set the limits by
+            only = ax.dataLim.x0 if np.isfinite(ax.dataLim.x0) else 1
+            ax.set_xlim(0.9 * only, 2 * only)
         log_scale(ax.xaxis)
     else:
         ax.set_xscale(time_axis)
     ax.set(xlabel=time_label(cases.values()), ylabel=ylabel)
-    entitle(ax, caption(cases.values()))
-    legend(ax)
-    return ax
+    return explained(ax, cases.values())
 
 
 def draw_measured(ax: Axes, values: xr.DataArray, label: str, last: int) -> None:
     """Solid up to the last trusted time, and hollow and dotted beyond it."""
     values = values.dropna("t")
     sure, doubtful = values.sel(t=slice(last)), values.sel(t=slice(last, None))
-    beyond = style(
-        ax, markevery=marker_spacing(values), linestyle=":", fillstyle="none", gid="untrusted"
-    )
-    ax.plot(physical_times(sure), sure, label=label, **style(ax, markevery=marker_spacing(values)))
+    look = style(ax, markevery=marker_spacing(values))
+    ax.plot(physical_times(sure), sure, label=label, **look)
     if (values.t > last).any():
         if not any(line.get_gid() == "untrusted" for line in ax.lines):
             ax.plot([], [], "o:", color="0.4", fillstyle="none", markersize=4, label="not trusted")
-        ax.plot(physical_times(doubtful), doubtful, **beyond)
+        look.update(DOUBTFUL, gid="untrusted")
+        ax.plot(physical_times(doubtful), doubtful, **look)
 
 
 def _band(ax: Axes, values: xr.DataArray, width: Array, meaning: str) -> None:
     """In the colour of the next measured curve, and named in the legend once."""
     again = any(band.get_gid() == meaning for band in ax.collections)
     look = {"color": style(ax)["color"], "alpha": 0.25, "linewidth": 0, "gid": meaning}
-    ax.fill_between(
-        physical_times(values),
-        values - width,
-        values + width,
-        label="_again" if again else meaning,
-        **look,
-    )
+    label = "_again" if again else meaning
+    ax.fill_between(physical_times(values), values - width, values + width, label=label, **look)
 
 
 def draw_reference(ax: Axes, values: xr.DataArray, label: str, dashes: LineStyleType) -> None:
     """An analytic curve, named in the legend once however many runs bring one."""
     if values.size:
         label = "_again" if any(line.get_gid() == values.name for line in ax.lines) else label
-        ax.plot(
-            physical_times(values),
-            values,
-            linestyle=dashes,
-            color="0.2",
-            linewidth=0.9,
-            gid=values.name,
-            label=label,
-        )
+        times = physical_times(values)
+        ax.plot(times, values, linestyle=dashes, gid=values.name, label=label, **REFERENCE)
 
 
 def marker_spacing(values: xr.DataArray) -> float | None:
@@ -295,6 +324,5 @@ def _central(data: xr.Dataset) -> bool:
 def _where(cases: dict[str, xr.Dataset]) -> str:
     cuts = {data.cut.item() if "cut" in data.coords else None for data in cases.values()}
     cut = cuts.pop() if len(cuts) == 1 else "central"
-    return {None: "", "max": "maximised over cuts", "central": "at the central cut"}.get(
-        cut, f"at cut {cut}"
-    )
+    special = {None: "", "max": "maximised over cuts", "central": "at the central cut"}
+    return special.get(cut, f"at cut {cut}")

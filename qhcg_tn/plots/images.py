@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
@@ -16,9 +17,10 @@ from matplotlib.figure import Figure
 from ..support.aliases import Runs
 from ..support.files import write_atomically
 from . import growth, profiles, resolved, scaling
-from .common import labelled, row_of_axes
+from .common import labelled
 from .titles import caption, entitle_row
 
+_TRUETYPE = 42  # journals refuse the Type 3 fonts that matplotlib embeds by default
 _OWN_FIGURES: dict[str, Callable[..., Axes]] = {
     "size_distribution": resolved.size_distribution,
     "spectrum": scaling.spectrum,
@@ -31,8 +33,9 @@ def write_figure(path: Path, draw: Callable[[Any], Any], panels: int = 1) -> Any
     """In the format of the path's suffix. Returns the axes."""
     figure, image = Figure(figsize=(4.4 * panels + 0.8, 3.9), layout="constrained"), io.BytesIO()
     draw(axes := figure.subplots(1, panels))
-    row_of_axes(np.ravel(axes), panels)  # whatever drew on them, they are saved with TrueType fonts
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=130 if path.suffix == ".png" else 300)
+    dpi = 130 if path.suffix == ".png" else 300
+    with rc_context({"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE}):
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=dpi)
     write_atomically(path, image.getvalue())
     return axes
 
@@ -67,14 +70,8 @@ def drawn_data(ax: Axes) -> pd.DataFrame:
     for line in ax.lines:
         label = str(line.get_label())
         series = f"{series}, MPO" if line.get_gid() == "mpo" else label
-        tables.append(
-            pd.DataFrame(
-                {
-                    "series": series,
-                    **dict(zip(names, map(np.asarray, line.get_data()), strict=True)),
-                }
-            )
-        )
+        points = dict(zip(names, map(np.asarray, line.get_data()), strict=True))
+        tables.append(pd.DataFrame({"series": series, **points}))
     for mesh in (x for x in ax.collections if isinstance(x, QuadMesh)):
         corners = np.asarray(mesh.get_coordinates())
         centres = ((corners[1:, 1:] + corners[:-1, :-1]) / 2).reshape(-1, 2).T

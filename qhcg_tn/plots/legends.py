@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
@@ -15,17 +17,14 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
+from ..model.text.captions import plain
 from .common import free_colours
-from .titles import plain, wrapped
+from .titles import caption, entitle, wrapped
 
 _MOST_ENTRIES = 18
 _HEADROOM = (1, 1.25, 1.5, 1.8)  # by which the vertical axis may be lengthened to make room
-_LOOK: dict[str, Any] = {
-    "title_fontsize": "small",
-    "fontsize": "small",
-    "edgecolor": "none",
-    "framealpha": 0.9,
-}
+_FONTS = {"fontsize": "small", "title_fontsize": "small"}
+_LOOK: dict[str, Any] = {**_FONTS, "edgecolor": "none", "framealpha": 0.9}
 
 
 def legend(ax: Axes, title: str | None = None) -> None:
@@ -50,14 +49,19 @@ def legend(ax: Axes, title: str | None = None) -> None:
         _below(ax, entries, inside.get_window_extent().width, title)
 
 
+def explained(ax: Axes, sources: Iterable[xr.Dataset | xr.DataArray], formula: str = "") -> Axes:
+    """The axes, with a title that says what the `sources` have in common, and a legend."""
+    entitle(ax, caption(sources), formula)
+    legend(ax)
+    return ax
+
+
 def _entries(ax: Axes) -> list[tuple[Artist, str]]:
     """Measured curves first, then what they are compared with."""
     # matplotlib leaves out a label that begins with an underscore, but a user's is only text.
-    measured: list[Any] = [
-        x
-        for x in ax.lines
-        if x.get_gid() == "measured" and not re.fullmatch(r"(_child\d+)?", str(x.get_label()))
-    ]
+    unnamed = re.compile(r"(_child\d+)?")
+    curves = [x for x in ax.lines if x.get_gid() == "measured"]
+    measured: list[Any] = [x for x in curves if not unnamed.fullmatch(str(x.get_label()))]
     others = [x for x in ax.get_legend_handles_labels()[0] if x not in measured and _shows(x, ax)]
     inches = 0.75 * ax.bbox.width / ax.figure.dpi
     entries = [(x, wrapped(_drawable(str(x.get_label())), inches)) for x in (*measured, *others)]
@@ -114,10 +118,9 @@ def _below(ax: Axes, entries: list[tuple[Artist, str]], width: float, title: str
     under = (ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0) / figure.dpi
     anchor = ax.transAxes + ScaledTranslation(0, -under, figure.dpi_scale_trans)
     options = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+    options |= {"columnspacing": 1, "borderaxespad": 0.1, "title": title}
     for columns in range(int(ax.bbox.width / width) + 1, 0, -1):
-        made = _drawn(
-            ax, entries, ncols=columns, columnspacing=1, borderaxespad=0.1, title=title, **options
-        )
+        made = _drawn(ax, entries, ncols=columns, **options)
         if made.get_window_extent().width <= ax.bbox.width:
             break
     missing = (4 - made.get_window_extent().y0) / figure.bbox.height

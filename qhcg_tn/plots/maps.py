@@ -6,11 +6,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..analysis.trust import trusted_until
 from ..analysis.variables import physical_times
 from ..support.aliases import Array
 from .common import COLOUR_MAP, time_label
 
 _MANY_ROWS = 20  # evenly spaced times from which a map is painted without gaps
+_MOST_TICKS = 8  # scattered times that each get a tick
+_HATCHED: dict[str, Any] = {"fill": False, "hatch": "//", "color": "white", "linewidth": 0}
 
 
 def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes:
@@ -21,7 +24,7 @@ def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes
         edges = np.append(bands[:, 0], bands[-1, 1])
     else:
         edges, rows = bands.ravel(), np.insert(rows, range(1, len(rows)), np.nan, axis=0)
-        if len(times) <= 8:
+        if len(times) <= _MOST_TICKS:
             ax.set_yticks(times)
     options = {"cmap": COLOUR_MAP, "rasterized": True, **options}
     ax.figure.colorbar(ax.pcolormesh(_edges(places), edges, rows, **options), ax=ax, label=label)
@@ -29,30 +32,16 @@ def draw_map(ax: Axes, values: xr.DataArray, label: str, **options: Any) -> Axes
     return ax
 
 
-def mark_untrusted(ax: Axes, values: xr.DataArray, last: int) -> None:
-    """Hatch the part of a map beyond the last trusted step, if there is one."""
-    bands, trusted = _bands(values), int((values[values.dims[0]] <= last).sum())
-    if trusted < len(bands):
-        ax.axhspan(
-            bands[trusted, 0],
-            bands[-1, 1],
-            gid="untrusted",
-            fill=False,
-            hatch="//",
-            color="white",
-            linewidth=0,
-        )
+def mark_times(ax: Axes, values: xr.DataArray, run: xr.Dataset, name: str) -> None:
+    """Label the time axis by the run's clock, and hatch where variable `name` is not trusted."""
+    ax.set_ylabel(time_label([run]))
+    bands, steps = _bands(values), values[values.dims[0]]
+    if (trusted := int((steps <= trusted_until(run, name)).sum())) < len(bands):
+        ax.axhspan(bands[trusted, 0], bands[-1, 1], gid="untrusted", **_HATCHED)
         ax.set_ylim(bands[0, 0], bands[-1, 1])
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.9, "pad": 2}
-        ax.text(
-            0.03,
-            0.97,
-            "hatched: not trusted",
-            transform=ax.transAxes,
-            va="top",
-            size="small",
-            bbox=box,
-        )
+        note = ax.text(0.03, 0.97, "hatched: not trusted", transform=ax.transAxes, va="top")
+        note.set_fontsize("small")
+        note.set_bbox({"facecolor": "white", "edgecolor": "none", "alpha": 0.9, "pad": 2})
 
 
 def _bands(values: xr.DataArray) -> Array:
@@ -70,6 +59,5 @@ def _bands(values: xr.DataArray) -> Array:
 def _edges(centres: Array, lone_width: float = 1) -> Array:
     """Cell boundaries. matplotlib's own guess gives a lone row no height."""
     gaps = np.diff(centres) / 2 if len(centres) > 1 else np.array([lone_width / 2])
-    return np.concatenate(
-        [[centres[0] - gaps[0]], centres[:-1] + gaps[: len(centres) - 1], [centres[-1] + gaps[-1]]]
-    )
+    between = centres[:-1] + gaps[: len(centres) - 1]
+    return np.concatenate([[centres[0] - gaps[0]], between, [centres[-1] + gaps[-1]]])

@@ -15,12 +15,12 @@ from ..analysis.trust import trusted_until
 from ..analysis.variables import clock_of
 from ..support.aliases import Integers, RunLike, Runs
 from ..support.checks import as_list, one_of
-from .common import labelled, new_axes, only_dataset, style, time_label
-from .legends import legend
-from .maps import draw_map, mark_untrusted
+from .common import labelled, new_axes, only_dataset, style
+from .legends import explained
+from .looks import DOUBT, DOUBTFUL
+from .maps import draw_map, mark_times
 from .titles import caption, entitle
 
-DOUBT, DOUBTFUL = " (not trusted)", {"linestyle": ":", "fillstyle": "none"}
 _CROWDED = 80  # sites from which a pattern of period two turns into moiré
 _NORM = r"$\|A\|^2 = \mathrm{tr}\, \rho A^\dagger A$, $\mathrm{tr}\, \rho = 1$"
 _FORMULAS = {
@@ -51,29 +51,25 @@ def profile(
     Args:
         source: What a measuring method returned, or runs as in `osee`.
         name: For runs, the recorded variable: "correlation", "otoc", "right_weight", ...
+        ax: The axes to draw on. By default, those of a new figure.
         times: For runs, the recorded steps to show. By default, the last.
     """
-    curves = {}
     if isinstance(source, xr.DataArray):
-        curves[_when(source)] = source
-        about = [source]
+        curves, about = [(_when(source), source, True)], [source]
     else:
         cases = labelled(source)
         about = [recorded_profile(data, name).assign_attrs(data.attrs) for data in cases.values()]
-        for label, data in cases.items():
-            values = recorded_profile(data, name)
-            known = values.t_sample.values.tolist()
-            for t in known[-1:] if times is None else as_list(times):
-                if t not in known:
-                    raise ValueError(f"times must be among the recorded {known}, got {t!r}")
-                now = values.sel(t_sample=t)
-                doubt = DOUBT * (t > trusted_until(data, str(name)))
-                curves[f"{label}, " * (len(cases) > 1) + _when(now) + doubt] = now
+        curves = []
+        for (label, data), values in zip(cases.items(), about, strict=True):
+            for t in _recorded_times(values, times):
+                now = data[name].sel(t_sample=t)
+                text = f"{label}, {_when(now)}" if len(cases) > 1 else _when(now)
+                curves.append((text, now, t <= trusted_until(data, str(name))))
     ax = new_axes(ax)
-    for label, values in curves.items():
-        look = style(ax, markevery=0.04 if values.size > 80 else None)
-        if label.endswith(DOUBT):
-            look |= DOUBTFUL
+    for label, values, is_trusted in curves:
+        look = style(ax, markevery=0.04 if values.size > _CROWDED else None)
+        if not is_trusted:
+            label, look = label + DOUBT, look | DOUBTFUL
         if np.iscomplexobj(values):
             ax.plot(values.site, values.real, label=f"{label}, real", **look)
             look |= {"linestyle": "--", "fillstyle": "none", "gid": None}
@@ -81,9 +77,15 @@ def profile(
         else:
             ax.plot(values.site, values, label=label, **look)
         ax.set(xlabel="site", ylabel=profile_name(values))
-    entitle(ax, caption(about), _FORMULAS.get(str(about[0].name), ""))
-    legend(ax)
-    return ax
+    return explained(ax, about, _FORMULAS.get(str(about[0].name), ""))
+
+
+def _recorded_times(values: xr.DataArray, times: Integers | None) -> list[int]:
+    known = values.t_sample.values.tolist()
+    asked = known[-1:] if times is None else list(dict.fromkeys(as_list(times)))
+    if missing := [t for t in asked if t not in known]:
+        raise ValueError(f"times must be among the recorded {known}, got {missing[0]!r}")
+    return asked
 
 
 def profile_map(
@@ -94,61 +96,59 @@ def profile_map(
     log: bool = False,
     smooth: bool | None = None,
 ) -> Axes:
-    """A recorded profile, or any array (time, site), as a space-time map.
+    """A recorded profile as a space-time map. Complex values are shown by their modulus.
 
-    Complex values, and all values on a `log` scale, are shown by their modulus. `smooth`
-    averages neighbouring sites, which by default is done for the weights of a wide run.
+    Args:
+        source: A run, or any array (time, site).
+        name: For a run, the recorded variable.
+        ax: The axes to draw on. By default, those of a new figure.
+        log: Whether the colours show the modulus on a logarithmic scale.
+        smooth: Whether to average neighbouring sites. By default this is done for the weights of a
+            wide run.
     """
-    values = (
-        source if isinstance(source, xr.DataArray) else recorded_profile(only_dataset(source), name)
-    )
-    title, about = (
-        profile_name(values),
-        values if values is source else values.assign_attrs(only_dataset(source).attrs),
-    )
+    if isinstance(source, xr.DataArray):
+        run, values = None, source
+    else:
+        run = only_dataset(source)
+        values = recorded_profile(run, name)
+    title, heading = profile_name(values), caption([values.assign_attrs(run.attrs if run else {})])
+    formula = _FORMULAS.get(str(values.name), "")
     crowded = values.name in ("right_weight", "left_weight") and values.shape[1] > _CROWDED
     if crowded if smooth is None else smooth:
-        values, title = (
-            values.rolling({values.dims[1]: 2}, min_periods=1).mean(),
-            f"{title}, two-site mean",
-        )
+        values = values.rolling({values.dims[1]: 2}, min_periods=1).mean()
+        title += ", two-site mean"
     if np.iscomplexobj(values) or (log and (values < 0).any()):
         values, title = abs(values), f"|{title}|"
     top = float(values.max())
-    if log and top > 0:
-        ax = draw_map(new_axes(ax), values, title, norm=_FlooredLog(top / 1e4, top))
-    else:
-        ax = draw_map(new_axes(ax), values, title)
-    if not isinstance(source, xr.DataArray):
-        ax.set_ylabel(time_label([only_dataset(source)]))
-        mark_untrusted(ax, values, trusted_until(only_dataset(source), str(name)))
-    entitle(ax, caption([about]), _FORMULAS.get(str(about.name), ""))
+    scale = {"norm": _FlooredLog(top / 1e4, top)} if log and top > 0 else {}
+    ax = draw_map(new_axes(ax), values, title, **scale)
+    if run is not None:
+        mark_times(ax, values, run, str(name))
+    entitle(ax, heading, formula)
     return ax
 
 
 def automaton(history: xr.DataArray, ax: Axes | None = None) -> Axes:
-    """The space-time picture of `automaton.history`. Vacancies are white."""
+    """The space-time picture of the classical gas, in which vacancies are white.
+
+    Args:
+        history: What `automaton.history` returned for one configuration.
+        ax: The axes to draw on. By default, those of a new figure.
+    """
     if getattr(history, "dims", None) != ("t", "site"):
         raise ValueError("history must be automaton.history of one configuration, dims (t, site)")
     species = max(int(history.max()), 1)
     colours = ListedColormap(["white", *colormaps["viridis"](np.linspace(0.9, 0, species))])
-    ax = draw_map(
-        new_axes(ax),
-        history,
-        "species (0 is a vacancy)",
-        cmap=colours,
-        vmin=-0.5,
-        vmax=species + 0.5,
-    )
+    scale = {"cmap": colours, "vmin": -0.5, "vmax": species + 0.5}
+    ax = draw_map(new_axes(ax), history, "species (0 is a vacancy)", **scale)
     ax.collections[-1].colorbar.locator = MaxNLocator(integer=True)  # type: ignore[union-attr]
     entitle(ax, f"The classical hardcore gas, with {species} species of particle")
     return ax
 
 
 def recorded_profile(data: xr.Dataset, name: str | None) -> xr.DataArray:
-    profiles = [
-        str(key) for key in data if "site" in data[key].dims and "standard_error" not in str(key)
-    ]
+    over_sites = [str(key) for key in data if "site" in data[key].dims]
+    profiles = [key for key in over_sites if "standard_error" not in key]
     if not profiles:
         raise ValueError("this run recorded no profile; pass record=qh.Record(...) to evolve")
     return data[one_of("name", name, profiles)].dropna("t_sample", how="all")

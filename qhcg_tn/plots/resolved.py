@@ -15,15 +15,20 @@ from ..support.aliases import RunLike
 from ..support.checks import one_of
 from .common import new_axes, only_dataset, style, time_label
 from .growth import draw_measured, draw_reference, marker_spacing
-from .legends import legend
-from .maps import draw_map, mark_untrusted
-from .titles import caption, entitle
+from .legends import explained, legend
+from .looks import REFERENCE
+from .maps import draw_map, mark_times
 
 _MOST_SECTORS = 5
 
 
 def size_distribution(run: RunLike, ax: Axes | None = None) -> Axes:
-    """The sizes that a `run` recorded as a map on `ax`, with their mean as a line."""
+    """The recorded sizes of the operator's strings as a map, with their mean as a line.
+
+    Args:
+        run: A run, its dataset, or a sweep over seeds alone.
+        ax: The axes to draw on. By default, those of a new figure.
+    """
     if "size_distribution" not in (data := only_dataset(run)):
         raise ValueError("this run recorded no sizes; pass record=qh.Record(sizes=True)")
     shares = data.size_distribution.fillna(0)
@@ -31,17 +36,20 @@ def size_distribution(run: RunLike, ax: Axes | None = None) -> Axes:
     shares = shares.isel(size=slice(seen[-1] + 2))
     ax = draw_map(new_axes(ax), shares / shares.max("size"), "share, over that time's largest")
     ax.plot(data.mean_size, physical_times(data.mean_size), color="#D55E00", label="mean size")
-    ax.set_ylabel(time_label([data]))
-    mark_untrusted(ax, shares, trusted_until(data, "size_distribution"))
-    entitle(ax, caption([data]))
-    legend(ax)
-    return ax
+    mark_times(ax, shares, data, "size_distribution")
+    return explained(ax, [data])
 
 
 def osee_by_charge(
     run: RunLike, ax: Axes | None = None, *, show: Literal["osee", "probability"] = "osee"
 ) -> Axes:
-    """The five likeliest sectors that a `run` recorded, on `ax`. `show` picks the quantity."""
+    """The five likeliest of the recorded sectors of charge, against time.
+
+    Args:
+        run: A run, its dataset, or a sweep over seeds alone.
+        ax: The axes to draw on. By default, those of a new figure.
+        show: Whether to draw each sector's "osee" or its "probability".
+    """
     name = "charge_" + one_of("show", show, ["osee", "probability"])
     if name not in (data := only_dataset(run)):
         raise ValueError("this run recorded no sectors; pass record=qh.Record(charge=Q)")
@@ -53,13 +61,16 @@ def osee_by_charge(
         if f"{name}_exact" in sector:
             draw_reference(ax, sector[f"{name}_exact"], "exact", "-")
     ax.set(xlabel=time_label([data]), ylabel=data[name].attrs.get("long_name", show))
-    entitle(ax, caption([data]))
-    legend(ax)
-    return ax
+    return explained(ax, [data])
 
 
 def transport(found: Transport | Mapping[str, Transport], ax: Axes | None = None) -> Axes:
-    """D(t) on `ax`, from what `transport` `found`, or from a dict of such results by label."""
+    """The running diffusion constant D(t).
+
+    Args:
+        found: What `qh.transport` found, or a dict of such results by label.
+        ax: The axes to draw on. By default, those of a new figure.
+    """
     cases = dict(found) if isinstance(found, Mapping) else {"D(t)": found}
     if isinstance(found, Transport) and found.by_gamma:
         cases = {f"γ = {gamma:g}": case for gamma, case in found.by_gamma.items()}
@@ -68,14 +79,11 @@ def transport(found: Transport | Mapping[str, Transport], ax: Axes | None = None
         spacing = marker_spacing(case.running)
         ax.plot(case.running.time, case.running, label=label, **style(ax, markevery=spacing))
     if isinstance(found, Transport) and (constant := found.diffusion_constant) is not None:
-        label = f"D = {constant:.3g}" + " at γ = 0" * bool(found.by_gamma)
-        ax.axhline(constant, color="0.2", linewidth=0.9, linestyle="--", label=label)
-        ax.axhspan(
-            constant - found.sensitivity, constant + found.sensitivity, color="0.9", zorder=0
-        )
-    ax.set(
-        xlabel=time_label(case.running for case in cases.values()),
-        ylabel="$D(t)$, half the slope of the variance",
-    )
+        label = f"D = {constant:.3g} at γ = 0" if found.by_gamma else f"D = {constant:.3g}"
+        ax.axhline(constant, linestyle="--", label=label, **REFERENCE)
+        low, high = constant - found.sensitivity, constant + found.sensitivity
+        ax.axhspan(low, high, color="0.9", zorder=0)
+    ax.set_xlabel(time_label(case.running for case in cases.values()))
+    ax.set_ylabel("$D(t)$, half the slope of the variance")
     legend(ax)
     return ax

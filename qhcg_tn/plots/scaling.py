@@ -11,11 +11,11 @@ from matplotlib.axes import Axes
 from ..analysis.trust import trusted_until
 from ..analysis.variables import clock_of, physical_times, setting
 from ..support import checks
-from ..support.aliases import Integers, RunLike
+from ..support.aliases import Array, Integers, RunLike
 from .common import new_axes, only_dataset, style
-from .legends import legend
-from .profiles import DOUBT, DOUBTFUL, profile_name, recorded_profile
-from .titles import caption, entitle
+from .legends import explained
+from .looks import DOUBT, DOUBTFUL, REFERENCE
+from .profiles import profile_name, recorded_profile
 
 _SEEN = 1e-3  # share of the peak down to which a collapse is shown
 
@@ -26,13 +26,18 @@ def spectrum(
     """The recorded Schmidt weights against their level, beside the exact ones of the gas.
 
     Args:
+        run: A run, its dataset, or a sweep over seeds alone.
+        ax: The axes to draw on. By default, those of a new figure.
         cut: One of `Record(spectra=...)`. By default the central one, or else the first.
+        times: The recorded steps to show. By default, the last, and those nearest to a half and a
+            quarter of it.
     """
     if "spectrum" not in (data := only_dataset(run)):
         raise ValueError("this run recorded no spectrum; pass record=qh.Record(spectra=0)")
     cuts = data.spectrum_cut.values.tolist()
     if cut is None:
-        cut = min(cuts, key=lambda x: x != setting(data, "central_cut", 0))
+        central = int(setting(data, "central_cut", 0))
+        cut = central if central in cuts else cuts[0]
     if cut not in cuts:
         raise ValueError(f"cut must be among the recorded {cuts}, got {cut!r}")
     data = data.sel(spectrum_cut=cut)
@@ -45,13 +50,11 @@ def spectrum(
         if "spectrum_exact" in data:
             exact = data.spectrum_exact.sel(t_sample=t).values
             label = "exact" if t == chosen[-1] else "_again"
-            ax.plot(exact[exact > 0], color="0.2", linewidth=0.9, label=label)
+            ax.plot(exact[exact > 0], label=label, **REFERENCE)
     smallest = data.spectrum.sel(t_sample=chosen).where(lambda x: x > 0).min().item()
     ax.set(yscale="log", ylim=(smallest / 30, 3), xlabel="level")
     ax.set_ylabel(f"Schmidt weight at cut {cut}")
-    entitle(ax, caption([data]))
-    legend(ax)
-    return ax
+    return explained(ax, [data])
 
 
 def collapse(
@@ -70,11 +73,15 @@ def collapse(
     sublattices differ. A correlation is shown above its background, and by its real part.
 
     Args:
+        run: A run, its dataset, or a sweep over seeds alone.
         name: The recorded variable, such as "correlation", "otoc" or "right_weight".
-        exponent: The width grows as t to this power. For ½, a Gaussian is drawn too, with the
-            sum, the centre and the variance of the last profile.
-        height: The height falls as t to this power. By default it is `exponent`, which keeps
-            the sum over sites.
+        ax: The axes to draw on. By default, those of a new figure.
+        times: The recorded steps to show. By default, the last, and those nearest to a half and a
+            quarter of it.
+        exponent: The width grows as t to this power. For ½, a Gaussian is drawn too, with the sum,
+            the centre and the variance of the last profile.
+        height: The height falls as t to this power. By default it is `exponent`, which keeps the
+            sum over sites.
         velocity: Of the point about which the profile is scaled, such as a front.
     """
     exponent, velocity = map(checks.real_number, ("exponent", "velocity"), (exponent, velocity))
@@ -87,26 +94,26 @@ def collapse(
     for t in chosen:
         now, time = values.sel(t_sample=t).dropna("site"), float(clock_of(data).time(t))
         y = (now.values[1:] + now.values[:-1]) / 2 * time**height
-        x = (
-            now.site.values[1:] - 0.5 - setting(data, "start", 1) - velocity * time
-        ) / time**exponent
+        centre = setting(data, "start", 1) + velocity * time
+        x = (now.site.values[1:] - 0.5 - centre) / time**exponent
         label, look = _looks(ax, data, name, t)
         shown = abs(y) >= _SEEN * abs(y).max()
         look |= {"linestyle": "", "markersize": 3}
         ax.plot(x[shown], y[shown], label=label, **look)
     if exponent == height == 0.5 and (y >= -_SEEN * y.max()).all() and y.any():
-        mean, total = np.average(x, weights=y), y.sum() * (x[1] - x[0])
-        variance, grid = np.average((x - mean) ** 2, weights=y), np.linspace(*ax.get_xlim(), 200)
-        curve = (
-            total * np.exp(-((grid - mean) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
-        )
-        ax.plot(grid, curve, color="0.2", linewidth=0.9, label="Gaussian")
+        _draw_gaussian(ax, x, y)
     place = f"(x {-velocity:+g}t)" if velocity else "x"
     ax.set_xlabel(rf"${place} \,/\, t^{{{exponent:.3g}}}$")
     ax.set_ylabel(rf"$t^{{{height:.3g}}} \times$ {profile_name(about)}")
-    entitle(ax, caption([about]))
-    legend(ax)
-    return ax
+    return explained(ax, [about])
+
+
+def _draw_gaussian(ax: Axes, x: Array, y: Array) -> None:
+    """With the sum, the centre and the variance of the points (x, y)."""
+    mean, total = np.average(x, weights=y), y.sum() * (x[1] - x[0])
+    variance, grid = np.average((x - mean) ** 2, weights=y), np.linspace(*ax.get_xlim(), 200)
+    density = np.exp(-((grid - mean) ** 2) / (2 * variance)) / (2 * np.pi * variance) ** 0.5
+    ax.plot(grid, total * density, label="Gaussian", **REFERENCE)
 
 
 def _chosen(values: xr.DataArray, times: Integers | None) -> list[int]:
@@ -120,5 +127,5 @@ def _chosen(values: xr.DataArray, times: Integers | None) -> list[int]:
 
 
 def _looks(ax: Axes, data: xr.Dataset, name: str, t: int) -> tuple[str, dict[str, Any]]:
-    doubtful = t > trusted_until(data, name)
-    return clock_of(data).when(t) + DOUBT * doubtful, style(ax) | (DOUBTFUL if doubtful else {})
+    label, look = clock_of(data).when(t), style(ax)
+    return (label, look) if t <= trusted_until(data, name) else (label + DOUBT, look | DOUBTFUL)

@@ -1,77 +1,56 @@
-"""What a figure says of its runs. Our own names are typeset, and a user's labels stay text."""
+"""What a figure says of its runs. It takes their typeset names from their attributes."""
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from ..inputs.settings import ABOUT, LABELLED, default_label
+from ..model.text.captions import plain, raised
 from ..support.aliases import Array
 
 # Mathematics, and the spaces of a plain formula or setting, at which no line may break.
 _FORMULA = re.compile(
     r"(?<!\\)\$.*?(?<!\\)\$| [-+=] |(?<=[\d)]) (?=[A-Z(])|(?<=seed) |(?<=\d,) (?=[-\d.]+\))"
 )
-_LONGEST_FORMULA = 40  # characters, beyond which a title calls it a Hamiltonian
 _PER_INCH = 13  # characters of a title
-_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_CIRCUITS = {
-    "hardcore": "the hardcore gate",
-    "perturbed_hardcore": "the perturbed hardcore gate",
-    "swap": "SWAP",
-    "xx": "XX gates",
-    "xxz": "XXZ gates",
-    "dual_unitary": "a dual-unitary gate",
-    "haar": "one Haar gate",
-    "haar_circuit": "a Haar circuit",
-    "permutation": "a random permutation",
-    "permutation_circuit": "random permutations",
-    "from_permutation": "a permutation",
-    "square_root": "the square-root gate",
-    "rule54": "Rule 54",
-    "rule150": "Rule 150",
-    "rule201": "Rule 201",
-    "folded_xxz": "the folded XXZ automaton",
-    "depolarising": "depolarising noise",
-    "dephasing": "dephasing",
-    "amplitude_damping": "amplitude damping",
-    "daoe": "DAOE",
-}
-_PARAMETERS = {"delta": "Δ", "gamma": "γ", "j": "J"}
+_NARROWEST = 24  # characters of a line
+NAMED = ("operator", "circuit")
 
 
 def caption(sources: Iterable[xr.Dataset | xr.DataArray]) -> str:
     """What all of these have in common: the operator, the circuit and the settings."""
-    described = [
-        {
-            k: x.item()
-            for k, x in data.coords.items()
-            if k in LABELLED and x.dtype.kind in "iuf" and not x.ndim
-        }
-        | data.attrs
-        for data in sources
-    ]
-    shared = {
-        key: value
-        for key, value in (described or [{}])[0].items()
-        if all(str(about.get(key)) == str(value) for about in described)
-    }
-    named = [setting_text(k, shared[k]) for k in ("operator", "circuit") if k in shared]
-    words = [" under ".join(named)]
-    words += [f"W = {_operator(shared['probe'])}"] if "probe" in shared else []
-    shown = {name: ABOUT[key] for name, key in LABELLED.items() if not ABOUT[key].named}
-    settings = [k for when in ("unusual", "always") for k, x in shown.items() if x.shown == when]
+    shared = _shared([_numbers(data) | data.attrs for data in sources])
+    words = [" under ".join(_name(role, shared) for role in NAMED if role in shared)]
+    if "probe" in shared:
+        words.append(f"W = {_name('probe', shared)}")
+    shown = {name: ABOUT[key].shown for name, key in LABELLED.items() if name not in NAMED}
     if "density" in shared:  # it is the shorter name of the ensemble
-        settings.remove("ensemble")
-    words += [
-        setting_text(k, shared[k])
-        for k in settings
-        if shared.get(k, "none") not in ("none", np.inf)
-    ]
+        del shown["ensemble"]
+    for name in [name for when in ("unusual", "always") for name in shown if shown[name] == when]:
+        if shared.get(name, "none") not in ("none", np.inf):
+            words.append(setting_text(name, shared[name]))
     return ", ".join(filter(None, words))
+
+
+def _numbers(data: xr.Dataset | xr.DataArray) -> dict[Any, Any]:
+    """The settings that one case of a sweep has as coordinates."""
+    settings = {name: x for name, x in data.coords.items() if name in LABELLED}
+    return {name: x.item() for name, x in settings.items() if x.dtype.kind in "iuf" and not x.ndim}
+
+
+def _shared(described: list[dict[str, Any]]) -> dict[str, Any]:
+    first, *others = described or [{}]
+    return {k: x for k, x in first.items() if all(str(other.get(k)) == str(x) for other in others)}
+
+
+def _name(role: str, about: Mapping[str, Any]) -> str:
+    """A dataset of an earlier release has only the plain label."""
+    return about.get(f"{role}_typeset") or plain(about.get(role))
 
 
 def entitle(ax: Axes, text: str, formula: str = "") -> None:
@@ -94,60 +73,33 @@ def entitle_row(axes: Array, text: str) -> None:
 def wrapped(text: str, inches: float) -> str:
     """In lines of about that width, none of which ends inside a formula."""
     text = _FORMULA.sub(lambda found: found[0].replace(" ", "\0"), text)
-    options = {"break_on_hyphens": False, "break_long_words": False}
-    width = max(int(inches * _PER_INCH), 24)
-    lines = (textwrap.fill(line, width, **options) for line in text.split("\n"))  # type: ignore[arg-type]
+    options: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
+    width = max(int(inches * _PER_INCH), _NARROWEST)
+    lines = (textwrap.fill(line, width, **options) for line in text.split("\n"))
     return "\n".join(lines).replace("\0", " ")
-
-
-def plain(text: object) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
     """Label each dataset by the settings in which it differs from the others."""
     varied = [name for name in LABELLED if len({data.attrs.get(name) for data in datasets}) > 1]
     varied = [name for name in varied if name != "density"]  # the ensemble says it
-    labels = [", ".join(setting_text(n, data.attrs.get(n)) for n in varied) for data in datasets]
+    labels = [", ".join(_text(name, data.attrs) for name in varied) for data in datasets]
     if len(set(labels)) < len(labels) or not varied:
         labels = [f"run {n} {label}".strip() for n, label in enumerate(labels, 1)]
     return dict(zip(labels, datasets, strict=True))
 
 
+def _text(name: str, about: Mapping[str, Any]) -> str:
+    return _name(name, about) if name in NAMED else setting_text(name, about.get(name))
+
+
 def setting_text(name: str, value: object) -> str:
-    if name in ("circuit", "operator"):
-        return (_circuit if name == "circuit" else _operator)(str(value))
+    """As in "cutoff = 2.5×10⁻⁹". None stands for the default."""
     value = default_label(name) if value is None else value
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    if power := re.fullmatch(r"(.+)e\+?(-?)0*(\d+)", text):
-        text = f"{power[1]}×" * (power[1] != "1") + "10" + (power[2] + power[3]).translate(_RAISED)
-    return f"{name} = {text}"
-
-
-def _operator(name: str) -> str:
-    name = re.sub(r"^(\d),(\d)$", r"E^\1\2", plain(name))
-    name = re.sub(r"\bE\^(\d+,\d+)", r"$E^{\1}$", name)
-    return re.sub(r"\bE\^(\d+)", lambda x: "E" + x[1].translate(_RAISED), name)
-
-
-def _circuit(name: str) -> str:
-    name, seeded, seed = plain(name).partition(", seed ")
-    kind, _, rest = name.partition(":")
-    given = dict(re.findall(r"(\w+) ?=(.*?)(?=, ?\w+ ?=|$)", rest))
-    if kind == "trotter" and "bond" in given:
-        terms = " and ".join(filter(None, [*given.pop("bond").split(";"), given.pop("field", "")]))
-        name = f"the Hamiltonian of {terms}"
-    elif kind in _CIRCUITS:
-        name = _CIRCUITS[kind] + f" ({rest})" * bool(rest and not given)
-    else:
-        given = {}
-    name += "".join(f", {_PARAMETERS.get(key, key)} = {value}" for key, value in given.items())
-    name = re.sub(r"the Hamiltonian of (.+?)(?=, \w+ = | with the jumps|$)", _hamiltonian, name)
-    name = re.sub(r"\b\w+_\w+(?=,|$)|\brule\d+", lambda x: _CIRCUITS.get(x[0], x[0]), name)
-    return name.replace(", order 2", "") + seeded + seed
-
-
-def _hamiltonian(found: re.Match[str]) -> str:
-    terms = " + ".join(term.strip() for term in found[1].split(" and "))
-    return f"H = {terms}" if len(terms) <= _LONGEST_FORMULA else "a Hamiltonian"
+    if not isinstance(value, float):
+        return f"{name} = {value}"
+    digits, _, exponent = f"{value:g}".partition("e")
+    if not exponent:
+        return f"{name} = {digits}"
+    factor = "" if digits == "1" else f"{digits}×"
+    return f"{name} = {factor}10{raised(int(exponent))}"

@@ -11,13 +11,13 @@ from ..engines.snapshot import Snapshot
 from ..inputs import names
 from ..inputs.settings import Settings
 from ..model.circuits.circuit import Circuit
+from ..model.circuits.names import Request
 from ..model.circuits.varying import as_circuit
-from ..model.gates.captions import operator_name
 from ..model.gates.ensemble import check_stationary, checked_ensemble
+from ..model.operators.captions import operator_caption
+from ..model.text.captions import Caption, verbatim
 from ..mpo import site_arrays
-from ..support import trees
 from ..support.checks import whole_number
-from ..support.files import printable
 from ..support.memory import fits_in_memory, limited
 from ..support.notices import warn
 from ..support.threads import serial_blas
@@ -40,11 +40,11 @@ def _built(settings: Settings, in_sweep: bool) -> Problem:
     picture = PICTURES[settings.picture]
     if picture.has_light_cone:
         whole_number("start, a site of the chain,", settings.start, line[0], line[-1])
-    circuit, circuit_name, recipe = _circuit(
-        settings, settings.start if picture.has_light_cone else line[0]
-    )
+    first_site = settings.start if picture.has_light_cone else line[0]
+    circuit, circuit_caption, recipe = _circuit(settings, first_site)
     settings = replace(settings, t=steps_asked(circuit, settings.t, settings.time), time=None)
-    if settings.seed is not None and not in_sweep and "seed" not in circuit_name:
+    uses_seed = circuit_caption is not None and circuit_caption.seed is not None
+    if settings.seed is not None and not in_sweep and not uses_seed:
         warn(f"seed = {settings.seed} changes nothing for this circuit.", UserWarning)
     picture.check(settings, circuit)
     q, name = circuit.q, picture.operator_name(settings.operator)
@@ -60,18 +60,18 @@ def _built(settings: Settings, in_sweep: bool) -> Problem:
             f"got one on {start} to {initial.sites[-1]}"
         )
     matrix = site_arrays.single_site_matrix(operator, q)
-    if not name and isinstance(operator, np.ndarray) and operator.ndim == 2:
-        name = operator_name(operator, q, len(initial.sites))
+    captions = circuit_caption.attributes("circuit") if circuit_caption else {}
+    if name:
+        captions |= verbatim(name).attributes("operator")
+    elif isinstance(operator, np.ndarray) and operator.ndim == 2:
+        captions |= operator_caption(operator, q, len(initial.sites)).attributes("operator")
     if not picture.has_light_cone:
         initial, matrix = initial.padded(line), None
-    held = replace(settings, q=None, seed=None, density=None, record=None)  # by what they built
-    problem = Problem(
-        replace(held, gate=printable(circuit_name), operator=printable(name), ensemble=ensemble),
-        circuit,
-        initial,
-        matrix,
-        as_given=(recipe, site_arrays.as_given(operator, q)),
-    )
+    # The problem holds q, the seed, the density and the record by what they built.
+    held = replace(settings, q=None, seed=None, density=None, record=None, ensemble=ensemble)
+    held = replace(held, gate=captions.get("circuit", ""), operator=captions.get("operator", ""))
+    as_given = recipe, site_arrays.as_given(operator, q)
+    problem = Problem(held, circuit, initial, matrix, as_given=as_given, names=captions)
     return problem if settings.record is None else _recording(problem, settings.record)
 
 
@@ -94,19 +94,19 @@ def check_size(problem: Problem, t: int, copies: int = 1) -> None:
         fits_in_memory(what, copies * problem.recording.data_bytes(t, sites), advice)
 
 
-def _circuit(settings: Settings, first_site: int) -> tuple[Circuit, str, Tree]:
-    """The circuit, its name if it was given by one, and what the user gave of it."""
-    gate, name, recipe = settings.gate, "", None
+def _circuit(settings: Settings, first_site: int) -> tuple[Circuit, Caption | None, Tree]:
+    """The circuit, its caption if a name or the run's seed adds to it, and what the user gave."""
+    gate, caption, recipe = settings.gate, None, None
     if isinstance(gate, str | Path):
         recipe = names.recipe(gate, settings.q, settings.seed)
-        name, gate = str(gate), recipe.built()
+        caption, gate = Request(str(gate)).caption, recipe.built()
     circuit = as_circuit(gate, first_site, settings.sites).seeded(settings.seed or 0)
-    is_random = circuit.seed_given is not None or '"seed"' in trees.outline(recipe)
+    is_random = circuit.seed_given is not None or (recipe is not None and recipe.uses_seed)
     if is_random and settings.seed is not None:
-        name = f"{name or circuit.label}, seed {settings.seed}"
+        caption = (caption or circuit.caption)._replace(seed=settings.seed)
     if settings.q not in (None, circuit.q):
         raise ValueError(f"q must be {circuit.q} to match the circuit, got {settings.q}")
-    return circuit, name, recipe or circuit.as_given()
+    return circuit, caption, recipe or circuit.as_given()
 
 
 def _recording(problem: Problem, record: object) -> Problem:

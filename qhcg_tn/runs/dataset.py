@@ -22,21 +22,17 @@ def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot) -> xr.Dataset
         "cut": range(min(sites.start, centre), max(sites.stop - 1, centre + 1)),
         "site": sites_reached(rows, profiles, sites),
     }
-    data = xr.Dataset(
-        {k: v for x in observables for k, v in x.lay_out(rows, axes, outside).items()}
-    )
+    variables = {k: v for x in observables for k, v in x.lay_out(rows, axes, outside).items()}
+    data, scope = xr.Dataset(variables), Scope(circuit.q, sites, circuit.sites, circuit)
     data.attrs = _attributes(problem, data, last)
     for observable in observables:
-        observable.finish(
-            data, Scope(circuit.q, sites, circuit.sites, circuit), problem.size, outside
-        )
+        observable.finish(data, scope, problem.size, outside)
     _add_errors(data, problem)
     data = with_theory(data, problem)
-    if circuit.dt is None:
-        return data
-    return data.assign_coords(
-        {k: (n, circuit.clock.time(data[n].values)) for n, k in CLOCKS.items() if n in data.dims}
-    )
+    for steps, time in CLOCKS.items():
+        if circuit.dt is not None and steps in data.dims:
+            data.coords[time] = steps, circuit.clock.time(data[steps].values)
+    return data
 
 
 def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:

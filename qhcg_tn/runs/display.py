@@ -48,9 +48,8 @@ def _captions(data: xr.Dataset) -> list[str]:
     if (end := first_end(data)) < np.inf:
         lines.append(f"an end of the chain matters after {when(end)}")
     if about["status"] != "finished":
-        lines.append(
-            f"NOT FINISHED ({about['status']}): {when(about['t_requested'])} was asked for"
-        )
+        goal = when(about["t_requested"])
+        lines.append(f"NOT FINISHED ({about['status']}): {goal} was asked for")
     return [*lines, f"At cut {about.get('central_cut', 0)}:"]
 
 
@@ -58,16 +57,12 @@ def _table(data: xr.Dataset) -> list[list[str]]:
     last = data.t.values[-1]
     round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
     centre = at_cut(data, None).sel(t=[*round_times[round_times < last][-6:], last])
-    tightest = next(name for name in _OSEE_BOUNDS if name in centre)
+    hidden = [name for name in _OSEE_BOUNDS if name in centre][1:]  # all but the tightest
+    if "norm" in data and np.allclose(data["norm"], data["norm"][0], rtol=1e-9, atol=0):
+        hidden.append("norm")
     columns = []
     for heading, name, style in _COLUMNS:
-        hidden = name in _OSEE_BOUNDS and name != tightest
-        hidden |= (
-            name == "norm"
-            and name in data
-            and bool(np.isclose(data["norm"], data["norm"][0], 1e-9, 0).all())
-        )
-        if name in centre.variables and not hidden:
+        if name in centre.variables and name not in hidden:
             cells = (format(x, style).replace("nan", "-") for x in centre[name].values)
             columns.append([heading, *cells])
     return [list(row) for row in zip(*columns, strict=True)]

@@ -14,8 +14,9 @@ from ..engines.snapshot import Snapshot
 from ..engines.stepper import Stepper
 from ..inputs.settings import ENGINES, Settings
 from ..model.circuits.circuit import Circuit
-from ..model.gates.captions import operator_name
 from ..model.gates.ensemble import Ensemble, density_of
+from ..model.operators.captions import operator_caption
+from ..model.text.captions import NAME_ATTRIBUTES
 from ..mpo.chain import Chain
 from ..mpo.operator import Operator
 from ..mpo.svd.truncation import Truncation
@@ -27,7 +28,7 @@ from .observables.observable import Scope, Size
 from .recording import Recording
 from .rows import Outside, Row
 
-_OF_A_MEASUREMENT = ("circuit", "operator", "q", "sites", "ensemble")
+_OF_A_MEASUREMENT = (*NAME_ATTRIBUTES, "q", "sites", "ensemble")
 _STEPPERS = {kind.engine: kind for kind in (BlockStepper, QuimbStepper)}
 
 
@@ -47,7 +48,7 @@ def stepper_for(
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """In its `settings` the gate and the operator are the user's names for them, or empty."""
+    """In its `settings` the gate and the operator are labels, or empty if they name themselves."""
 
     settings: Settings
     circuit: Circuit
@@ -55,6 +56,7 @@ class Problem:
     matrix: Array | None  # the operator as it was given, if it is on one site
     recording: Recording = field(default_factory=Recording)
     as_given: Tree = None  # the circuit and the operator before anything was computed from them
+    names: dict[str, str] = field(default_factory=dict)  # the `NAME_ATTRIBUTES` of those labels
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -63,11 +65,8 @@ class Problem:
 
     @cached_property
     def size(self) -> Size:
-        return Size(
-            self.stepper.operator(Snapshot(self.initial)),
-            self.stepper.origin.moving,
-            self.initial.background,
-        )
+        first = self.stepper.operator(Snapshot(self.initial))
+        return Size(first, self.stepper.origin.moving, self.initial.background)
 
     @property
     def picture(self) -> Picture:
@@ -92,23 +91,22 @@ class Problem:
     @cached_property
     def labels(self) -> dict[str, Any]:
         """The settings, as a dataset's attributes."""
-        q, width = self.circuit.q, len(self.initial.sites)
-        return replace(
-            self.settings,
-            gate=self.settings.gate or self.circuit.label,
-            operator=self.settings.operator or operator_name(self.matrix, q, width),
-            q=q,
-            density=density_of(self.initial.ensemble),
-        ).labels()
+        q, names = self.circuit.q, dict(self.names)
+        if not self.settings.gate:
+            names |= self.circuit.caption.attributes("circuit")
+        if not self.settings.operator:
+            width = len(self.initial.sites)
+            names |= operator_caption(self.matrix, q, width).attributes("operator")
+        density = density_of(self.initial.ensemble)
+        return replace(self.settings, q=q, density=density).labels() | names
 
     @cached_property
     def beyond_cone(self) -> Outside:
         """Values where O and a probe commute, and their traces factorise."""
         sites, stepper = self.initial.sites, replace(self.stepper, circuit=self.circuit.on(None))
         beside = stepper.operator(Snapshot(self.initial.padded(range(sites.start, sites.stop + 1))))
-        return {
-            k: x for asked in self.recording.asked for k, x in asked.beyond_cone(beside).items()
-        }
+        found = (observable.beyond_cone(beside) for observable in self.recording.asked)
+        return {name: value for each in found for name, value in each.items()}
 
     @property
     def yardsticks(self) -> dict[str, Yardstick]:

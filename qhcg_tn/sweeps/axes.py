@@ -2,26 +2,31 @@
 
 import collections
 import itertools
+import json
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..inputs.fields import About
 from ..inputs.settings import ABOUT, LABELLED, Settings, default_label
+from ..model.circuits.names import Request
 from ..model.circuits.varying import Drive
+from ..model.operators.captions import caption_of_name
 from ..support import scalars
-from ..support.aliases import Array
 from ..support.files import printable
 
 MOST_CASES = 50_000
+_CAPTIONS = {"circuit": lambda text: Request(text).caption, "operator": caption_of_name}
 
 
 class Axes:
     def __init__(self, given: Mapping[str, Any]) -> None:
         """`given` has every setting that a sweep takes, by the name that it has there."""
+        self._given = given
         self._fixed = {name: value for name, value in given.items() if name not in LABELLED}
         self._axes = {name: _axis(name, given[name]) for name in _in_order(given)}
         self.sizes = {k: len(x) for k, x in self._axes.items() if _is_list(_about(k), given[k])}
@@ -37,16 +42,22 @@ class Axes:
         for values in itertools.product(*(axis.values() for axis in self._axes.values())):
             yield Settings(**dict(zip(keys, values, strict=True)), **self._fixed)
 
-    def coordinates(self) -> dict[str, Array]:
+    def coordinates(self) -> dict[str, xr.Variable]:
         coordinates = {}
         for name, axis in self._axes.items():
             huge = any(isinstance(label, int) and abs(label) >= 2**63 for label in axis)
             labels, about = np.array(list(axis), object if huge else None), _about(name)
             if name in self.sizes:
-                coordinates[name] = labels
+                coordinates[name] = xr.Variable(name, labels, self._attributes(name))
             elif about.shown == "always" or labels[0] != default_label(name):
-                coordinates[name] = labels.reshape(())
+                coordinates[name] = xr.Variable((), labels.reshape(()))
         return coordinates
+
+    def _attributes(self, name: str) -> dict[str, str]:
+        """For a list of names, how a legend spells each. The keys of a dict are the user's own."""
+        if name not in _CAPTIONS or isinstance(self._given[name], Mapping):
+            return {}
+        return {"typeset": json.dumps({x: _CAPTIONS[name](x).typeset for x in self._axes[name]})}
 
 
 def _in_order(given: Mapping[str, object]) -> list[str]:
@@ -86,11 +97,8 @@ def _axis(name: str, value: object) -> dict[Any, Any]:
             values = list(map(about.check, values))
             labels = list(map(about.coordinate or about.label, values))
     labels = [printable(x) if isinstance(x, str) else x for x in labels]
-    if not labels or len(set(labels)) < len(labels):
-        found = [
-            f"{label!r:.80} twice" for label, n in collections.Counter(labels).items() if n > 1
-        ]
-        raise ValueError(
-            f"{name} must list one or more different values, got {[*found, 'none'][0]}"
-        )
+    repeated = [label for label, count in collections.Counter(labels).items() if count > 1]
+    if repeated or not labels:
+        found = f"{repeated[0]!r:.80} twice" if repeated else "none"
+        raise ValueError(f"{name} must list one or more different values, got {found}")
     return dict(zip(labels, values, strict=True))

@@ -1,6 +1,5 @@
 """Stack the cases of a sweep into one dataset, in a time that is linear in their number."""
 
-import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from ..model.circuits.clock import Clock
 from ..support.aliases import Array
 from ..support.files import printable
 
+_LONGEST_PROBLEM = 1000  # characters
 # Attributes of a run that become variables where any case has them, with their usual values.
 _BY_CASE = {
     "central_cut": 0,
@@ -39,9 +39,7 @@ class LightDataset(NamedTuple):
 
     @classmethod
     def of(cls, data: xr.Dataset, circuit: Circuit, **attrs: Any) -> "LightDataset":
-        variables: dict[str, Any] = {
-            str(k): (x.dims, x.values, x.attrs) for k, x in data.variables.items()
-        }
+        variables: Any = {str(k): (x.dims, x.values, x.attrs) for k, x in data.variables.items()}
         axes = {str(dim): variables.pop(str(dim))[1] for dim in data.dims}
         numbers = [name for name, x in circuit.parameters.items() if isinstance(x, Real)]
         return cls(variables, axes, data.attrs | attrs, numbers)
@@ -62,41 +60,36 @@ def stack(
     }
     dims, shape = tuple(grid), tuple(grid.values())
     variables: dict[str, Any] = {}
-    for name, (own, _, attrs) in {
-        k: x for table in tables for k, x in table.variables.items()
-    }.items():
+    layouts = {name: x for table in tables for name, x in table.variables.items()}
+    for name, (own, _, attrs) in layouts.items():
         values = _stacked([_piece(case, name, own) for case in cases], [axes[dim] for dim in own])
         about = {key: value for key, value in attrs.items() if key != "trusted_until"}
         variables[name] = (*dims, *own), values.reshape(shape + values.shape[1:]), about
 
-    columns = {
-        name: [_describe(case)[name] for case in cases] for name in ("status", "problem", "reused")
-    }
-    columns["key"] = list(keys)
+    status, problem, reused = zip(*map(_outcome, cases), strict=True)
+    texts = np.array(problem, object)  # so that each takes only its own length
+    columns: dict[str, Any] = {"status": status, "problem": texts, "reused": reused, "key": keys}
+    variables |= {name: (dims, np.reshape(column, shape)) for name, column in columns.items()}
+    for name, usual in _numbers(tables, taken={*variables, *axes, *LABELLED}).items():
+        found = [x.attrs.get(name, usual) if isinstance(x, LightDataset) else np.nan for x in cases]
+        variables[name] = dims, np.array(found, float).reshape(shape)
+    clocks = [name for name in CLOCKS.values() if name in variables]
+    return xr.Dataset(variables, axes, _shared_settings(tables)).set_coords(clocks)
+
+
+def _numbers(tables: list[LightDataset], taken: set[str]) -> dict[str, float]:
+    """The attributes that become variables, each with its value for a case that lacks it."""
     used = {k: x for k, x in _BY_CASE.items() if any(k in table.attrs for table in tables)}
-    taken = {*variables, *axes, *columns, *used, *LABELLED}
+    taken = taken | set(used)
     used |= {name: np.nan for table in tables for name in table.parameters if name not in taken}
-    for name, usual in (used | {"max_bond_binds_from": np.nan} if tables else {}).items():
-        columns[name] = [
-            float(x.attrs.get(name, usual)) if isinstance(x, LightDataset) else np.nan
-            for x in cases
-        ]
-    for name, column in columns.items():
-        variables[name] = (
-            dims,
-            np.array(column, object if name == "problem" else None).reshape(shape),
-        )
-    return xr.Dataset(variables, axes, _shared_settings(tables)).set_coords(
-        [name for name in CLOCKS.values() if name in variables]
-    )
+    return used | {"max_bond_binds_from": np.nan} if tables else {}
 
 
 def _shared_settings(tables: list[LightDataset]) -> dict[str, Any]:
     """Those that all cases have in common, for a figure to state."""
     shared = {}
-    for name in LABELLED:
-        values = {table.attrs.get(name) for table in tables}
-        values = {re.sub(r", seed \d+$", "", x) if isinstance(x, str) else x for x in values}
+    for name in [*LABELLED, "circuit_typeset", "operator_typeset"]:
+        values = {table.attrs.get(f"unseeded_{name}", table.attrs.get(name)) for table in tables}
         if len(values) == 1 and None not in values:
             shared[name] = values.pop()
     return shared
@@ -126,19 +119,12 @@ def _stacked(pieces: list[tuple[Array, list[Array]] | None], axes: list[Array]) 
     return stacked
 
 
-def _describe(case: Result) -> dict[str, Any]:
+def _outcome(case: Result) -> tuple[str, str, bool]:
+    """Its status, what went wrong if anything did, and whether it came from the store."""
     if isinstance(case, BaseException):
         status = "interrupted" if isinstance(case, KeyboardInterrupt) else "failed"
-        return {
-            "status": status,
-            "problem": printable(f"{type(case).__name__}: {case}"[:1000]),
-            "reused": False,
-        }
+        return status, printable(f"{type(case).__name__}: {case}"[:_LONGEST_PROBLEM]), False
     status = case.attrs["status"]
     when = Clock(case.attrs.get("dt")).when(case.axes["t"][-1])
     stopped = f"{status} at {when}; set max_bond or raise memory_limit"
-    return {
-        "status": status,
-        "problem": "" if status == "finished" else stopped,
-        "reused": case.attrs.get("reused", False),
-    }
+    return status, "" if status == "finished" else stopped, case.attrs.get("reused", False)

@@ -1,6 +1,8 @@
 """A name gives what its matrix gives, in every function that takes one."""
 
 import inspect
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -76,6 +78,38 @@ def test_dense_matrices_from_names_and_mpos():
     gapped = qtn.MatrixProductOperator(arrays, sites=[1, 3], L=6)
     gapped.exponent = 2.0
     np.testing.assert_allclose(as_matrix("probe", gapped, 2), pauli("100 XIY"))
+
+
+@pytest.mark.parametrize(
+    ("module", "call"),
+    [
+        ("gates", "properties(name)"),
+        ("integrability", "braid_residual(name)"),
+        ("circuits", "periodic([name])"),
+        ("exact", "check_ansatz(name, tmpa('1,0', 1, q=2), '1,0')"),
+    ],
+)
+def test_all_names_are_known_whichever_module_comes_first(module, call):
+    program = (
+        f"from qhcg_tn.{module} import *\n"
+        f"for name in ('swap', 'from_permutation:0,1,3,2', 'dephasing:p=0.1'): print(name); {call}"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "must name one gate" in done.stderr and "got the circuit 'dephasing" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "seed", "seeds"),
+    [
+        ("periodic:haar;dual_unitary;haar", None, [0, None, 2]),
+        ("periodic:haar;dual_unitary;haar", 5, [5, 6, 7]),
+        ("sequence:haar|dual-unitary|haar|period=1", None, [0, None, 2 * 10**12]),
+        ("sequence:xx|dual_unitary", 3, [None, 3 + 10**12]),
+    ],
+)
+def test_each_random_part_has_its_own_seed(text, seed, seeds):
+    parts = next(iter(names.recipe(text, None, seed).arguments.values()))
+    assert [part.arguments.get("seed") for part in parts] == seeds
 
 
 def test_a_hamiltonians_recipe_has_no_q():

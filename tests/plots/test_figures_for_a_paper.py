@@ -6,7 +6,6 @@ import xarray as xr
 from reference import X, Y, Z
 
 import qhcg_tn as qh
-from qhcg_tn.plots.titles import setting_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 
@@ -24,6 +23,7 @@ def seeds():
 def test_seeds_are_drawn_as_a_mean_with_a_band(seeds):
     ax, largest = qh.plots.osee(seeds, cut="max", bounds=False), seeds.osee.max("cut")[:, 1:]
     assert texts(ax) == ["mean of 6 seeds", "standard error"]
+    assert seeds.circuit == seeds.attrs["circuit"] == "haar_circuit"
     assert ax.get_title().startswith("Z under a Haar circuit, q = 2")
     np.testing.assert_allclose(ax.lines[0].get_ydata(), largest.mean("seed"))
     top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
@@ -67,22 +67,41 @@ def test_the_largest_cut_keeps_the_trust_marks():
 
 
 @pytest.mark.parametrize(
-    ("gate", "operator", "name"),
+    ("gate", "operator", "name", "title"),
     [
-        (qh.gates.xxz(), Z, "Z under xxz:dt=0.25,delta=0.5"),
-        (qh.gates.xx(0.1), np.kron(X, Y) - 0.5 * np.kron(Y, X), "XY - 0.5 YX under xx:dt=0.1"),
-        (qh.gates.swap(3), np.diag([0, 1, -1]), "E^11 - E^22 under swap"),
-        (qh.circuits.rule54(), qh.ket_bra(0, 1, 2), "E^01 under rule54"),
-        (qh.circuits.trotter("ZZ", 0.1, "1.4 X"), X, "X under the Hamiltonian of ZZ and 1.4 X"),
-        (qh.gates.xxz() @ np.diag([1, 1, 1, 1j]), Z, "Z under a repeated two-site gate"),
+        (
+            qh.gates.xxz(),
+            Z,
+            "Z under xxz:dt=0.25,delta=0.5",
+            "Z under XXZ gates, dt = 0.25, Δ = 0.5",
+        ),
+        (
+            qh.gates.xx(0.1),
+            np.kron(X, Y) - 0.5 * np.kron(Y, X),
+            "XY - 0.5 YX under xx:dt=0.1",
+            "XY - 0.5 YX under XX gates, dt = 0.1",
+        ),
+        (qh.gates.swap(3), np.diag([0, 1, -1]), "E^11 - E^22 under swap", "E¹¹ - E²² under SWAP"),
+        (qh.circuits.rule54(), qh.ket_bra(0, 1, 2), "E^01 under rule54", "E⁰¹ under Rule 54"),
+        (
+            qh.circuits.trotter("ZZ", 0.1, "1.4 X"),
+            X,
+            "X under the Hamiltonian of ZZ and 1.4 X",
+            "X under H = ZZ + 1.4 X, dt = 0.1, q = 2",
+        ),
+        (
+            qh.gates.xxz() @ np.diag([1, 1, 1, 1j]),
+            Z,
+            "Z under a repeated two-site gate",
+            "Z under a repeated two-site gate",
+        ),
     ],
 )
-def test_runs_and_figures_are_named_by_what_they_hold(gate, operator, name):
+def test_runs_and_figures_are_named_by_what_they_hold(gate, operator, name, title):
     run = qh.evolve(gate, operator, 1)
     assert repr(run).startswith(name)
     for ax in (qh.plots.osee(run), qh.plots.profile(run.operator.right_weight())):
-        typeset = map(setting_text, ("operator", "circuit"), (run.data.operator, run.data.circuit))
-        assert " ".join(ax.get_title().split()).startswith(" under ".join(typeset))
+        assert " ".join(ax.get_title().split()).startswith(title)
 
 
 def test_a_map_paints_only_the_recorded_times():

@@ -7,7 +7,8 @@ from matplotlib.colors import to_hex
 from matplotlib.path import Path
 
 import qhcg_tn as qh
-from qhcg_tn.plots.titles import setting_text, wrapped
+from qhcg_tn.plots.images import write_figure
+from qhcg_tn.plots.titles import caption, setting_text, wrapped
 
 ISING = "trotter:bond=ZZ,field=1.4 X + 0.9 Z,dt=0.1"
 
@@ -49,29 +50,77 @@ def test_every_curve_gets_a_new_colour(runs):
     assert len({to_hex(line.get_color()) for line in ax.lines}) == len(ax.lines) == 5
 
 
-def test_a_users_own_figure_is_saved_with_truetype_fonts(runs):
-    figure, ax = plt.subplots()
-    qh.plots.osee(runs[0], ax)
-    figure.savefig(pdf := io.BytesIO(), format="pdf")
-    assert b"/Type3" not in pdf.getvalue() and b"/FontFile2" in pdf.getvalue()
-    assert plt.rcParams["pdf.fonttype"] == 3
+@pytest.mark.parametrize("fonttype", [3, 42])
+def test_a_users_own_font_type_is_respected(runs, fonttype):
+    figure = qh.plots.osee(runs[0]).figure
+    with plt.rc_context({"pdf.fonttype": fonttype}):
+        figure.savefig(pdf := io.BytesIO(), format="pdf")
+    assert (b"/Type3" in pdf.getvalue()) == (fonttype == 3)
+    assert "savefig" not in vars(figure)
+
+
+def test_the_commands_figures_have_truetype_fonts(runs, tmp_path):
+    with plt.rc_context({"pdf.fonttype": 3}):
+        write_figure(tmp_path / "osee.pdf", lambda ax: qh.plots.osee(runs[0], ax))
+        assert plt.rcParams["pdf.fonttype"] == 3
+    pdf = (tmp_path / "osee.pdf").read_bytes()
+    assert b"/Type3" not in pdf and b"/FontFile2" in pdf
 
 
 @pytest.mark.parametrize(
-    ("name", "value", "text"),
+    ("gate", "operator", "seed", "text"),
     [
-        ("operator", "1,2", "E¹²"),
-        ("operator", "E^11 - E^22", "E¹¹ - E²²"),
-        ("circuit", "haar_circuit, seed 2", "a Haar circuit, seed 2"),
-        ("circuit", "xxz:dt=0.25,delta=0.5", "XXZ gates, dt = 0.25, Δ = 0.5"),
-        ("circuit", ISING, "H = ZZ + 1.4 X + 0.9 Z, dt = 0.1"),
-        ("circuit", "trotter:bond=XX; normal(0, 8) Z,dt=1", "H = XX + normal(0, 8) Z, dt = 1"),
-        ("circuit", "my_gate $1$", r"my_gate \$1\$"),
-        ("cutoff", 2.5e-9, "cutoff = 2.5×10⁻⁹"),
+        ("hardcore", "1,2", None, "E¹² under the hardcore gate"),
+        (qh.gates.swap(3), np.diag([0, 1, -1]), None, "E¹¹ - E²² under SWAP"),
+        (qh.gates.hardcore(11), "10,2", None, "$E^{10,2}$ under the hardcore gate"),
+        ("haar_circuit", "Z", 2, "Z under a Haar circuit, seed 2"),
+        (qh.gates.haar_circuit(2, 2), "Z", None, "Z under a Haar circuit, seed 2"),
+        ("xxz:dt=0.25,delta=0.5", "Z", None, "Z under XXZ gates, dt = 0.25, Δ = 0.5"),
+        ("from_permutation:0,1,3,2", "Z", None, "Z under a permutation (0,1,3,2)"),
+        (ISING, "Z", None, "Z under H = ZZ + 1.4 X + 0.9 Z, dt = 0.1"),
+        (
+            "trotter:bond=XX; normal(0, 8) Z,dt=1",
+            "Z",
+            None,
+            "Z under H = XX + normal(0, 8) Z, dt = 1",
+        ),
     ],
 )
-def test_names_are_typeset(name, value, text):
-    assert wrapped(setting_text(name, value), 99) == text
+def test_names_are_typeset(gate, operator, seed, text):
+    assert caption([qh.evolve(gate, operator, 0, seed=seed).data]).startswith(f"{text}, q = ")
+
+
+def test_a_number_is_typeset():
+    assert setting_text("cutoff", 2.5e-9) == "cutoff = 2.5×10⁻⁹"
+    assert setting_text("cutoff", 1e-12) == "cutoff = 10⁻¹²"
+
+
+def test_a_files_name_is_only_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("rule54, seed $1$.npy", qh.gates.swap())
+    with pytest.warns(UserWarning, match="seed = 1 changes nothing"):
+        run = qh.evolve("rule54, seed $1$.npy", "Z", 0, seed=1)
+    assert caption([run.data]).startswith(r"Z under rule54, seed \$1\$.npy")
+
+
+def test_a_dataset_without_typeset_names_shows_its_labels(runs):
+    data = runs[0].data.copy()
+    del data.attrs["circuit_typeset"], data.attrs["operator_typeset"]
+    assert caption([data]).startswith("E^12 under hardcore, q = 3")
+
+
+def test_a_saved_run_keeps_its_typeset_names(tmp_path):
+    run = qh.evolve("haar", "0,1", 1, seed=3, record=qh.Record(otoc="1,0"))
+    run.save(tmp_path / "run.nc")
+    title = qh.plots.profile(qh.load(tmp_path / "run.nc").extend(2), "otoc").get_title()
+    assert " ".join(title.split()).startswith("E⁰¹ under one Haar gate, seed 3, W = E¹⁰")
+
+
+def test_legends_name_the_cases_of_a_sweep_and_of_a_list(runs):
+    data = qh.sweep(1, circuit=["haar", "xx:dt=0.1"], operator=["0,1", "Z"], workers=1)
+    assert labels(qh.plots.osee(data.sel(operator="Z"))) == ["one Haar gate", "XX gates, dt = 0.1"]
+    assert labels(qh.plots.osee(data.sel(circuit="haar", operator=["Z", "0,1"]))) == ["Z", "E⁰¹"]
+    assert labels(qh.plots.bond_dim(runs))[0].startswith("the hardcore gate, E¹²")
 
 
 def test_a_sweeps_own_labels_stay_as_they_are():
@@ -81,12 +130,12 @@ def test_a_sweeps_own_labels_stay_as_they_are():
 
 def test_shortened_names_never_merge_two_curves(runs):
     names = [f"trotter:bond={'XX + ' * 9}{last},dt=1" for last in ("YY", "ZZ")]
-    data = runs[0].data[["osee"]].expand_dims(circuit=names)
-    assert [line.get_label() for line in qh.plots.osee(data).lines] == names
+    data = qh.sweep(1, circuit=names, operator="Z", workers=1)
+    assert [x.get_label() for x in qh.plots.osee(data).lines if x.get_gid() == "measured"] == names
 
 
-def test_no_line_ends_inside_a_formula():
-    lines = wrapped(f"Z and more under {setting_text('circuit', ISING)} and $a + b + c$", 1)
+def test_no_line_ends_inside_a_formula(runs):
+    lines = wrapped(f"Z and more under {runs[1].data.circuit_typeset} and $a + b + c$", 1)
     assert "H = ZZ + 1.4 X + 0.9 Z" in lines and "$a + b + c$" in lines and "\n" in lines
 
 

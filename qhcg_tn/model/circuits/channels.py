@@ -12,15 +12,16 @@ import numpy as np
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ..gates.maps import LocalMap
-from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, check_local_dimension, dense
-from ..operators.matrices import one_site_matrices
+from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, dense
+from ..operators.matrices import check_local_dimension, one_site_matrices
+from ..text.recipes import Request, named
 from .circuit import Circuit, Layer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Channel(Circuit, kind="channel"):
     kraus: Array
-    title: str = "a channel"
+    name: str = "a channel"
 
     def layers(self, step: int) -> list[Layer]:
         return [Layer(1, 1, 0, lambda _: self._map, unitary=False)]
@@ -38,13 +39,18 @@ class Channel(Circuit, kind="channel"):
 
     @property
     def label(self) -> str:
-        return self.title
+        return self.name
 
     @cached_property
     def _map(self) -> LocalMap:
         return LocalMap(self.kraus, self.kraus)
 
 
+def _read_kraus(request: Request) -> dict[str, Any]:
+    return {"kraus": [request.matrix(text.strip()) for text in request.listed.split(";")]}
+
+
+@named("channel", read=_read_kraus)
 def channel(kraus: Iterable[MatrixLike]) -> Circuit:
     """The channel ρ -> Σ K ρ K† on every site, which acts on an operator as O -> Σ K† O K.
 
@@ -60,26 +66,37 @@ def channel(kraus: Iterable[MatrixLike]) -> Circuit:
     return _checked(np.array(matrices), "a channel")
 
 
+@named("depolarising", "depolarising noise")
 def depolarising(p: float, q: int = 2) -> Circuit:
-    """ρ -> (1 - p) ρ + p 1/q on every site of q states. A traceless factor shrinks by 1 - p."""
+    """ρ -> (1 - p) ρ + p 1/q on every site. A traceless factor shrinks by 1 - p.
+
+    Args:
+        p: The probability of the noise, from 0 to 1.
+        q: The number of states of a site.
+    """
     p, q = _probability(p), _local_dimension(q)
     units = np.eye(q * q).reshape(-1, q, q)
-    return _checked(
-        np.array([(1 - p) ** 0.5 * np.eye(q), *(p / q) ** 0.5 * units]), f"depolarising, p = {p:g}"
-    )
+    kraus = np.array([(1 - p) ** 0.5 * np.eye(q), *(p / q) ** 0.5 * units])
+    return _checked(kraus, f"depolarising, p = {p:g}")
 
 
+@named("dephasing", "dephasing")
 def dephasing(p: float, q: int = 2) -> Circuit:
-    """ρ -> (1 - p) ρ + p diag ρ on every site, for q states. Coherences shrink by 1 - p."""
+    """ρ -> (1 - p) ρ + p diag ρ on every site. Coherences shrink by 1 - p.
+
+    Args:
+        p: The probability of the noise, from 0 to 1.
+        q: The number of states of a site.
+    """
     p, q = _probability(p), _local_dimension(q)
     projectors = np.eye(q)[:, None] * np.eye(q)[:, :, None]
-    return _checked(
-        np.array([(1 - p) ** 0.5 * np.eye(q), *p**0.5 * projectors]), f"dephasing, p = {p:g}"
-    )
+    kraus = np.array([(1 - p) ** 0.5 * np.eye(q), *p**0.5 * projectors])
+    return _checked(kraus, f"dephasing, p = {p:g}")
 
 
+@named("amplitude_damping", "amplitude damping")
 def amplitude_damping(p: float) -> Circuit:
-    """On every qubit, state 1 decays to state 0 with the probability p."""
+    """On every qubit, state 1 decays to state 0 with the probability `p`."""
     p = _probability(p)
     kraus = np.array([[[1, 0], [0, (1 - p) ** 0.5]], [[0, p**0.5], [0, 0]]])
     return _checked(kraus, f"amplitude damping, p = {p:g}")
@@ -97,7 +114,7 @@ def _local_dimension(q: object) -> int:
     return size
 
 
-def _checked(kraus: Array, title: str) -> Channel:
+def _checked(kraus: Array, name: str) -> Channel:
     q = _local_dimension(kraus.shape[-1])
     with np.errstate(over="ignore", invalid="ignore"):
         defect = abs(LocalMap(kraus, kraus)(np.eye(q)) - np.eye(q)).max()
@@ -106,4 +123,4 @@ def _checked(kraus: Array, title: str) -> Channel:
             f"kraus must preserve the trace to {UNITARITY_TOLERANCE:g}, but the largest entry of "
             f"Σ K†K - 1 is {defect:.2g}"
         )
-    return Channel(q=q, kraus=kraus, title=title)
+    return Channel(q=q, kraus=kraus, name=name)

@@ -9,6 +9,7 @@ layer 0       [======]
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
@@ -16,6 +17,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from ...support.scalars import whole_number
 from ..gates.maps import Map
 from ..gates.unitaries import Gate, check_unitary, weakest_amplitude
+from ..text.captions import Caption, verbatim
 from .clock import Clock
 from .disorder import Disorder, given_seed
 
@@ -53,7 +55,7 @@ class Layer(NamedTuple):
 
     def rounds(self, windows: range) -> list[range]:
         """The `windows` in groups that do not overlap."""
-        count = -(-self.width // self.stride)
+        count = math.ceil(self.width / self.stride)
         return [windows[n::count] for n in range(min(count, len(windows)))]
 
     def spread(self, support: range, windows: range) -> range:
@@ -149,6 +151,11 @@ class Circuit(abc.ABC):
     def label(self) -> str:
         """A short name for tables and titles."""
         return type(self).__name__
+
+    @property
+    def caption(self) -> Caption:
+        """The `label` together with its spelling in figures, which by default is the same."""
+        return verbatim(self.label)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -255,9 +262,8 @@ class Circuit(abc.ABC):
             fills = width == len(self.sites)
             return start + (width // 2 if fills else width) - 1
         first = next((layer for layer in self._first_layers() if layer.width > 1), None)
-        under_first_gate = (
-            first and first.width == first.stride == 2 and (start - first.offset) % 2 == 0
-        )
+        is_brick_wall = first is not None and first.width == first.stride == 2
+        under_first_gate = first and is_brick_wall and (start - first.offset) % 2 == 0
         at_right_end = self.sites is not None and start == self.sites[-1]
         return start if under_first_gate and not at_right_end else start - 1
 
@@ -355,3 +361,17 @@ class Circuit(abc.ABC):
                 if site - layer.width not in known or site + 2 * layer.width not in known:
                     yield site, layer.gate(site)
             cone = layer.spread(cone, windows)
+
+
+class Captioned(Circuit):
+    """A circuit that figures spell differently. It defines `caption`, and its label follows."""
+
+    @property
+    def label(self) -> str:
+        return self.caption.in_full().label
+
+
+def not_stored(what: str, given: str = "circuit") -> ValueError:
+    """The error for going on with a run whose file could not hold all of its circuit."""
+    advice = f"pass the {given} again as extend(t, gate={given})"
+    return ValueError(f"{what}, which a file cannot store; {advice}")

@@ -7,7 +7,9 @@ from typing import Any
 
 from ...support import checks
 from ..gates.maps import SizeDamping
-from ..gates.unitaries import Gate, check_local_dimension
+from ..gates.unitaries import Gate
+from ..operators.matrices import check_local_dimension
+from ..text.recipes import named
 from .circuit import Circuit, Layer
 
 
@@ -40,14 +42,18 @@ class Daoe(Circuit, kind="daoe"):
         return {"gamma": self.gamma, "daoe_length": self.spared}
 
 
+@named("daoe", "DAOE")
 def daoe(length: int, gamma: float, q: int = 2) -> Circuit:
     """Shrink each string with ℓ non-identity factors by exp(-gamma (ℓ - length)) if ℓ > length.
 
     Put it last in a `sequence`. It spares short conserved densities and keeps the bond dimension
-    low, and `transport` extrapolates a sweep over `gamma` to 0. `q` is the number of states.
+    low, and `transport` extrapolates a sweep over `gamma` to 0.
+
+    Args:
+        length: The largest size of a string that is not damped.
+        gamma: The damping for each further factor.
+        q: The number of states of a site.
     """
-    spared, gamma = (
-        checks.whole_number("length", length, low=0),
-        checks.real_number("gamma", gamma, low=0),
-    )
+    spared = checks.whole_number("length", length, low=0)
+    gamma = checks.real_number("gamma", gamma, low=0)
     return Daoe(q=check_local_dimension(q), spared=spared, gamma=gamma)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
-from ..gates.unitaries import Gate, check_local_dimension, check_unitary, dense
-from ..operators.matrices import as_matrix
-from .circuit import Circuit, Layer
+from ..gates.library import check_hermitian, exponential
+from ..gates.unitaries import Gate, check_unitary, dense
+from ..operators.matrices import GAS_Q, as_matrix, check_local_dimension
+from ..text.recipes import PIECES, Recipe, Request, named
+from .circuit import Circuit, Layer, not_stored
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -21,6 +22,7 @@ class Onsite(Circuit, kind="onsite"):
     gate: Gate
     by_site: bool = False
     function: Callable[[int], MatrixLike] | None = None
+    _gates: dict[int, Gate] = field(default_factory=dict, init=False)  # what `function` gave
 
     def layers(self, step: int) -> list[Layer]:
         return [Layer(1, 1, 0, self._gate)]
@@ -50,15 +52,8 @@ class Onsite(Circuit, kind="onsite"):
 
     def afresh(self) -> Circuit:
         if self.by_site and self.function is None:
-            raise ValueError(
-                "a kick in this run's circuit is a Python function, which a file cannot store; "
-                "pass the circuit again as extend(t, gate=circuit)"
-            )
+            raise not_stored("a kick in this run's circuit is a Python function")
         return replace(self)
-
-    @functools.cached_property
-    def _gates(self) -> dict[int, Gate]:
-        return {}
 
     def _gate(self, site: int) -> Gate:
         if self.function is None:
@@ -73,6 +68,27 @@ class Onsite(Circuit, kind="onsite"):
         return self._gates[site]
 
 
+def _read_gate(request: Request) -> dict[str, Any]:
+    """gate=X, file=K.npy, or kick=0.7 X for the exponential of a field."""
+    key, _, value = (part.strip() for part in request.listed.partition("="))
+    if key == "file":
+        return {"gate": request.gate_file(value)}
+    if key == "gate":
+        return {"gate": request.matrix(value)}
+    if key != "kick":
+        raise ValueError(
+            f"circuit onsite needs gate=X, file=K.npy or kick=0.7 X; got {request.listed!r:.60}"
+        )
+    given = request.matrix(value)
+    if isinstance(given, str) and len(as_matrix("kick", given)) > 2:
+        raise ValueError(f"kick must be on one site, got {given!r:.60}")
+    return {"gate": Recipe("kick", {"field": given})}
+
+
+PIECES["kick"] = lambda field: exponential(check_hermitian("kick", as_matrix("kick", field)), 1)
+
+
+@named("onsite", read=_read_gate)
 def onsite(gate: MatrixLike | Callable[[int], MatrixLike]) -> Circuit:
     """A one-site unitary on every site, such as the kick of a Floquet drive.
 
@@ -80,17 +96,16 @@ def onsite(gate: MatrixLike | Callable[[int], MatrixLike]) -> Circuit:
         gate: A q x q unitary, a name such as "X", or a function of the site that returns one. A
             function is first asked for site 1, to learn q.
     """
-    by_site = callable(gate) and not foreign.is_foreign(gate)
-    first = _checked("gate(1)", gate(1)) if by_site else _checked("gate", gate)  # type: ignore[operator]
-    function: Any = gate if by_site else None
-    return Onsite(
-        q=check_local_dimension(len(first)), gate=first, by_site=by_site, function=function
-    )
+    if callable(gate) and not foreign.is_foreign(gate):
+        first = _checked("gate(1)", gate(1))
+        return Onsite(q=check_local_dimension(len(first)), gate=first, by_site=True, function=gate)
+    matrix = _checked("gate", gate)
+    return Onsite(q=check_local_dimension(len(matrix)), gate=matrix)
 
 
 def _checked(name: str, value: object) -> Gate:
-    if isinstance(value, str) and len(matrix := as_matrix(name, value)) > 3:
+    if not isinstance(value, str):
+        return check_unitary(name, checks.square_matrix(name, value))
+    if len(matrix := as_matrix(name, value)) > GAS_Q:  # a name has q = 2 or that of the gas
         raise ValueError(f"{name} must be on one site, got {value!r:.60}")
-    return check_unitary(
-        name, matrix if isinstance(value, str) else checks.square_matrix(name, value)
-    )
+    return check_unitary(name, matrix)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,21 +12,18 @@ import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ..gates.captions import gate_name
+from ..gates.captions import gate_caption, registered_caption
 from ..gates.library import hardcore
-from ..gates.unitaries import (
-    UNITARITY_TOLERANCE,
-    Gate,
-    as_gate,
-    check_local_dimension,
-    same_gate,
-    width_of,
-)
-from .circuit import Circuit, Layer
+from ..gates.names import named_gate
+from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, as_gate, same_gate, width_of
+from ..operators.matrices import check_local_dimension
+from ..text.captions import Caption, verbatim
+from ..text.recipes import Request, named
+from .circuit import Captioned, Circuit, Layer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Periodic(Circuit, kind="periodic"):
+class Periodic(Captioned, kind="periodic"):
     gates: tuple[Gate, ...]
     stride: int = 2
 
@@ -49,14 +45,14 @@ class Periodic(Circuit, kind="periodic"):
         return cls(q=q, gates=gates, stride=about["stride"], length=about["length"])
 
     @property
-    def label(self) -> str:
+    def caption(self) -> Caption:
         if self.model:
-            return self.model
+            return registered_caption(self.model)
         if len(self.gates) > 1:
-            return f"a sequence of {len(self.gates)} gates"
+            return verbatim(f"a sequence of {len(self.gates)} gates")
         if (width := width_of(self.gates[0], self.q)) != 2 or self.stride != 2:
-            return f"a {width}-site gate with stride {self.stride}"
-        return gate_name(self.gates[0], self.q)
+            return verbatim(f"a {width}-site gate with stride {self.stride}")
+        return gate_caption(self.gates[0], self.q)
 
     @cached_property
     def model(self) -> str | None:
@@ -78,40 +74,59 @@ def repeated_gate(circuit: Circuit, stride: int) -> Gate | None:
     return circuit.known_gates[0] if is_repeated else None
 
 
+def _read_gates(request: Request) -> dict[str, Any]:
+    """NAME;NAME;..., where each random gate gets the next seed."""
+    return {"gates": [request.part(text, n) for n, text in enumerate(request.listed.split(";"))]}
+
+
+@named("periodic", read=_read_gates)
 def periodic(gates: Iterable[MatrixLike], q: int | None = None, stride: int = 2) -> Circuit:
     """Layer n uses entry n modulo the length, on every window that starts at i ≡ n (mod stride).
 
-    The gates are on two sites unless `q` is given. Entry 0 acts first on the operator, which means
-    last on a state; `in_state_order` takes them the other way round.
+    Args:
+        gates: Unitary matrices or names. Entry 0 acts first on the operator, which means last on a
+            state; `in_state_order` takes them the other way round.
+        q: The number of states of a site. Without it, the gates are on two sites.
+        stride: The distance between the gates of a layer.
     """
     if not isinstance(gates, Iterable) or isinstance(gates, str) or getattr(gates, "ndim", 3) == 2:
         raise TypeError(f"gates must be a list of gates, got {gates!r:.60}")
     return _checked({f"gates[{n}]": gate for n, gate in enumerate(gates)}, q, stride)
 
 
+@named("staggered", keys={"file": ("gate", Request.gate_file)})
 def staggered(gate: MatrixLike, q: int, stride: int) -> Circuit:
     """One gate on k >= 2 sites. Layer n applies it to i..i + k - 1 for every i ≡ n (mod stride).
 
     The brick wall has k = stride = 2. If k > stride the gates of a layer overlap, and must commute.
+
+    Args:
+        gate: A unitary matrix, or the name of a gate.
+        q: The number of states of a site.
+        stride: The distance between the gates of a layer.
     """
     return _checked({"gate": gate}, check_local_dimension(q), stride)
 
 
+@named("rule54", "Rule 54")
 def rule54() -> Circuit:
     """Flip a qubit if either neighbour is 1. Layer n does so on the sites of n + 1's parity."""
     return _flipping(lambda left, right: left | right)
 
 
+@named("rule150", "Rule 150")
 def rule150() -> Circuit:
     """Flip a qubit if exactly one neighbour is 1. It is Clifford: Pauli strings stay products."""
     return _flipping(lambda left, right: left ^ right)
 
 
+@named("rule201", "Rule 201")
 def rule201() -> Circuit:
     """Flip a qubit if both neighbours are 0."""
     return _flipping(lambda left, right: 1 - (left | right))
 
 
+@named("folded_xxz", "the folded XXZ automaton")
 def folded_xxz() -> Circuit:
     """Of four qubits, swap the middle two if the outer two are equal. The stride is 3."""
     a, b, c, d = np.indices((2,) * 4).reshape(4, -1)
@@ -124,25 +139,22 @@ def _flipping(condition: Callable[[Array, Array], Array]) -> Circuit:
     return staggered(np.eye(8)[:, states ^ 2 * condition(states >> 2, states & 1)], 2, 2)
 
 
-def _checked(named: dict[str, MatrixLike], q: int | None, stride: int) -> Periodic:
-    from .names import named_gate  # which lists the circuits of this module too
-
+def _checked(given: dict[str, MatrixLike], q: int | None, stride: int) -> Periodic:
+    """The gates are `given` by the names that an error calls them."""
     stride = checks.whole_number("stride", stride, low=1)
     q = None if q is None else check_local_dimension(q)
-    gates = [as_gate(name, named_gate(name, gate, q), q) for name, gate in named.items()]
-    shapes = {gate.shape for gate in gates}
-    if len(shapes) != 1:
+    gates = {name: as_gate(name, named_gate(name, gate, q), q) for name, gate in given.items()}
+    if len(shapes := {gate.shape for gate in gates.values()}) != 1:
         raise ValueError(f"gates must be one or more of one shape, got shapes {sorted(shapes)}")
-    q = q or check_local_dimension(round(gates[0].shape[0] ** 0.5))
-    for (name, gate), shift in itertools.product(
-        zip(named, gates, strict=True), range(stride, width_of(gates[0], q), stride)
-    ):
-        if (defect := _commutator(gate, q**shift)) > 10 * UNITARITY_TOLERANCE:
-            raise ValueError(
-                f"{name} must commute with its copy {shift} sites further on, which it overlaps at "
-                f"stride {stride}; their commutator has an entry of {defect:.2g}"
-            )
-    return Periodic(q=q, gates=tuple(gates), stride=stride)
+    q = q or check_local_dimension(round(shapes.pop()[0] ** 0.5))
+    for name, gate in gates.items():
+        for shift in range(stride, width_of(gate, q), stride):
+            if (defect := _commutator(gate, q**shift)) > 10 * UNITARITY_TOLERANCE:
+                raise ValueError(
+                    f"{name} must commute with its copy {shift} sites further on, which it overlaps"
+                    f" at stride {stride}; their commutator has an entry of {defect:.2g}"
+                )
+    return Periodic(q=q, gates=tuple(gates.values()), stride=stride)
 
 
 def _commutator(gate: Gate, spare: int) -> float:

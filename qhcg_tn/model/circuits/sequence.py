@@ -11,15 +11,20 @@ from typing import Any, Self
 from ...support import checks
 from ...support.aliases import CircuitLike
 from ..gates.unitaries import Gate
+from ..text.captions import Caption
+from ..text.reading import number
+from ..text.recipes import Request, named, recipe
 from . import stored
-from .circuit import Circuit, Layer
+from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
 from .disorder import Disorder
 from .varying import as_circuit
 
+_SEEDS_APART = 10**12  # so that no part of one seed's circuit comes again under another seed
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Sequence(Circuit, kind="sequence"):
+class Sequence(Captioned, kind="sequence"):
     parts: tuple[Circuit, ...]
 
     def layers(self, step: int) -> list[Layer]:
@@ -34,20 +39,20 @@ class Sequence(Circuit, kind="sequence"):
     @classmethod
     def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
         rest = iter(matrices)
-        trees = (
-            x | {"matrices": [next(rest) for _ in range(x["matrices"])]} for x in about["parts"]
-        )
-        return cls(
-            q=q, parts=tuple(map(stored.rebuild, trees)), dt=about["dt"], length=about["length"]
-        )
+        parts = []
+        for tree in about["parts"]:  # which holds only the number of its matrices
+            own = [next(rest) for _ in range(tree["matrices"])]
+            parts.append(stored.rebuild(tree | {"matrices": own}))
+        return cls(q=q, parts=tuple(parts), dt=about["dt"], length=about["length"])
 
     @property
     def known_gates(self) -> list[Gate]:
         return [gate for part in self.parts for gate in part.known_gates]
 
     @property
-    def label(self) -> str:
-        return ", then ".join(part.label for part in self.parts)
+    def caption(self) -> Caption:
+        typeset = (part.caption.in_full().typeset for part in self.parts)
+        return Caption(", then ".join(part.label for part in self.parts), ", then ".join(typeset))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -110,6 +115,16 @@ class Sequence(Circuit, kind="sequence"):
         return self if parts == self.parts else replace(self, parts=parts)
 
 
+def _read_parts(request: Request) -> dict[str, Any]:
+    """NAME|NAME|..., perhaps ending in |period=1. Parts that are random get different seeds."""
+    texts, arguments = request.listed.split("|"), {}
+    key, _, value = texts[-1].partition("=")
+    if key.strip() == "period":
+        texts, arguments = texts[:-1], {"period": number("period", value.strip())}
+    return {"parts": [request.part(x, n * _SEEDS_APART) for n, x in enumerate(texts)], **arguments}
+
+
+@named("sequence", read=_read_parts)
 def sequence(parts: Iterable[CircuitLike], period: float | None = None) -> Circuit:
     """Step n is step n of each part in turn. The first acts first on what is evolved.
 
@@ -125,8 +140,6 @@ def sequence(parts: Iterable[CircuitLike], period: float | None = None) -> Circu
     >>> qh.evolve(kicked, "Z", time=2).t
     4
     """
-    from .names import recipe  # which lists this function too
-
     if isinstance(parts, str) or not isinstance(parts, Iterable) or getattr(parts, "ndim", 3) == 2:
         raise TypeError(f"parts must be a list of circuits or gates, got {parts!r:.60}")
     built = (recipe(x, None, None).built() if isinstance(x, str) else x for x in parts)

@@ -11,7 +11,7 @@ from ...support import trees
 from ...support.aliases import Array
 from ..gates.maps import telling_matrix
 from ..gates.unitaries import Gate
-from .circuit import Circuit, Layer
+from .circuit import Circuit, Layer, not_stored
 
 _SAME = 1e-12  # gates that differ by less than this share are one gate, computed twice
 
@@ -38,10 +38,7 @@ class Absent(Circuit):
         return False
 
     def afresh(self) -> Circuit:
-        raise ValueError(
-            "this run's circuit is of your own class, which a file cannot store; "
-            "pass it again as extend(t, gate=circuit)"
-        )
+        raise not_stored("this run's circuit is of your own class")
 
 
 def describe(circuit: Circuit) -> trees.Tree:
@@ -64,9 +61,8 @@ def continues(new: Circuit, old: Circuit, support: range, t: int, gate_sum: floa
         return True
     for tree in (first, second):  # a seed's gates may come back as a plain function's
         tree["about"] = {key: item for key, item in tree["about"].items() if key != "random"}
-    return trees.close(first, second, _SAME) and (
-        gate_sum is None or GateSums(new, support, t).agree(t, gate_sum)
-    )
+    is_alike = trees.close(first, second, _SAME)
+    return is_alike and (gate_sum is None or GateSums(new, support, t).agree(t, gate_sum))
 
 
 def telling_gates(circuit: Circuit, support: range, t: int) -> Iterator[tuple[int, int, Gate]]:
@@ -93,9 +89,8 @@ class GateSums:
 def checksum(step: int, site: int, gate: Gate) -> float:
     """A number that a change to the gate or its place moves, and rounding hardly does."""
     left, right = _probes(gate.shape[0])
-    return float(
-        (left @ (telling_matrix(gate) @ right) * np.exp(1j * (step * 2**0.5 + site * 3**0.5))).real
-    )
+    phase = np.exp(1j * (step * 2**0.5 + site * 3**0.5))
+    return float((left @ (telling_matrix(gate) @ right) * phase).real)
 
 
 @functools.cache

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -12,20 +13,20 @@ import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array, OperatorLike
-from ..gates.captions import as_sum
-from ..gates.unitaries import check_local_dimension
-from ..operators.matrices import as_matrix, has_sites, implied_q
-from .disorder import Disorder
+from ..operators.captions import as_sum
+from ..operators.matrices import as_matrix, check_local_dimension, has_sites, implied_q
+from ..text.reading import number
+from ..text.recipes import PIECES, Recipe, Request
+from .circuit import not_stored
+from .disorder import Disorder, normal, uniform
 
 Strength: TypeAlias = complex | Mapping[int, complex] | Callable[[int], complex]
 MOST_STATES = 64  # of a term on three or more sites, whose gate on operators has the square of this
+_DISORDER = re.compile(r"(uniform|normal)\s*\(([^(),]*),([^(),]*)\)\s*\*?(.*)", re.DOTALL)
 
 
 def _absent(site: int) -> complex:
-    raise ValueError(
-        "a strength in this run's circuit is a Python function, which a file cannot store; "
-        "pass the circuit again as extend(t, gate=circuit)"
-    )
+    raise not_stored("a strength in this run's circuit is a Python function")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Term:
     def label(self, q: int) -> str:
         if self.name is not None:
             return self.name
-        text = as_sum(self.matrix, q) or "a matrix"
+        text = short.label if (short := as_sum(self.matrix, q)) else "a matrix"
         if self.strength is None:
             return text
         factor = repr(self.strength) if isinstance(self.strength, Disorder) else "f(i)"
@@ -141,6 +142,33 @@ def term(
     return Terms((Term(factor * matrix, None, q, name),))
 
 
+PIECES.update(term=term, terms=lambda terms: sum(terms), uniform=uniform, normal=normal)
+
+
+def read_terms(request: Request, text: str) -> list[Recipe]:
+    """Terms between semicolons, each of which may begin with uniform(a, b) or normal(a, b)."""
+    return [_read_term(request, item.strip()) for item in text.split(";")]
+
+
+def read_sum(request: Request, text: str) -> object:
+    """As `read_terms`, but added up. A lone plain term on one or two sites stays as it is."""
+    terms, q = read_terms(request, text), request.q
+    operator, strength = terms[0].arguments["operator"], terms[0].arguments["strength"]
+    is_plain = isinstance(operator, str) or q is None or len(operator) <= q * q
+    if len(terms) == 1 and strength == 1 and is_plain:
+        return operator
+    return Recipe("terms", {"terms": terms})
+
+
+def _read_term(request: Request, text: str) -> Recipe:
+    strength: object = 1.0
+    if found := _DISORDER.fullmatch(text):
+        kind, *values, text = (part.strip() for part in found.groups())
+        keys = ("low", "high") if kind == "uniform" else ("mean", "deviation")
+        strength = Recipe(kind, {key: number(key, x) for key, x in zip(keys, values, strict=True)})
+    return Recipe("term", {"operator": request.matrix(text), "strength": strength, "q": request.q})
+
+
 def common_q(terms: Iterable[Term]) -> int:
     """The q that the terms state, or else the only one for which they couple any sites."""
     terms = list(terms)
@@ -170,9 +198,8 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
         if (old := found.get(key := (len(new.matrix), id(new.strength)))) is not None:
             new = replace(new, matrix=old.matrix + new.matrix)
         found[key] = new
-    return tuple(
-        sorted((x for x in found.values() if x.matrix.any()), key=lambda x: -len(x.matrix))
-    )
+    nonzero = [x for x in found.values() if x.matrix.any()]
+    return tuple(sorted(nonzero, key=lambda x: -len(x.matrix)))
 
 
 def _is_power(size: int, q: int) -> bool:

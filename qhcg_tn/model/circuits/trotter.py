@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,22 +21,26 @@ from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ..gates.library import check_hermitian, exponential
 from ..gates.unitaries import Gate, dense, gate_matrix, width_of
-from .circuit import Circuit, Layer
+from ..text.captions import Caption, plain, with_parameters
+from ..text.recipes import Request, named
+from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
 from .disorder import Disorder
 from .jumps import Dissipator, dissipators
-from .terms import Term, Terms, common_q, merged, term
+from .terms import Term, Terms, common_q, merged, read_sum, read_terms, term
 
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))  # five second-order steps of these lengths make a fourth-order one
 _STAGES = {1: [1.0], 2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
 _GENERIC_ANGLE = 0.37  # a gate of this angle has no symmetry that its Hamiltonian lacks
 _MOST_SUBSTEPS = 10_000
 _MOST_JUMP_STATES = 32  # beyond this a jump's channel takes minutes to compute
+_LONGEST_FORMULA = 40  # characters, beyond which a figure just calls it a Hamiltonian
+_KEYS = {"bond": ("bond", read_sum), "field": ("field", read_sum), "jumps": ("jumps", read_terms)}
 _Group = tuple[Dissipator | None, int]  # the jumps, or None for the Hamiltonian, and the offset
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Trotter(Circuit, kind="trotter"):
+class Trotter(Captioned, kind="trotter"):
     """`dt` is the time of a whole step, which has `substeps` Trotter steps."""
 
     terms: tuple[Term, ...]
@@ -45,38 +49,35 @@ class Trotter(Circuit, kind="trotter"):
     substeps: int = 1
     commuting: bool = False  # then the terms make one exact layer
     jumps: tuple[tuple[Term, ...], ...] = ()
-    title: str = ""
+    term_names: tuple[str, ...] = ()  # as the terms were given, before they were merged
+    _gates: dict[tuple[float, object], Gate] = field(default_factory=dict, init=False)
+    _strengths: dict[tuple[Term, int], complex] = field(default_factory=dict, init=False)
 
     def layers(self, step: int) -> list[Layer]:
         return [self._layer(*group, share) for group, share in self._schedule]
 
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
         about = {"kind": "trotter", "dt": self.dt, "order": self.order, "substeps": self.substeps}
-        about |= {
-            "commuting": self.commuting,
-            "strengths": [x.description() for x in self._all_terms],
-        }
-        about |= {"jumps": list(map(len, self.jumps))} if self.jumps else {}
+        about["commuting"] = self.commuting
+        about["strengths"] = [x.description() for x in self._all_terms]
+        if self.jumps:
+            about["jumps"] = list(map(len, self.jumps))
         return about, [x.matrix for x in self._all_terms]
 
     @classmethod
     def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
         pairs = zip(map(dense, matrices), about["strengths"], strict=True)
         rest, counts = itertools.starmap(Term.rebuilt, pairs), about.get("jumps", [])
-        terms, *jumps = (
-            tuple(itertools.islice(rest, n)) for n in (len(matrices) - sum(counts), *counts)
-        )
-        plain = {key: about[key] for key in ("dt", "order", "substeps", "commuting")}
-        return cls(q=q, terms=terms, jumps=tuple(jumps), **plain)
+        terms = tuple(itertools.islice(rest, len(matrices) - sum(counts)))
+        jumps = tuple(tuple(itertools.islice(rest, count)) for count in counts)
+        settings = {key: about[key] for key in ("dt", "order", "substeps", "commuting")}
+        return cls(q=q, terms=terms, jumps=jumps, **settings)
 
     @property
     def known_gates(self) -> list[Gate]:
         site = 1 if self.sites is None else self.sites.start
-        channels = [
-            x.gate(site)
-            for x in self.layers(0)
-            if not x.unitary and len(self.sites or range(x.width)) >= x.width
-        ]
+        noisy = [layer for layer in self.layers(0) if not layer.unitary]
+        channels = [x.gate(site) for x in noisy if self.sites is None or x.width <= len(self.sites)]
         return self._generating_gates + list(dict.fromkeys(channels))
 
     @property
@@ -100,25 +101,23 @@ class Trotter(Circuit, kind="trotter"):
             gates = (x.gate(site) for x in self.layers(0) if x.unitary for site in sites)
             return list({id(gate): gate for gate in gates}.values())
         # What each term keeps, such as a space of operators, any sum of them keeps too.
-        parts = [x for one in self.terms for x in _hermitian_parts(one.matrix) if x.any()]
+        parts = [x for one in self.terms for x in _hermitian_parts(one.matrix)]
         # A typical sum goes first, since the engine picks its basis by the first gates.
-        typical = tuple(
-            replace(x, strength=None if x.strength is None else math.cos) for x in self.terms
-        )
+        typical = [x if x.strength is None else replace(x, strength=math.cos) for x in self.terms]
         whole = self.on(None)._window(typical, 1)
         parts = [x for x in (whole + whole.conj().T, *parts) if x.any()]
         return [exponential(x / np.linalg.norm(x, 2), _GENERIC_ANGLE) for x in parts]
 
     @property
-    def label(self) -> str:
-        title = self.title or " and ".join(x.label(self.q) for x in self.terms) or 0
-        step = f"dt = {self.dt / self.substeps:g}, order {self.order}"
-        if self.jumps:
-            names = (" + ".join(x.label(self.q) for x in jump) for jump in self.jumps)
-            title = f"{title} with the jumps {' and '.join(names)}"
-        return f"the Hamiltonian of {title}, {step}" + f", {self.substeps} substeps" * (
-            self.substeps > 1
-        )
+    def caption(self) -> Caption:
+        names = self.term_names or [x.label(self.q) for x in self.terms] or ["0"]
+        jumps = " and ".join(" + ".join(x.label(self.q) for x in jump) for jump in self.jumps)
+        noise = f" with the jumps {jumps}" if jumps else ""
+        step, order = f", dt = {self.dt / self.substeps:g}", f", order {self.order}"
+        substeps = f", {self.substeps} substeps" if self.substeps > 1 else ""
+        label = f"the Hamiltonian of {' and '.join(names)}{noise}{step}{order}{substeps}"
+        unusual_order = "" if self.order == 2 else order
+        return Caption(label, plain(f"{_formula(names)}{noise}{step}{unusual_order}{substeps}"))
 
     @property
     def is_opaque(self) -> bool:
@@ -145,9 +144,8 @@ class Trotter(Circuit, kind="trotter"):
     def expected_sites(self, width: int, t: int) -> int:
         """The operator spreads at a speed set by the coupling, however many layers that takes."""
         coupling = [x for x in self.terms if len(x.matrix) > self.q]
-        if any(x.strength is not None for x in coupling) or any(
-            x.width > 1 for x in self._dissipators
-        ):
+        has_wide_jumps = any(x.width > 1 for x in self._dissipators)
+        if has_wide_jumps or any(x.strength is not None for x in coupling):
             return super().expected_sites(width, t)
         speed = sum(2 * np.ptp(np.linalg.eigvalsh(x.matrix)) for x in coupling) * (self._width - 1)
         reach = int(min(speed * self.dt * t, 1e15)) + 20
@@ -180,12 +178,9 @@ class Trotter(Circuit, kind="trotter"):
         groups += [(None, n) for n in range(1 if self.commuting else self._width)]
         if len(groups) == 1:
             return [(groups[0], 1.0)]
-        one = (
-            [(x, 1.0) for x in groups]
-            if self.order == 1
-            else [(x, 0.5) for x in groups + groups[::-1]]
-        )
-        listed = [(g, stage * x) for stage in _STAGES[self.order] * self.substeps for g, x in one]
+        sweep, share = (groups, 1.0) if self.order == 1 else (groups + groups[::-1], 0.5)
+        stages = _STAGES[self.order] * self.substeps
+        listed = [(group, stage * share) for stage in stages for group in sweep]
         runs = itertools.groupby(listed, key=lambda layer: layer[0])
         return [(group, sum(x for _, x in run) / self.substeps) for group, run in runs]
 
@@ -203,34 +198,23 @@ class Trotter(Circuit, kind="trotter"):
             line, far = self.sites, self._width - 1
             place = line and (min(site - line.start, far), min(line.stop - self._width - site, far))
         if (share, place) not in self._gates:
-            whole = check_hermitian(
-                f"the sum of the terms around site {site}", self._window(self.terms, site)
-            )
+            whole = self._window(self.terms, site)
+            check_hermitian(f"the sum of the terms around site {site}", whole)
             self._gates[share, place] = exponential(whole, share * self.dt)
         return self._gates[share, place]
 
-    def _window(self, terms: tuple[Term, ...], first: int) -> Array:
+    def _window(self, terms: Iterable[Term], first: int) -> Array:
         q, width, line = self.q, self._width, self.sites
         total = np.zeros((q**width,) * 2)
         for one in terms:
             spare = width - width_of(one.matrix, q)
             for site in range(first, first + spare + 1):
-                starts = range(site - spare, site + 1)
-                sharing = sum(
-                    line is None or (x in line and x + width <= line.stop) for x in starts
-                )
+                starts = range(site - spare, site + 1)  # of the windows that hold this term
+                sharing = sum(line is None or line.start <= x <= line.stop - width for x in starts)
                 before, after = np.eye(q ** (site - first)), np.eye(q ** (first + spare - site))
                 placed = np.kron(np.kron(before, one.matrix), after)
                 total = total + self._strength(one, site) / sharing * placed
         return total
-
-    @cached_property
-    def _gates(self) -> dict[tuple[float, object], Gate]:
-        return {}
-
-    @cached_property
-    def _strengths(self) -> dict[tuple[Term, int], complex]:
-        return {}
 
     def _strength(self, one: Term, site: int) -> complex:
         """A function is asked once for each site, though several windows share it."""
@@ -239,6 +223,18 @@ class Trotter(Circuit, kind="trotter"):
         return self._strengths[one, site]
 
 
+def _formula(terms: Iterable[str]) -> str:
+    formula = " + ".join(terms)
+    return f"H = {formula}" if len(formula) <= _LONGEST_FORMULA else "a Hamiltonian"
+
+
+def _typeset(request: Request) -> str:
+    values = request.values
+    terms = [x.strip() for key in ("bond", "field") for x in values.pop(key, "").split(";")]
+    return with_parameters(_formula(filter(None, terms)), values)
+
+
+@named("trotter", keys=_KEYS, typeset=_typeset)
 def trotter(
     bond: MatrixLike | Terms,
     dt: float,
@@ -269,14 +265,10 @@ def trotter(
     """
     given = _as_terms("bond", bond, 2)
     if field is not None:
-        single, q = (
-            _as_terms("field", field, 1),
-            common_q(given) if not isinstance(bond, Terms) else None,
-        )
-        if not isinstance(field, Terms) and len(single[0].matrix) != (q := q or single[0].q):
-            raise ValueError(
-                f"field must be {q} x {q} to match bond, got shape {single[0].matrix.shape}"
-            )
+        single = _as_terms("field", field, 1)
+        q = single[0].q if isinstance(bond, Terms) else common_q(given)
+        if not isinstance(field, Terms) and (shape := single[0].matrix.shape) != (q, q):
+            raise ValueError(f"field must be {q} x {q} to match bond, got shape {shape}")
         given += single
     noise = _checked_jumps(jumps, order)
     q, terms = common_q([*given, *itertools.chain(*noise)]), merged(given)
@@ -295,7 +287,7 @@ def trotter(
         substeps=substeps,
         commuting=isinstance(bond, Terms) and _all_commute(terms, q),
         jumps=noise,
-        title=" and ".join(x.label(q) for x in given if x.matrix.any()),
+        term_names=tuple(x.label(q) for x in given if x.matrix.any()),
     )
 
 
@@ -307,9 +299,8 @@ def _checked_jumps(jumps: object, order: object) -> tuple[tuple[Term, ...], ...]
         raise ValueError(
             "order must be 1 or 2 with jumps, got 4, whose steps back in time are not channels"
         )
-    if (
-        size := max((len(x.matrix) for jump in listed for x in jump.terms), default=0)
-    ) > _MOST_JUMP_STATES:
+    size = max((len(x.matrix) for jump in listed for x in jump.terms), default=0)
+    if size > _MOST_JUMP_STATES:
         raise ValueError(f"a jump may have {_MOST_JUMP_STATES} states, got one with {size}")
     return tuple(jump.terms for jump in listed)
 
@@ -324,10 +315,10 @@ def _as_terms(name: str, value: MatrixLike | Terms, width: int) -> tuple[Term, .
     return (Term(matrix, None, round(len(matrix) ** (1 / width))),)
 
 
-def _hermitian_parts(matrix: Array) -> tuple[Array, Array]:
-    adjoint = matrix.conj().T
-    odd = 1j * (matrix - adjoint)
-    return matrix + adjoint, odd * (abs(odd).max() > 1e-12 * abs(matrix).max())
+def _hermitian_parts(matrix: Array) -> list[Array]:
+    """M + M†, and i (M - M†) unless that is only rounding."""
+    even, odd = matrix + matrix.conj().T, 1j * (matrix - matrix.conj().T)
+    return [even, odd] if abs(odd).max() > 1e-12 * abs(matrix).max() else [even]
 
 
 def _all_commute(terms: tuple[Term, ...], q: int) -> bool:

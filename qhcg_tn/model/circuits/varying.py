@@ -12,9 +12,12 @@ from typing import Any, NamedTuple, TypeGuard
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
+from ..gates.captions import registered_caption
 from ..gates.library import RandomCircuit
-from ..gates.unitaries import Gate, as_gate, check_local_dimension
-from .circuit import Circuit, Layer
+from ..gates.unitaries import Gate, as_gate
+from ..operators.matrices import check_local_dimension
+from ..text.captions import Caption, verbatim
+from .circuit import Captioned, Circuit, Layer, not_stored
 from .periodic import Periodic, periodic
 
 GateFunction = Callable[[int, int], MatrixLike]
@@ -22,7 +25,7 @@ _PARAMETERS_OF_A_GATE = {"dt", "delta", "theta", "phi", "angle", "strength", "se
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Varying(Circuit, kind="function"):
+class Varying(Captioned, kind="function"):
     """The function is asked once for each place. It is None in a run that came from a file."""
 
     function: GateFunction | None
@@ -46,13 +49,9 @@ class Varying(Circuit, kind="function"):
         return [Layer(2, 2, self.state_layer(step), functools.partial(self._gate, step))]
 
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
-        about: dict[str, Any] = {
-            "kind": "function",
-            "first_site": self.first_site,
-            "length": self.length,
-        }
+        about = {"kind": "function", "first_site": self.first_site, "length": self.length}
         if isinstance(self.function, RandomCircuit):
-            about["random"] = dataclasses.asdict(self.function)
+            return {**about, "random": dataclasses.asdict(self.function)}, self.known_gates
         return about, self.known_gates
 
     @property
@@ -62,19 +61,15 @@ class Varying(Circuit, kind="function"):
     @classmethod
     def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
         # A stored run must open even if NumPy's random numbers have changed; `afresh` shows that.
-        return cls(
-            q=q,
-            function=RandomCircuit(**about["random"]) if about.get("random") else None,
-            first_gate=as_gate("a gate", matrices[0], q),
-            first_site=about["first_site"],
-            length=about["length"],
-        )
+        random = RandomCircuit(**about["random"]) if about.get("random") else None
+        gate, site = as_gate("a gate", matrices[0], q), about["first_site"]
+        return cls(q=q, function=random, first_gate=gate, first_site=site, length=about["length"])
 
     @property
-    def label(self) -> str:
-        if isinstance(self.function, RandomCircuit):
-            return f"{self.function.kind}_circuit, seed {self.function.seed}"
-        return "a function's gates"
+    def caption(self) -> Caption:
+        if not isinstance(random := self.function, RandomCircuit):
+            return verbatim("a function's gates")
+        return registered_caption(f"{random.kind}_circuit")._replace(seed=random.seed)
 
     @property
     def is_opaque(self) -> bool:
@@ -85,10 +80,7 @@ class Varying(Circuit, kind="function"):
 
     def afresh(self) -> Circuit:
         if self.function is None:
-            raise ValueError(
-                "this run's circuit is a Python function, which a file cannot store; "
-                "pass it again as extend(t, gate=function)"
-            )
+            raise not_stored("this run's circuit is a Python function", "function")
         first = self.function(self.state_layer(0), self.first_site)
         return replace(self, first_gate=as_gate("the first gate", first))
 

@@ -27,13 +27,15 @@ def check_conserved(gate: Gate, charge: Array) -> None:
     width = width_of(gate, q)
     places = ((one(q**n), charge, one(q ** (width - n - 1))) for n in range(width))
     total = sum(functools.reduce(scipy.sparse.kron, factors) for factors in places)
+
+    def commutator(matrix: Gate) -> Gate:
+        return total @ matrix - matrix @ total
+
     if isinstance(gate, LocalMap):
         generic = generic_matrix(q**width)
-        change = gate(total @ generic - generic @ total) - (
-            total @ gate(generic) - gate(generic) @ total
-        )
+        change = gate(commutator(generic)) - commutator(gate(generic))
     else:
-        change = total @ gate - gate @ total
+        change = commutator(gate)
     if (defect := abs(change).max()) > UNITARITY_TOLERANCE * abs(charge).max():
         raise ValueError(
             f"charge must be conserved by the circuit, but its commutator with a gate has an entry "

@@ -12,18 +12,28 @@ import numpy as np
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ...support.linalg import singular_values
-from ..circuits.names import two_site_gate
+from .names import two_site_gate
 from .unitaries import dense
 
 
 def r_matrix(gate: MatrixLike, spectral: complex, *, q: int | None = None) -> Array:
-    """R(λ) = P (1 - λU) / (1 + λ), where P swaps the two sites."""
+    """R(λ) = P (1 - λU) / (1 + λ), where P swaps the two sites.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        spectral: The spectral parameter λ.
+        q: The number of states of a site, for a name. A matrix must match it.
+    """
     gate, q = _checked(gate, q, sites=2)
     return _braided(gate, spectral).reshape(q, q, -1).transpose(1, 0, 2).reshape(q * q, q * q)
 
 
 def braid_residual(gate: MatrixLike, *, q: int | None = None) -> float:
     """‖U₁₂ U₂₃ U₁₂ - U₂₃ U₁₂ U₂₃‖.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        q: The number of states of a site, for a name. A matrix must match it.
 
     >>> from qhcg_tn import gates
     >>> braid_residual(gates.hardcore(3))
@@ -36,7 +46,14 @@ def braid_residual(gate: MatrixLike, *, q: int | None = None) -> float:
 def yang_baxter_residual(
     gate: MatrixLike, first: complex, second: complex, *, q: int | None = None
 ) -> float:
-    """‖R₁₂(λ) R₁₃(λ+μ) R₂₃(μ) - R₂₃(μ) R₁₃(λ+μ) R₁₂(λ)‖ at λ = first and μ = second."""
+    """‖R₁₂(λ) R₁₃(λ+μ) R₂₃(μ) - R₂₃(μ) R₁₃(λ+μ) R₁₂(λ)‖.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        first: The spectral parameter λ.
+        second: The spectral parameter μ.
+        q: The number of states of a site, for a name. A matrix must match it.
+    """
     gate, q = _checked(gate, q, sites=3)
     outer = _braided(gate, first), _braided(gate, second)
     return _exchange_residual(outer[0], _braided(gate, first + second), outer[1], q)
@@ -45,7 +62,15 @@ def yang_baxter_residual(
 def transfer_matrix(
     gate: MatrixLike, spectral: complex, staggering: float, sites: int, *, q: int | None = None
 ) -> Array:
-    """T(λ) = tr₀ R₀₁(λ + η/2) R₀₂(λ - η/2) R₀₃(λ + η/2) ... on a ring, with η = staggering."""
+    """T(λ) = tr₀ R₀₁(λ + η/2) R₀₂(λ - η/2) R₀₃(λ + η/2) ... on a ring.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        spectral: The spectral parameter λ.
+        staggering: The shift η between the spectral parameters of even and odd sites.
+        sites: The even number of sites of the ring.
+        q: The number of states of a site, for a name. A matrix must match it.
+    """
     sites, staggering = _ring(sites), checks.real_number("staggering", staggering)
     gate, q = _checked(gate, q, sites + 1)
     product = np.eye(q).reshape(q, 1, q, 1)  # (auxiliary, chain) rows, then columns
@@ -57,7 +82,13 @@ def transfer_matrix(
 
 
 def propagator(gate: MatrixLike, sites: int, *, q: int | None = None) -> Array:
-    """𝒰 = Π_even U_{i,i+1} Π_odd U_{i,i+1} on a ring."""
+    """𝒰 = Π_even U_{i,i+1} Π_odd U_{i,i+1} on a ring.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        sites: The even number of sites of the ring.
+        q: The number of states of a site, for a name. A matrix must match it.
+    """
     sites = _ring(sites)
     gate, q = _checked(gate, q, sites)
     odd = functools.reduce(np.kron, [gate] * (sites // 2))
@@ -68,11 +99,17 @@ def propagator(gate: MatrixLike, sites: int, *, q: int | None = None) -> Array:
 def propagator_from_transfer(
     gate: MatrixLike, staggering: float, sites: int, *, q: int | None = None
 ) -> Array:
-    """T(-η/2)† T(η/2). For the hardcore gas it tends to `propagator` as η grows."""
+    """T(-η/2)† T(η/2). For the hardcore gas it tends to `propagator` as η grows.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        staggering: The shift η between the spectral parameters of even and odd sites.
+        sites: The even number of sites of the ring.
+        q: The number of states of a site, for a name. A matrix must match it.
+    """
     staggering = checks.real_number("staggering", staggering)
-    early, late = (
-        transfer_matrix(gate, s * staggering / 2, staggering, sites, q=q) for s in (-1, 1)
-    )
+    early = transfer_matrix(gate, -staggering / 2, staggering, sites, q=q)
+    late = transfer_matrix(gate, staggering / 2, staggering, sites, q=q)
     return early.conj().T @ late
 
 

@@ -11,15 +11,22 @@ import scipy.sparse
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ...support.linalg import snap, svd
-from ..operators.matrices import two_site_matrix
+from ..operators.matrices import GAS_Q, check_local_dimension, optional_q, two_site_matrix
 from ..text.paulis import pauli
-from .unitaries import Gate, check_local_dimension, dense, gate_matrix, same_gate
+from ..text.recipes import PIECES, Request, named
+from .names import named_gate
+from .unitaries import Gate, dense, gate_matrix, same_gate
+
+_HAMILTONIAN_KEYS = dict.fromkeys(["file", "bond"], ("hamiltonian", Request.matrix))
 
 
+@named("hardcore", "the hardcore gate", default_q=GAS_Q, fixed={"sparse": True})
 def hardcore(q: int, *, sparse: bool = False) -> Gate:
     """The gate of the hardcore gas: a vacancy swaps with its neighbour, two particles stay put.
 
-    Returns an array, or with `sparse=True` a SciPy sparse array, which suits q in the hundreds.
+    Args:
+        q: The number of states of a site: the vacancy and q - 1 species of particle.
+        sparse: Whether to return a SciPy sparse array, which suits q in the hundreds.
 
     >>> hardcore(3).argmax(axis=0)     # where |00>, |01>, ..., |22> go
     array([0, 3, 6, 1, 4, 5, 2, 7, 8])
@@ -31,10 +38,16 @@ def hardcore(q: int, *, sparse: bool = False) -> Gate:
     return matrix if sparse else matrix.toarray(order="C")
 
 
+@named("perturbed_hardcore", "the perturbed hardcore gate", default_q=GAS_Q)
 def perturbed_hardcore(q: int, strength: float, seed: int = 0) -> Array:
     """hardcore(q) exp(-i strength H), for a seeded random Hermitian H of spectral norm 1.
 
     H keeps no symmetry, so any strength but 0 breaks integrability.
+
+    Args:
+        q: The number of states of a site.
+        strength: The factor of H.
+        seed: The seed from which H is drawn.
     """
     q, strength = _dense_q(q), checks.real_number("strength", strength)
     hamiltonian = _gaussian(q * q, _generator(seed))
@@ -42,18 +55,25 @@ def perturbed_hardcore(q: int, strength: float, seed: int = 0) -> Array:
     return hardcore(q) @ from_hamiltonian(hamiltonian / np.linalg.norm(hamiltonian, 2), strength)
 
 
+@named("swap", "SWAP")
 def swap(q: int = 2) -> Array:
-    """|a, b> -> |b, a>."""
+    """|a, b> -> |b, a>, on sites with `q` states."""
     q = _dense_q(q, bytes_per_entry=16)
     return np.eye(q * q)[np.arange(q * q).reshape(q, q).T.ravel()]
 
 
+@named("hamiltonian", keys=_HAMILTONIAN_KEYS, default_q=None)
 def from_hamiltonian(hamiltonian: MatrixLike, dt: float, *, q: int | None = None) -> Array:
-    """exp(-i dt H) for a Hermitian q² x q² matrix H, or a name such as "XX + YY"."""
-    term = hamiltonian
-    if isinstance(term, str) or q is not None:
-        term = two_site_matrix("hamiltonian", term, q)
-    matrix = check_hermitian("hamiltonian", dense(gate_matrix("hamiltonian", term)))
+    """The gate exp(-i dt H).
+
+    Args:
+        hamiltonian: H, as a Hermitian q² x q² matrix or a name such as "XX + YY".
+        dt: The time for which H acts.
+        q: The number of states of a site, for a name that leaves it open.
+    """
+    if isinstance(hamiltonian, str) or q is not None:
+        hamiltonian = two_site_matrix("hamiltonian", hamiltonian, q)
+    matrix = check_hermitian("hamiltonian", dense(gate_matrix("hamiltonian", hamiltonian)))
     return exponential(matrix, checks.real_number("dt", dt))
 
 
@@ -65,26 +85,35 @@ def exponential(matrix: Array, dt: float) -> Array:
     return np.eye(len(matrix)) + snap(rest, 1e-15 * np.abs(rest).max())
 
 
+@named("xxz", "XXZ gates")
 def xxz(dt: float = 0.25, delta: float = 0.5) -> Array:
     """exp(-i dt (XX + YY + delta ZZ)): the gate of the integrable XXZ circuit.
 
     Each layer covers half of the bonds, so t layers approximate the chain at time t dt / 2.
     For the Hamiltonian itself, use `circuits.trotter`.
+
+    Args:
+        dt: The time for which the gate acts.
+        delta: The anisotropy Δ.
     """
     x, y, z = (np.kron(pauli(axis), pauli(axis)) for axis in "XYZ")
     return from_hamiltonian(x + y + checks.real_number("delta", delta) * z, dt)
 
 
+@named("xx", "XX gates")
 def xx(dt: float = 0.25) -> Array:
-    """exp(-i dt (XX + YY)): free fermions."""
+    """exp(-i dt (XX + YY)), the gate of free fermions, for the time `dt`."""
     return xxz(dt, 0)
 
 
+@named("dual_unitary", "a dual-unitary gate", seed_is_optional=True)
 def dual_unitary(j: float = 0.3, seed: int | None = None) -> Array:
     """exp(-i (π/4 (XX + YY) + j ZZ)) at q = 2, which is integrable.
 
-    With a seed, random one-site unitaries go on all four legs. That keeps the gate dual-unitary
-    and makes it chaotic (Bertini, Kos and Prosen, arXiv:1904.02140).
+    Args:
+        j: The strength of ZZ.
+        seed: If it is given, random one-site unitaries go on all four legs. That keeps the gate
+            dual-unitary and makes it chaotic (Bertini, Kos and Prosen, arXiv:1904.02140).
     """
     gate = xxz(math.pi / 4, 4 * checks.real_number("j", j) / math.pi)
     if seed is None:
@@ -94,23 +123,27 @@ def dual_unitary(j: float = 0.3, seed: int | None = None) -> Array:
     return np.kron(a, b) @ gate @ np.kron(c, d)
 
 
+@named("haar", "one Haar gate")
 def haar(q: int, seed: int) -> Array:
-    """One Haar-random gate, to be repeated."""
+    """One Haar-random gate on sites with `q` states, drawn from the `seed`, to be repeated."""
     return _haar_matrix(_dense_q(q) ** 2, _generator(seed))
 
 
+@named("permutation", "a random permutation")
 def permutation(q: int, seed: int) -> Array:
-    """One random permutation of the q² two-site states, to be repeated."""
+    """One permutation of the `q`² two-site states, drawn from the `seed`, to be repeated."""
     return _permutation_matrix(_dense_q(q, bytes_per_entry=16) ** 2, _generator(seed))
 
 
+@named("haar_circuit", "a Haar circuit")
 def haar_circuit(q: int, seed: int) -> RandomCircuit:
-    """A new Haar-random gate at every place and time."""
+    """A new Haar-random gate at every place and time, for `q` states and from one `seed`."""
     return RandomCircuit("haar", q, seed)
 
 
+@named("permutation_circuit", "random permutations")
 def permutation_circuit(q: int, seed: int) -> RandomCircuit:
-    """A new random permutation gate at every place and time."""
+    """A new random permutation at every place and time, for `q` states and from one `seed`."""
     return RandomCircuit("permutation", q, seed)
 
 
@@ -145,11 +178,13 @@ class RandomCircuit:
 def nearest_unitary(gate: MatrixLike, tolerance: float = 0.01, *, q: int | None = None) -> Array:
     """The unitary closest to a gate that has lost digits, for example by being printed.
 
-    A gate with a singular value further than `tolerance` from 1 is refused as a likely mistake.
+    Args:
+        gate: A square matrix, or the name of a gate.
+        tolerance: A gate with a singular value further than this from 1 is refused as a likely
+            mistake.
+        q: The number of states of a site, for a name. A matrix must match it.
     """
-    from ..circuits.names import named_gate  # which imports this module
-
-    q = None if q is None else checks.whole_number("q", q, low=2)
+    q = optional_q(q)
     matrix = checks.square_matrix("gate", named_gate("gate", gate, q))
     if q is not None:
         checks.sites_covered("gate", matrix, q)
@@ -161,6 +196,9 @@ def nearest_unitary(gate: MatrixLike, tolerance: float = 0.01, *, q: int | None 
             f"but is {defect:.2g} away"
         )
     return snap(left @ right, 1e-15)
+
+
+PIECES["projected file"] = nearest_unitary
 
 
 def is_hardcore(gate: Gate) -> bool:
@@ -178,9 +216,8 @@ def check_hermitian(name: str, matrix: Array) -> Array:
 
 def _dense_q(q: object, bytes_per_entry: int = 128) -> int:
     q = checks.whole_number("q", q, low=2)
-    checks.fits_in_memory(
-        f"a dense gate with q = {q}", bytes_per_entry * q**4, "choose a smaller q"
-    )
+    size = bytes_per_entry * q**4
+    checks.fits_in_memory(f"a dense gate with q = {q}", size, "choose a smaller q")
     return q
 
 

@@ -16,13 +16,23 @@ from ...support import checks
 from ...support.aliases import Array, Integers
 from ...support.rounding import ENTRY_ROUNDING
 from ..text.reading import number
+from ..text.recipes import Request, named
 from .unitaries import Gate
 
 
+def typeset_permutation(images: str) -> str:
+    return f"a permutation ({images})"
+
+
+def _read_images(request: Request) -> dict[str, object]:
+    return {"images": [number("each image", x) for x in re.split(r"[,\s]+", request.listed)]}
+
+
+@named("from_permutation", read=_read_images, typeset=lambda x: typeset_permutation(x.listed))
 def from_permutation(images: Integers | str) -> Array:
     """The gate that sends basis state i to images[i], where |a, b> is state q a + b.
 
-    A list of q^k images gives a gate on k sites, for `circuits.staggered`. The list may be text,
+    A list of q^k `images` gives a gate on k sites, for `circuits.staggered`. The list may be text,
     with spaces or commas between its numbers, as in the atlas.
 
     >>> from_permutation([0, 2, 1, 3]).argmax(axis=0)
@@ -37,6 +47,7 @@ def from_permutation(images: Integers | str) -> Array:
     return np.eye(len(listed))[:, listed].copy()
 
 
+@named("square_root", "the square-root gate")
 def square_root() -> Array:
     """An integrable gate at q = 4 whose rank grows exponentially, and the OSEE of E^20 as √t.
 
@@ -58,9 +69,8 @@ def images_of(gate: Gate) -> Array | None:
     listed = scipy.sparse.csc_array(gate, copy=True)
     listed.data[abs(listed.data) <= ENTRY_ROUNDING] = 0
     listed.eliminate_zeros()
-    return (
-        listed.indices.astype(np.int64) if (abs(listed.data - 1) <= ENTRY_ROUNDING).all() else None
-    )
+    only_ones = (abs(listed.data - 1) <= ENTRY_ROUNDING).all()
+    return listed.indices.astype(np.int64) if only_ones else None
 
 
 def mirror_image(images: tuple[int, ...]) -> tuple[int, ...]:

@@ -10,9 +10,9 @@ import numpy as np
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ...support.linalg import snap, svd
-from ..circuits.names import two_site_gate
 from ..operators.matrices import gell_mann
 from .integrability import braid_residual
+from .names import two_site_gate
 from .permutations import images_of
 from .unitaries import UNITARITY_TOLERANCE, dense
 
@@ -50,6 +50,10 @@ class Properties:
 
 def properties(gate: MatrixLike, *, q: int | None = None) -> Properties:
     """Test a two-site gate for the braid relation, dual-unitarity, involution and charges.
+
+    Args:
+        gate: The two-site gate U, as a matrix or a name.
+        q: The number of states of a site, for a name. A matrix must match it.
 
     >>> from qhcg_tn import gates
     >>> found = properties(gates.xxz())

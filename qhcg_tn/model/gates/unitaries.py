@@ -6,27 +6,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
+from ...support import checks
 from ...support.aliases import Array
-from ...support.checks import (
-    as_matrix,
-    finite,
-    fits_in_memory,
-    numeric_array,
-    real_if_possible,
-    whole_number,
-)
 from ...support.linalg import singular_values
 
 Gate: TypeAlias = Any  # a dense array, or a SciPy sparse array where it is large and mostly zero
 UNITARITY_TOLERANCE = 1e-10
-_LARGEST_ALWAYS_DENSE = 25
-
-
-def check_local_dimension(q: object) -> int:
-    """Finding the local basis takes arrays of q³ entries, even for a sparse gate."""
-    q = whole_number("q", q, low=2)
-    fits_in_memory(f"a circuit with q = {q}", 100 * q**3, "choose a smaller q")
-    return q
+_LARGEST_ALWAYS_DENSE = 25  # rows
+_SPARSE_BELOW = 1 / 16  # the share of entries that are not zero
 
 
 def as_gate(name: str, value: object, q: int | None = None) -> Gate:
@@ -53,7 +40,7 @@ def check_unitary(name: str, gate: Gate) -> Gate:
 
 def gate_matrix(name: str, value: Any, q: int | None = None) -> Gate:
     """Return a private copy of a finite matrix of a gate's shape, sparse where that pays."""
-    matrix = value if scipy.sparse.issparse(value) else as_matrix(name, value)
+    matrix = value if scipy.sparse.issparse(value) else checks.as_matrix(name, value)
     size = matrix.shape[0] if matrix.ndim == 2 else 0
     if q is not None:
         if matrix.shape != (size, size) or size < q * q or q ** round(math.log(size, q)) != size:
@@ -68,14 +55,14 @@ def gate_matrix(name: str, value: Any, q: int | None = None) -> Gate:
     if size > _LARGEST_ALWAYS_DENSE:
         if scipy.sparse.issparse(matrix):
             listed = scipy.sparse.coo_array(matrix)
-            values, places = numeric_array(name, listed.data), listed.coords
+            values, places = checks.numeric_array(name, listed.data), listed.coords
         else:
             places = np.divmod(np.flatnonzero(matrix != 0), size)
             values = matrix[places]
-        if len(values) < size**2 / 16:
-            values = real_if_possible(finite(name, values))
+        if len(values) < _SPARSE_BELOW * size**2:
+            values = checks.real_if_possible(checks.finite(name, values))
             return scipy.sparse.csc_array((values, places), shape=matrix.shape)
-    return real_if_possible(finite(name, numeric_array(name, matrix))).copy()
+    return checks.real_if_possible(checks.finite(name, checks.numeric_array(name, matrix))).copy()
 
 
 def dense(gate: Gate) -> Array:
@@ -85,9 +72,8 @@ def dense(gate: Gate) -> Array:
 def same_gate(first: Gate, second: Gate, tolerance: float = 1e-14) -> bool:
     if first.shape != second.shape:
         return False
-    return bool(
-        abs(scipy.sparse.csc_array(first) - scipy.sparse.csc_array(second)).max() < tolerance
-    )
+    difference = scipy.sparse.csc_array(first) - scipy.sparse.csc_array(second)
+    return bool(abs(difference).max() < tolerance)
 
 
 def width_of(gate: Gate, q: int) -> int:

@@ -50,6 +50,10 @@ def gell_mann(index: int, q: int) -> Array:
 
     The numbering is the usual one at q = 3, and gives X, Y, Z at q = 2.
 
+    Args:
+        index: The number of the matrix, from 1 to q² - 1.
+        q: The number of states of a site.
+
     >>> gell_mann(3, q=3).diagonal()
     array([ 1., -1.,  0.])
     """
@@ -64,7 +68,12 @@ def gell_mann(index: int, q: int) -> Array:
 
 
 def traceless(operator: OperatorLike, *, q: int | None = None) -> Array:
-    """An operator less its part along the identity. `q` is for a name such as "1,1"."""
+    """An operator less its part along the identity.
+
+    Args:
+        operator: A matrix, an MPO or a name.
+        q: The number of states of a site, for a name such as "1,1" that leaves it open.
+    """
     matrix = as_matrix("operator", operator, q)
     matrix = matrix - matrix[0, 0] * np.eye(len(matrix))  # a multiple of 1 then leaves exactly 0
     return matrix - np.trace(matrix) / len(matrix) * np.eye(len(matrix))
@@ -73,7 +82,10 @@ def traceless(operator: OperatorLike, *, q: int | None = None) -> Array:
 def product(factors: Iterable[MatrixLike], *, q: int | None = None) -> MatrixProductOperator:
     """A ⊗ B ⊗ ... on neighbouring sites, of any length, as a quimb MPO.
 
-    Each factor is a q x q matrix or the name of one, so "XZZZX" works as it is.
+    Args:
+        factors: From left to right, each a q x q matrix or the name of one, so "XZZZX" works as it
+            is.
+        q: The number of states of a site, where only names that leave it open are given.
 
     >>> product("X" + 100 * "Z").L
     101
@@ -103,6 +115,13 @@ def mpo_from_arrays(arrays: Sequence[Array]) -> MatrixProductOperator:
     return quimb_tensor().MatrixProductOperator([arrays[0][0], *arrays[1:-1], arrays[-1][:, 0]])
 
 
+def check_local_dimension(q: object) -> int:
+    """Finding the local basis takes arrays of q³ entries, even for a sparse gate."""
+    q = whole_number("q", q, low=2)
+    fits_in_memory(f"a circuit with q = {q}", 100 * q**3, "choose a smaller q")
+    return q
+
+
 def species(name: str, value: int, q: int) -> int:
     """Check that a local state exists."""
     return whole_number(f"species {name} (for q = {q})", value, 0, q - 1)
@@ -110,7 +129,7 @@ def species(name: str, value: int, q: int) -> int:
 
 def as_matrix(name: str, value: Any, q: int | None = None) -> Array:
     """Argument `name` as a new dense matrix on whole sites, from a name, an MPO or a matrix."""
-    q = implied_q([value]) if q is None and has_sites(value) else _optional_q(q)
+    q = implied_q([value]) if q is None and has_sites(value) else optional_q(q)
     if q is None:
         return square_matrix(name, value)
     matrix = _dense(name, from_name(name, value, q), q)
@@ -129,7 +148,7 @@ def two_site_matrix(name: str, value: Any, q: int | None = None) -> Array:
 
 def one_site_matrices(arguments: Mapping[str, Any], q: int | None = None) -> list[Array]:
     """As `as_matrix`, for operators on one site. Without `q`, names take that of the others."""
-    q = _optional_q(q)
+    q = optional_q(q)
     plain = {key: square_matrix(key, x) for key, x in arguments.items() if not has_sites(x)}
     size = q or next(map(len, plain.values()), None) or implied_q(arguments.values())
     matrices = []
@@ -206,7 +225,7 @@ def implied_q(values: Iterable[Any]) -> int:
     return q
 
 
-def _optional_q(q: object) -> int | None:
+def optional_q(q: object) -> int | None:
     return None if q is None else whole_number("q", q, low=2)
 
 

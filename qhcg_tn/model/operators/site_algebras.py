@@ -8,7 +8,7 @@ import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array
-from ..gates.unitaries import check_local_dimension
+from .matrices import check_local_dimension
 
 
 class Spin(NamedTuple):
@@ -26,7 +26,7 @@ class Boson(NamedTuple):
 
 
 def spin(s: float) -> Spin:
-    """S^x, S^y, S^z, S^+ and S^- of a spin s = ½, 1, ..., where state 0 has S^z = s.
+    """S^x, S^y, S^z, S^+ and S^- of a spin `s` = ½, 1, ..., where state 0 has S^z = s.
 
     >>> spin(1).z.diagonal()
     array([ 1.,  0., -1.])
@@ -39,7 +39,7 @@ def spin(s: float) -> Spin:
 
 
 def boson(q: int) -> Boson:
-    """a†, a and a†a on the states with 0 to q - 1 bosons.
+    """a†, a and a†a on the states with 0 to `q` - 1 bosons.
 
     >>> boson(3).number.diagonal()
     array([0., 1., 2.])

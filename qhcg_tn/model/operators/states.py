@@ -149,10 +149,8 @@ def _density_matrix(name: str, value: Any, q: int) -> Array:
             f"{name} must be a non-zero vector of length {q} or a {q} x {q} density matrix, "
             f"got {value!r:.60}"
         )
-    defect = max(
-        abs(array - array.conj().T).max(), abs(np.trace(array) - 1), -np.linalg.eigvalsh(array)[0]
-    )
-    if defect > 1e-9:
+    asymmetry, negativity = abs(array - array.conj().T).max(), -np.linalg.eigvalsh(array)[0]
+    if (defect := max(asymmetry, negativity, abs(np.trace(array) - 1))) > 1e-9:
         raise ValueError(
             f"{name} must be Hermitian and positive with trace 1, but is {defect:.2g} from that"
         )
@@ -165,13 +163,11 @@ def _mps_arrays(mps: Any, q: int) -> tuple[Array, ...]:
         raise ValueError(f"state must be an open MPS with one tensor on each site, got {mps!r:.60}")
     arrays = []
     for i in range(count):
-        left, right = (
-            sorted(mps[i].bonds(mps[j])) if 0 <= j < count else [] for j in (i - 1, i + 1)
-        )
+        left = sorted(mps[i].bonds(mps[i - 1])) if i > 0 else []
+        right = sorted(mps[i].bonds(mps[i + 1])) if i + 1 < count else []
         if mps[i].ind_size(mps.site_ind(i)) != q:
             raise ValueError(f"state must have q = {q} on every site, but differs on its site {i}")
         data = checks.numeric_array("state", mps[i].transpose(*left, mps.site_ind(i), *right).data)
-        arrays.append(
-            power_of_two(checks.finite("state", data))[0].reshape(mps[i].inds_size(left), q, -1)
-        )
+        scaled, _ = power_of_two(checks.finite("state", data))
+        arrays.append(scaled.reshape(mps[i].inds_size(left), q, -1))
     return tuple(arrays)

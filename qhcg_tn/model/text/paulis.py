@@ -31,11 +31,11 @@ Terms: TypeAlias = list[tuple[complex, str]]
 
 
 def pauli(axis: str) -> Array:
-    """The dense matrix of a sum of Pauli strings. The first letter of each is on the first site.
+    """The dense matrix of the sum of Pauli strings that the text `axis` spells.
 
-    The letters are I, X, Y and Z. A coefficient is written as 2, 0.5, 1/2, 1e-3, 0.5j or
-    (0.5+0.3j). It may have its own sign, as in "XX + -0.5 ZZ", and may stand before a sum in
-    brackets, as in "0.5 (XX + YY)".
+    The letters are I, X, Y and Z, and the first of each string is on the first site. A coefficient
+    is written as 2, 0.5, 1/2, 1e-3, 0.5j or (0.5+0.3j). It may have its own sign, as in
+    "XX + -0.5 ZZ", and may stand before a sum in brackets, as in "0.5 (XX + YY)".
 
     >>> pauli("0.5 X + 0.5j Y")
     array([[0., 1.],
@@ -44,11 +44,10 @@ def pauli(axis: str) -> Array:
     terms = pauli_terms(axis)
     sites = len(terms[0][1])
     checks.fits_in_memory(f"a matrix on {sites} sites", 64 * 4**sites, "use operators.product")
-    strings = (
-        factor * functools.reduce(np.kron, [LETTERS[x] for x in word]) for factor, word in terms
-    )
+    matrix: Array = np.zeros(())
     with np.errstate(over="ignore", invalid="ignore"):
-        matrix = functools.reduce(np.add, strings)
+        for factor, word in terms:
+            matrix = matrix + factor * functools.reduce(np.kron, [LETTERS[x] for x in word])
     return checks.real_if_possible(checks.finite(f"Pauli text {axis!r:.60}", matrix)) + 0.0
 
 
