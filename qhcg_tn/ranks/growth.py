@@ -15,9 +15,10 @@ from ..inputs import names
 from ..inputs.values import chain
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
-from ..model.gates.captions import operator_name
 from ..model.gates.permutations import images_of
+from ..model.operators.captions import operator_caption
 from ..model.operators.matrices import is_mpo
+from ..model.text.captions import verbatim
 from ..proofs.bound import Bound
 from ..proofs.shipped import shipped_bound
 from ..proofs.spaces import is_diagonal
@@ -83,7 +84,7 @@ def rank_growth(
     q, starts = circuit.q, [first]
     residues: Array | None
     if isinstance(operator, str) and operator in ("all", "diagonal"):
-        described = (
+        described = verbatim(
             "a generic diagonal operator" if operator == "diagonal" else "a generic operator"
         )
         mask = np.eye(q, dtype=int) if operator == "diagonal" else 1
@@ -102,7 +103,7 @@ def rank_growth(
     else:
         matrix = _as_matrix(names.operator(operator, q))
         residues = exact_residues(matrix)
-        described = operator_name(matrix, q, checks.sites_covered("operator", matrix, q))
+        described = operator_caption(matrix, q, checks.sites_covered("operator", matrix, q))
     width = checks.sites_covered("operator", matrix, q)
     last = first + width - 1
     if sites is not None and not (first in sites and last in sites):
@@ -130,8 +131,8 @@ def rank_growth(
     if bounds and law.law == "exponential":  # as a polynomial can look over a short time
         law = RankLaw()
     about = {
-        "operator": described,
-        "circuit": circuit.label,
+        **described.attributes("operator"),
+        **circuit.caption.attributes("circuit"),
         "q": q,
         **clock_attributes(circuit.clock),
     }

@@ -11,6 +11,7 @@ from ..engines.budget import check_measurement
 from ..engines.snapshot import Snapshot
 from ..inputs.record import Record
 from ..inputs.settings import ABOUT, LABELLED
+from ..model.text.captions import NAME_ATTRIBUTES
 from ..mpo.operator import Operator
 from ..support import checks
 from ..support.trees import Tree
@@ -106,7 +107,7 @@ def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:
 
 
 def _reserved_names() -> set[str]:
-    names = {*ABOUT, *LABELLED, *_OTHER_NAMES.split()}
+    names = {*ABOUT, *LABELLED, *NAME_ATTRIBUTES, *_OTHER_NAMES.split()}
     for kind in (type(ALWAYS), *OBSERVABLES.values()):
         for name, variable in kind.variables.items():
             names |= {name, *variable.dims, variable.table}

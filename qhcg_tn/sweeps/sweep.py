@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
@@ -82,8 +82,6 @@ def sweep(
     else:
         plan.collect(run_on_cluster(tasks, client, timeout), progress)
     data = stack(plan.results, plan.keys, axes.sizes).assign_coords(axes.coordinates())
-    for name in [name for name in axes.sizes if isinstance(given[name], Mapping)]:
-        data[name].attrs["labels"] = "the user's own"  # so that no figure takes them for our names
     _report(data)
     return data.assign_attrs(qhcg_tn_version=__version__)
 

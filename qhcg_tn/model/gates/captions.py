@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from ...support.aliases import Array
-from ..operators.captions import operator_caption
 from ..text.captions import Caption, verbatim, with_parameters
 from ..text.recipes import CIRCUITS
 from .library import swap, xxz
@@ -11,10 +9,6 @@ from .permutations import images_of, square_root, typeset_permutation
 from .unitaries import Gate, same_gate
 
 _LARGEST_LISTED_Q = 4  # beyond this a list of images is too long for a name
-
-
-def operator_name(matrix: Array | None, q: int, width: int) -> str:
-    return operator_caption(matrix, q, width).label
 
 
 def gate_caption(gate: Gate, q: int) -> Caption:

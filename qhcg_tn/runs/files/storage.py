@@ -11,6 +11,7 @@ from ...engines.errors import ErrorAccount
 from ...engines.snapshot import Snapshot
 from ...inputs.settings import ABOUT, Settings
 from ...model.circuits import stored
+from ...model.text.captions import NAME_ATTRIBUTES
 from ...support import trees
 from ..dataset import rows_of
 from ..problem import Problem
@@ -101,4 +102,5 @@ def _problem(setup: trees.Tree, initial: xr.Dataset, data: xr.Dataset) -> Proble
         stored_chain.from_group(initial, settings.ensemble),  # type: ignore[arg-type]
         setup["operator"],
         Recording.rebuilt(setup["record"], setup["times"]),
+        names={name: data.attrs[name] for name in NAME_ATTRIBUTES if name in data.attrs},
     )

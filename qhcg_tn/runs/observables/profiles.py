@@ -14,7 +14,7 @@ from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
 from ...exact.parts import conserves_particles
 from ...inputs import names
-from ...model.gates.captions import operator_name
+from ...model.operators.captions import operator_caption
 from ...mpo.chain import Chain
 from ...mpo.measuring import observables
 from ...mpo.measuring.otoc import otoc_plan
@@ -82,7 +82,8 @@ class _Probed(Observable):
         for name in [k for k, x in self.variables.items() if k in data and x.compared]:
             if scope.chain is not None:  # a wide probe has no value where it would overhang
                 data[name] = data[name].where(data.site + self.span <= scope.chain.stop)
-            data[name].attrs["probe"] = operator_name(self.probe.matrix, self.probe.q, self.span)
+            caption = operator_caption(self.probe.matrix, self.probe.q, self.span)
+            data[name].attrs |= caption.attributes("probe")
 
     def _has_closed_form(self, gas: InGas) -> bool:
         if (probe := self.probe.matrix) is None or self.span > 1:
