@@ -13,15 +13,13 @@ from .._version import __version__
 from . import atlas, figures, plot, run, sweep, tmpa
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    commands=[run.run, run.resume, sweep.sweep, figures.figures, plot.plot, atlas.atlas, tmpa.tmpa],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(__version__)
 def qhcg() -> None:
     """Evolve an operator under a circuit or a Hamiltonian, and measure how it spreads."""
-
-
-_COMMANDS = run.run, run.resume, sweep.sweep, figures.figures, plot.plot, atlas.atlas, tmpa.tmpa
-for command in _COMMANDS:
-    qhcg.add_command(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -39,10 +37,8 @@ def main(arguments: list[str] | None = None) -> None:
         except click.Abort:
             _fail("interrupted", 130)
         except (ValueError, TypeError, OSError, OverflowError, MemoryError, ImportError) as error:
-            _fail(
-                str(error) or ("out of memory" if isinstance(error, MemoryError) else repr(error)),
-                1,
-            )
+            unnamed = "out of memory" if isinstance(error, MemoryError) else repr(error)
+            _fail(str(error) or unnamed, 1)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -30,12 +30,9 @@ In the schrodinger picture it is a state, such as 01@1.
 FILE#NAME picks one sheet or array of a matrix file.
 """
 FORMATS = ["png", "pdf", "svg"]
+_FORMAT = click.Choice(FORMATS)
 format_option = click.option(
-    "--format",
-    "suffix",
-    type=click.Choice(FORMATS),
-    default="png",
-    help="The format of the figures.",
+    "--format", "suffix", type=_FORMAT, default="png", help="The format of the figures."
 )
 unchecked_option = click.option(
     "--unchecked", is_flag=True, help="Open a file that you have edited, despite its checksum."
@@ -60,7 +57,7 @@ def options_for(record: type, fields: dict[str, About]) -> Callable[[Command], C
                 is_flag=option.kind is bool or None,
                 default=None,
                 metavar=option.metavar,
-                help=option.help + f"  [default: {default}]" * bool(default),
+                help=f"{option.help}  [default: {default}]" if default else option.help,
             )(command)
         return command
 
@@ -72,8 +69,7 @@ def listed(kind: type) -> Callable[[click.Context, click.Parameter, str | None],
         try:
             return None if text is None else [kind(item) for item in text.split(",")]
         except ValueError:
-            raise click.BadParameter(
-                f"expected {kind.__name__}s and commas, got {text!r}"
-            ) from None
+            problem = f"expected {kind.__name__}s and commas, got {text!r}"
+            raise click.BadParameter(problem) from None
 
     return convert

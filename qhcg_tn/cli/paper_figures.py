@@ -59,9 +59,8 @@ def weight_map(ax: Axes, kind: str) -> None:
     values = xr.DataArray(weight, {"t": t, "site": sites}, name="right weight, two-site mean")
     profiles.profile_map(values, ax=ax, log=True)
     operator = "E^{11}" if kind == "diagonal" else "E^{12}"
-    ax.set_title(
-        f"${operator}$ in the hardcore gas, q = 3, closed form\n{_WEIGHT}", fontsize="small"
-    )
+    title = f"${operator}$ in the hardcore gas, q = 3, closed form\n{_WEIGHT}"
+    ax.set_title(title, fontsize="small")
 
 
 def peak_decay(ax: Axes) -> None:

@@ -44,12 +44,10 @@ def plot(
     target = (files[0] if len(files) == 1 else Path("overlay")).with_suffix(f".{suffix}")
     if out is not None:
         target = out if out.suffix[1:].lower() in FORMATS else out / target.name
-    options = {
-        "cut": int(cut) if cut and cut.removeprefix("-").isdecimal() else cut,
-        "time_axis": time_axis,
-    }
+    place = int(cut) if cut and cut.removeprefix("-").isdecimal() else cut
     if len(found) == 1 and "status" not in found[0]:
-        write_run_figures(found[0], target, **options)
+        write_run_figures(found[0], target, cut=place, time_axis=time_axis)
     else:
-        write_overlay(found[0] if len(found) == 1 else list(found), target, **options)
+        runs = found[0] if len(found) == 1 else list(found)
+        write_overlay(runs, target, cut=place, time_axis=time_axis)
     click.echo(f"Wrote {target}")

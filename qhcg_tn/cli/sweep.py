@@ -49,7 +49,9 @@ def sweep(study: Path, out: Path | None, scheduler: str | None, suffix: str) -> 
         if "osee" in data:
             write_overlay(data, out / f"sweep.{suffix}")
         click.echo(f"Wrote sweep.nc, with tables and a figure, to {out}")
-    return 130 if (data.status == "interrupted").any() else int((data.status != "finished").any())
+    if (data.status == "interrupted").any():
+        return 130
+    return 0 if (data.status == "finished").all() else 1
 
 
 def _dask_client(address: str) -> "Client":

@@ -4,7 +4,6 @@ An operator may be a name such as "1,2". Its q is that of the other arguments, o
 Pauli text. The keyword `q` chooses another.
 """
 
-from ..support.docstrings import describe
 from .algebra import coefficient
 from .ansatz import Ansatz, check_ansatz
 from .bounds import light_cone_bound, rank_bound, tmpa_dim
@@ -49,32 +48,6 @@ __all__ = [
     "tmpa_dim",
     "two_point",
 ]
-describe(
-    map(globals().get, __all__),
-    operator="The one-site operator O, which begins on site 1, as a matrix or a name.",
-    t="The number of layers.",
-    q="The number of states of a site. A name or a matrix may imply it.",
-    site="The site, or an array of sites.",
-    cut="Cut c lies between the sites c and c + 1.",
-    density="The share of sites that hold a particle. By default it is 1 - 1/q, as at "
-    "infinite temperature.",
-    z="The operator is E^zz.",
-    x="The probe is E^xx.",
-    probe="The probe W, as a matrix or a name. The paper's functions take (x, y) for E^xy.",
-    normalisation="'project' divides by tr 1, as runs do. 'paper' gives the printed values, which"
-    " are q times larger for correlations and OTOCs, and q times smaller for "
-    "weights.",
-    fractions="Whether to return exact fractions.",
-    kind="'off-diagonal' for E^12 or any traceless operator among particles, and "
-    "'diagonal' for E^11.",
-    depth="The distance from the right edge of the light cone.",
-    alpha="The Rényi index, which is 1 for the von Neumann entropy.",
-    gate="The two-site gate U, as a matrix or a name.",
-    ansatz="The matrices and the boundary vectors.",
-    later="The ansatz one layer on, if it depends on time.",
-    width="The number of sites of the operator.",
-    averaged="Whether to take the mean with the next site.",
-)
 
 
 def __dir__() -> list[str]:

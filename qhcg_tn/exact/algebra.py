@@ -13,9 +13,10 @@ from .parts import one_site_operator
 def coefficient(
     operator: MatrixLike, ket: Integers, bra: Integers | None = None, *, q: int | None = None
 ) -> ScalarOrArray:
-    """The coefficient in O(t) of |ket><bra|, where both list the states of sites -t+1..t.
+    """The coefficient of |ket><bra| in O(t), for a one-site `operator` O with `q` states.
 
-    `bra` defaults to `ket`. Leading axes of both are a batch.
+    `ket` and `bra` list the states of the sites -t+1..t, and `bra` defaults to `ket`. Leading axes
+    of both are a batch.
 
     The word <L| A B A ... A |R> shrinks by two letters a round. The bulk relation turns each B A
     into A B, with the indices colliding like particles. Then <L| absorbs the first A, and |R>

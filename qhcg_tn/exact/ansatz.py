@@ -17,6 +17,8 @@ from ..support.aliases import Array, DenseOrSparse, MatrixLike
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
+_TwoSites = tuple[DenseOrSparse, DenseOrSparse]  # the matrices of two neighbours
+
 
 @dataclass(frozen=True, eq=False)
 class Ansatz:
@@ -44,9 +46,8 @@ class Ansatz:
             if name in "ab" and scipy.sparse.issparse(value):
                 checks.finite(name, value.data)
             else:
-                object.__setattr__(
-                    self, name, checks.finite(name, checks.numeric_array(name, value))
-                )
+                array = checks.finite(name, checks.numeric_array(name, value))
+                object.__setattr__(self, name, array)
         q, size = len(np.atleast_1d(self.left)), self.right.size
         wanted = {"left": (q, q, size), "a": (q, q, size, size), "b": (q, q, size, size)}
         wanted |= {"right": (size,), "interior": (size,)}
@@ -65,7 +66,7 @@ class Ansatz:
         return f"Ansatz(q={len(self.left)}, dim={self.dim}, latest={self.latest})"
 
     def to_mpo(self, t: int | None = None) -> MatrixProductOperator:
-        """O(t) as a quimb MPO on sites -t+1..t, by default at the `latest` time."""
+        """O(t) as a quimb MPO on the sites -t+1..t. By default `t` is the `latest` time."""
         t = checks.whole_number("t", self.latest if t is None else t, 0, self.latest)
         if t == 0:
             return mpo_from_arrays([(self.left @ self.right)[None, None]])
@@ -92,7 +93,9 @@ class Residuals(NamedTuple):
 def check_ansatz(
     gate: MatrixLike, ansatz: Ansatz, operator: MatrixLike, later: Ansatz | None = None
 ) -> Residuals:
-    """Test an ansatz for O(t) under any gate, on its `interior` states. The conditions are::
+    """Test an `ansatz` for an `operator` O(t) under any two-site `gate` U.
+
+    The conditions, which are tested on the `interior` states, are::
 
         bulk     U†(A ⊗ B)U = B' ⊗ A'          right     B |R'> = 1 |R>
         left     U†(1 ⊗ <L|)U = <L'| ⊗ A'      initial   <L|R> = O
@@ -119,24 +122,19 @@ def check_ansatz(
     kept = np.flatnonzero(np.asarray(ansatz.interior))
     interior = scipy.sparse.eye_array(size, format="csr")[kept]
 
-    def residual(
-        old: tuple[DenseOrSparse, DenseOrSparse],
-        new: tuple[DenseOrSparse, DenseOrSparse],
-        outer: DenseOrSparse,
-    ) -> float:
-        before, after = (_product(*pair, outer, interior) for pair in (old, new))
+    def residual(old: _TwoSites, new: _TwoSites, outer: DenseOrSparse) -> float:
+        before, after = _product(old, outer, interior), _product(new, outer, interior)
         rows, columns = (scipy.sparse.eye_array(x.shape[0]) for x in (outer, interior))
         evolved = scipy.sparse.kron(gate.conj().T, rows) @ before @ scipy.sparse.kron(gate, columns)
         return _mismatch(evolved, after)
 
     one = np.eye(q)[:, :, None, None]
     grown = _flat(ansatz.b, q**2 * size) @ later.right
+    right = grown.reshape(q, q, size)[..., kept], (one[..., 0] * ansatz.right)[..., kept]
     return Residuals(
         bulk=residual((ansatz.a, ansatz.b), (later.b, later.a), interior),
         left=residual((one, ansatz.left[:, :, None]), (later.left[:, :, None], later.a), np.eye(1)),
-        right=_mismatch(
-            grown.reshape(q, q, size)[..., kept], (one[..., 0] * ansatz.right)[..., kept]
-        ),
+        right=_mismatch(*right),
         initial=_mismatch(ansatz.left @ ansatz.right, operator),
     )
 
@@ -149,13 +147,9 @@ def _flat(array: DenseOrSparse, rows: int) -> scipy.sparse.csr_array:
     return scipy.sparse.coo_array(array).reshape((rows, -1)).tocsr()
 
 
-def _product(
-    first: DenseOrSparse,
-    second: DenseOrSparse,
-    keep_rows: DenseOrSparse,
-    keep_columns: DenseOrSparse,
-) -> scipy.sparse.sparray:
+def _product(sites: _TwoSites, outer: DenseOrSparse, interior: DenseOrSparse) -> DenseOrSparse:
     """Two sites as one sparse matrix, with rows (r1, r2, i) and columns (s1, s2, k)."""
+    first, second = sites
     q, _, rows, shared = first.shape
     columns = second.shape[3]
     second = scipy.sparse.coo_array(second).transpose((2, 0, 1, 3))
@@ -164,5 +158,6 @@ def _product(
     r2, s2, k = np.unravel_index(product.col, (q, q, columns))
     places = ((r1 * q + r2) * rows + i, (s1 * q + s2) * columns + k)
     matrix = scipy.sparse.csr_array((product.data, places), (q * q * rows, q * q * columns))
-    left, right = (scipy.sparse.kron(np.eye(q * q), keep) for keep in (keep_rows, keep_columns))
+    # Of i and k, only the states that `outer` and `interior` pick are kept.
+    left, right = (scipy.sparse.kron(np.eye(q * q), keep) for keep in (outer, interior))
     return left @ matrix @ right.T

@@ -10,7 +10,7 @@ from ..support.aliases import Array, Integers
 
 
 def collide(left: Array, right: Array) -> tuple[Array, Array]:
-    """The two-site rule."""
+    """The two-site rule: the states `left` and `right` swap wherever one of them is a vacancy."""
     blocked = (left != 0) & (right != 0)
     return np.where(blocked, left, right), np.where(blocked, right, left)
 
@@ -18,7 +18,13 @@ def collide(left: Array, right: Array) -> tuple[Array, Array]:
 def evolve(
     configuration: Integers, t: int, *, boundary: str = "ring", backward: bool = False
 ) -> Array:
-    """Apply layers 0..t-1, or undo them if `backward`. `boundary` is "ring" or "open".
+    """The configuration after the layers 0..t-1.
+
+    Args:
+        configuration: The state of each site, on the last axis, where 0 is a vacancy.
+        t: The number of layers.
+        boundary: Whether the chain is a "ring" or "open".
+        backward: Whether to undo those layers instead.
 
     >>> evolve([1, 0, 2, 3], 1)
     array([0, 1, 2, 3])
@@ -30,7 +36,10 @@ def evolve(
 
 
 def history(configuration: Integers, t: int, *, boundary: str = "ring") -> xr.DataArray:
-    """The space-time picture: the configuration at times 0..t, with dims (t, ..., site)."""
+    """The space-time picture at the times 0 to `t`, with dims (t, ..., site).
+
+    The `configuration` and the `boundary` are as in `evolve`.
+    """
     state, t = _checked(configuration, boundary), checks.whole_number("t", t, low=0)
     checks.fits_in_memory("this history", 2 * state.nbytes * (t + 1), "choose a smaller t")
     frames = [state.copy()]
@@ -43,7 +52,7 @@ def history(configuration: Integers, t: int, *, boundary: str = "ring") -> xr.Da
 
 
 def random_configuration(q: int, sites: int, seed: int) -> Array:
-    """A configuration at infinite temperature."""
+    """A number of `sites`, each in one of `q` equally likely states, drawn from a `seed`."""
     random = np.random.default_rng(checks.whole_number("seed", seed, low=0))
     q, sites = checks.whole_number("q", q, low=2), checks.whole_number("sites", sites, low=2)
     return random.integers(q, size=sites)

@@ -19,11 +19,8 @@ def linked_singular_values(sigma: Array, x: Array, tau: Array, y: Array) -> Arra
     left, right = _chain(sigma, x), _chain(tau, y)
     links = np.concatenate([left[:0:-1], [left[0] * right[0]], right[1:], [0.0]])
     diagonal, above = links[::2].copy(), links[1::2].copy()
-    size, info, work = (
-        np.array([len(diagonal)], np.intc),
-        np.zeros(1, np.intc),
-        np.empty(2 * len(links)),
-    )
+    size, info = np.array([len(diagonal)], np.intc), np.zeros(1, np.intc)
+    work = np.empty(2 * len(links))
     # SciPy ships LAPACK's dqds, which keeps small values accurate, but only for Cython.
     address = get_cython_function_address("scipy.linalg.cython_lapack", "dlasq1")
     dqds = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)

@@ -11,7 +11,7 @@ from .parts import Parts
 
 
 def tmpa_dim(q: int, t: Integers) -> ScalarOrArray:
-    """The bond dimension 2(t+1)(2q+1) of the paper's tMPA, for any one-site operator.
+    """The bond dimension 2(t+1)(2q+1) of the paper's tMPA, for `q` states and `t` layers.
 
     >>> int(tmpa_dim(3, 100))
     1414
@@ -23,6 +23,8 @@ def rank_bound(
     operator: MatrixLike, t: Integers, cut: Integers = 0, *, q: int | None = None
 ) -> ScalarOrArray:
     """The states of the smaller tMPA that both ends reach at a cut; 1 outside the light cone.
+
+    It bounds `rank`, and takes the same `operator`, `t`, `cut` and `q`.
 
     >>> from qhcg_tn import ket_bra
     >>> int(rank_bound(ket_bra(1, 2, q=3), 100))
@@ -40,6 +42,9 @@ def rank_bound(
 
 
 def light_cone_bound(q: int, t: Integers, width: int = 1) -> ScalarOrArray:
-    """The OSEE bound 2t ln q of any circuit, widened for an operator on `width` sites."""
+    """The OSEE bound 2t ln q of any circuit with `q` states, after `t` layers.
+
+    It is wider for an operator on `width` sites.
+    """
     q, width = whole_number("q", q, low=2), whole_number("width", width, low=1)
     return 2 * (whole_numbers("t", t, low=0) + width // 2) * np.log(q)

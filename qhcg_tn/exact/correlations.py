@@ -35,11 +35,13 @@ def correlation(
     fractions: bool = False,
     density: float | None = None,
 ) -> ScalarOrArray:
-    """tr(E^xx_site E^zz(t)) / tr 1."""
+    """tr(E^xx_site E^zz(t)) / tr 1, for the states `x` and `z`.
+
+    `site`, `t`, `q`, `normalisation`, `fractions` and `density` are as in `otoc`.
+    """
     sites = _Sites(site, t, q, z, fractions, density)
-    return sites.result(
-        sites.correlation(species("x", x, sites.q)), normalisation, sites.paper_factor
-    )
+    values = sites.correlation(species("x", x, sites.q))
+    return sites.result(values, normalisation, sites.paper_factor)
 
 
 def two_point(
@@ -53,7 +55,10 @@ def two_point(
     fractions: bool = False,
     density: float | None = None,
 ) -> ScalarOrArray:
-    """The time-ordered part C₂ of `otoc`."""
+    """The time-ordered part C₂ of `otoc`.
+
+    It takes the same `site`, `t`, `q`, `z`, `probe`, `normalisation`, `fractions` and `density`.
+    """
     sites = _Sites(site, t, q, z, fractions, density)
     return sites.result(sites.two_point(*_pair(probe, sites.q)), normalisation, sites.paper_factor)
 
@@ -69,7 +74,10 @@ def four_point(
     fractions: bool = False,
     density: float | None = None,
 ) -> ScalarOrArray:
-    """The out-of-time-ordered part C₄ of `otoc`."""
+    """The out-of-time-ordered part C₄ of `otoc`.
+
+    It takes the same `site`, `t`, `q`, `z`, `probe`, `normalisation`, `fractions` and `density`.
+    """
     sites = _Sites(site, t, q, z, fractions, density)
     x, y = _pair(probe, sites.q)
     return sites.result(sites.otoc(x, y) - sites.two_point(x, y), normalisation, sites.paper_factor)
@@ -86,7 +94,19 @@ def otoc(
     fractions: bool = False,
     density: float | None = None,
 ) -> ScalarOrArray:
-    """The OTOC of E^zz(t) with E^xy on `site`, for probe = (x, y). Any index may be the vacancy.
+    """The OTOC of E^zz(t), which begins on site 1, with E^xy. Any index may be the vacancy.
+
+    Args:
+        site: The site of the probe, or an array of them.
+        t: The number of layers, or an array that broadcasts with `site`.
+        q: The number of states of a site.
+        z: The state on which the operator projects.
+        probe: The states (x, y), or the text "x,y".
+        normalisation: "project" divides by tr 1, as runs do. "paper" gives the printed values,
+            which at infinite temperature are q times larger.
+        fractions: Whether to return exact fractions.
+        density: The share of sites that hold a particle. By default it is 1 - 1/q, as at infinite
+            temperature.
 
     >>> 243 * otoc([-3, -2, -1], t=4, q=3, probe=(2, 0), fractions=True)
     array([Fraction(40, 1), Fraction(1, 1), Fraction(26, 1)], dtype=object)
@@ -105,6 +125,14 @@ def operator_correlation(
     q: int | None = None,
 ) -> ScalarOrArray:
     """tr(ρ W_site O(t)), for any one-site O and W that conserve particles.
+
+    Args:
+        operator: O, which begins on site 1, as a matrix or a name.
+        probe: W, as a matrix or a name.
+        site: The site of the probe, or an array of them.
+        t: The number of layers, or an array that broadcasts with `site`.
+        density: The share of sites that hold a particle, by default 1 - 1/q.
+        q: The number of states of a site, for an operator and a probe that are names.
 
     >>> charge = np.diag([0, 1, -1])
     >>> round(float(operator_correlation(charge, charge, site=0, t=150, density=0.2)), 5)
@@ -130,7 +158,10 @@ def operator_otoc(
     *,
     q: int | None = None,
 ) -> ScalarOrArray:
-    """‖[W_site, O(t)]‖², for O and W as in `operator_correlation`."""
+    """‖[W_site, O(t)]‖², for any one-site O and W that conserve particles.
+
+    The `operator`, `probe`, `site`, `t`, `density` and `q` are as in `operator_correlation`.
+    """
     first, second = (matrix[1:, 1:] for matrix in _conserving(operator, probe, q))
     size = np.linalg.norm(first @ second - second @ first) ** 2 / len(first)
     return np.asarray(size * _Sites(site, t, len(first) + 1, 1, False, density).marked())[()]

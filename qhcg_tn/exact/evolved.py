@@ -25,6 +25,8 @@ def operator(
 ) -> Operator:
     """The exact O(t) of the hardcore gas, with the methods of `run.operator`.
 
+    The `operator`, `t`, `density` and `q` are as in `schmidt`.
+
     >>> from qhcg_tn import ket_bra
     >>> round(operator(ket_bra(1, 2, q=3), t=10).osee(cut=0), 6)
     1.95229
@@ -87,9 +89,8 @@ def _reached(tensors: list[Tensor]) -> list[Tensor]:
 
     def spread(tensor: Tensor, weights: Array, old: int, new: int) -> Array:
         index, values = entries[id(tensor)]
-        return np.bincount(
-            index[:, new], weights[index[:, old]] * abs(values) ** 2, tensor.shape[new]
-        )
+        arriving = weights[index[:, old]] * abs(values) ** 2
+        return np.bincount(index[:, new], arriving, tensor.shape[new])
 
     from_right = [np.ones(1)]
     for tensor in reversed(tensors):

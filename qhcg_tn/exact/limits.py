@@ -16,8 +16,8 @@ from .parts import Parts
 def otoc_large_q(site: Integers, t: Integers) -> ScalarOrArray:
     """The limit as q -> ∞ of q² times `otoc`, which is q times the paper's OTOC, for z = x ≠ y.
 
-    At even t it is t/2 on sites 0 and 2. On site 1 the OTOC falls only as 1/q, so the limit is
-    infinite.
+    At even `t` it is t/2 where the `site` is 0 or 2. On site 1 the OTOC falls only as 1/q, so the
+    limit is infinite.
 
     >>> otoc_large_q([-1, 0, 1, 2], t=10)
     array([ 0.,  5., inf,  5.])
@@ -36,7 +36,10 @@ def otoc_gaussian(
     normalisation: str = "project",
     density: float | None = None,
 ) -> ScalarOrArray:
-    """The diffusive profile that `otoc` approaches, for z = x ≠ y. `site` need not be whole."""
+    """The diffusive profile that `otoc` approaches, for z = x ≠ y.
+
+    `site` need not be whole. `t`, `q`, `normalisation` and `density` are as in `otoc`.
+    """
     grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q, density=density)
     odds, t = grid.spacing - 1, grid.t
     site = checks.finite("site", checks.numeric_array("site", site))
@@ -48,6 +51,8 @@ def osee_slope(
     operator: MatrixLike, density: float | None = None, *, q: int | None = None
 ) -> float:
     """The limit of dS / d ln t at cut 0: half of the share that follows a particle's label.
+
+    The `operator`, `density` and `q` are as in `schmidt`.
 
     >>> from qhcg_tn import ket_bra
     >>> round(osee_slope(ket_bra(1, 2, q=3)), 9), round(osee_slope(ket_bra(1, 1, q=3)), 9)
@@ -64,6 +69,8 @@ def osee_long_time(
 
     For a traceless operator among particles it is ½ ln(π t p (1-p)) + 1 at density p, which by
     default is 1 - 1/q. docs/theory.md derives the other terms.
+
+    The `operator`, `t`, `density` and `q` are as in `osee`.
     """
     parts, t = Parts.of(operator, density, q), checks.whole_numbers("t", t, low=1)
     q, n = parts.q, parts.q - 1

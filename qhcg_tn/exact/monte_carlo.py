@@ -15,6 +15,7 @@ from ..support.aliases import Array, MatrixLike
 from .automaton import collide
 
 _BATCH_ENTRIES = 2**20
+_Estimator = Callable[[Array], Array]  # from states over (site, sample) to values over the same
 
 
 def correlation(
@@ -27,7 +28,18 @@ def correlation(
     density: float | None = None,
     q: int | None = None,
 ) -> xr.Dataset:
-    """Estimate tr(ρ W_i O(t)), at infinite temperature or at another `density`."""
+    """Estimate tr(ρ W_i O(t)) on every site i of the light cone.
+
+    Args:
+        operator: The diagonal one-site operator O, which begins on site 1.
+        probe: The one-site probe W.
+        t: The number of layers.
+        samples: How many configurations to draw.
+        seed: The seed from which they are drawn.
+        density: The share of sites that hold a particle. By default it is 1 - 1/q, as at infinite
+            temperature.
+        q: The number of states of a site, for an operator and a probe that are names.
+    """
     diagonal, probe = _checked(operator, probe, q)
 
     def estimates(states: Array) -> Array:
@@ -46,7 +58,10 @@ def otoc(
     density: float | None = None,
     q: int | None = None,
 ) -> xr.Dataset:
-    """Estimate ‖[W_i, O(t)]‖², from how f answers a change on site i."""
+    """Estimate ‖[W_i, O(t)]‖², from how O(t) answers a change of the state on site i.
+
+    The `operator`, `probe`, `t`, `samples`, `seed`, `density` and `q` are as in `correlation`.
+    """
     diagonal, probe = _checked(operator, probe, q)
     q = len(diagonal)
     chances = checked_ensemble(q, density=density) or [1 / q] * q
@@ -75,12 +90,7 @@ def _origin(states: Array) -> Array:
 
 
 def _average(
-    estimates: Callable[[Array], Array],
-    q: int,
-    t: object,
-    samples: object,
-    seed: object,
-    density: object,
+    estimates: _Estimator, q: int, t: object, samples: object, seed: object, density: object
 ) -> xr.Dataset:
     sites = light_cone(checks.whole_number("t", t, low=0))
     samples = checks.whole_number("samples", samples, low=2)

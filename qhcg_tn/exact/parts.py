@@ -41,15 +41,9 @@ class Parts:
         particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])
         label = block - particle * np.eye(q - 1)
         label -= np.trace(label) / (q - 1) * np.eye(q - 1)  # a faint label must be traceless too
-        return cls(
-            q,
-            matrix[0, 0],
-            particle,
-            label,
-            matrix[1:, 0],
-            matrix[0, 1:].conj(),
-            1 / ensemble[0] if ensemble else q,
-        )
+        ket, bra = matrix[1:, 0], matrix[0, 1:].conj()
+        spacing = 1 / ensemble[0] if ensemble else q
+        return cls(q, matrix[0, 0], particle, label, ket, bra, spacing)
 
     @cached_property
     def shares(self) -> tuple[float, float, float, float]:

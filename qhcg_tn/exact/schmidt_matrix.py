@@ -59,9 +59,9 @@ class SchmidtMatrix:
         at, label = np.sqrt(self.b.at(m) / q), np.linalg.norm(parts.label)
 
         # Rows that each own one state of a ladder, and so also reach `done`.
-        ladders = [(at * self.n**0.5, parts.particle * np.tile(identity, (size, 1)))] * int(
-            label > 0
-        )
+        ladders = []
+        if label:
+            ladders.append((at * self.n**0.5, parts.particle * np.tile(identity, (size, 1))))
         for overlaps in self._outgoing():
             ladders += [(at, overlap * smeared) for overlap in overlaps]
         # Rows that reach `done` alone.
@@ -69,10 +69,11 @@ class SchmidtMatrix:
         edge = abs(parts.vacancy) ** 2 + abs(parts.particle) ** 2 * self.n * unowned
         passed = self.b.at_least(m + 1) * np.append(np.full(size - 1, 1 - self.n**-2.0), 1)
         others = [np.sqrt(edge / q) * identity[None]]
-        others += [label * np.sqrt(self.b.at_least(m) / q)[:, None] * done] * int(label > 0)
+        if label:
+            others.append(label * np.sqrt(self.b.at_least(m) / q)[:, None] * done)
         # The ket and bra rows of this kind are parallel, so one set serves both.
-        created = np.hypot(np.linalg.norm(parts.ket), np.linalg.norm(parts.bra))
-        others += [created * np.sqrt(passed / q)[:, None] * smeared] * int(created > 0)
+        if created := np.hypot(np.linalg.norm(parts.ket), np.linalg.norm(parts.bra)):
+            others.append(created * np.sqrt(passed / q)[:, None] * smeared)
 
         to_done = np.concatenate([norm[:, None] * row for norm, row in ladders] + others)
         to_ladders = np.eye(len(to_done), len(ladders) * size)
@@ -105,9 +106,8 @@ class SchmidtMatrix:
             gram[seek, seek] = np.diag(self.beyond) * np.linalg.norm(parts.label) ** 2 / n
             gram[seek, first_ket:] = np.kron(np.concatenate(through), from_seek)
         for block, carried, vector in ((ket, kets, parts.ket), (bra, bras, parts.bra)):
-            gram[block, block] = np.kron(
-                np.eye(len(carried)) * np.vdot(vector, vector), self.ladder
-            )
+            norms = np.eye(len(carried)) * np.vdot(vector, vector)
+            gram[block, block] = np.kron(norms, self.ladder)
         # A ket shift against a bra shift moves labels by two, so the parity of its length counts.
         crossed = np.outer(kets @ parts.bra.conj(), bras @ parts.ket.conj())
         straight = np.outer(outgoing[0].conj(), outgoing[1])

@@ -43,7 +43,9 @@ class _Matrices:
 
 
 def tmpa(operator: MatrixLike, t: int, *, q: int | None = None) -> Ansatz:
-    """The smaller tMPA of docs/theory.md, with only the ladders that this operator needs.
+    """The smaller tMPA of docs/theory.md, with only the ladders that a one-site `operator` needs.
+
+    It holds for up to `t` layers. `q` is the number of states, for an operator that is a name.
 
     >>> from qhcg_tn import ket_bra
     >>> tmpa(ket_bra(1, 2, q=3), t=100).dim
@@ -58,7 +60,7 @@ def tmpa(operator: MatrixLike, t: int, *, q: int | None = None) -> Ansatz:
     bra = {s: next(numbers) for s in particles if lam[0, 1:].any()}
     one = next(numbers) if lam[0, 0] else None  # last, so that its unused levels can be cut off
     inner = next(numbers)
-    size = inner * (t + 1) - t * (one is not None)
+    size = inner * (t + 1) - (0 if one is None else t)
 
     a, b = _Matrices(q, inner, t + 1), _Matrices(q, inner, t + 1)
     left, right = np.zeros((q, q, inner, t + 1), lam.dtype), np.zeros((inner, t + 1))
@@ -88,7 +90,7 @@ def tmpa(operator: MatrixLike, t: int, *, q: int | None = None) -> Ansatz:
 
 
 def paper_tmpa(operator: MatrixLike, t: int, *, q: int | None = None) -> Ansatz:
-    """The paper's solution (`sol`, `bv`), of dimension 2(t+1)(2q+1)."""
+    """The paper's solution, of dimension 2(t+1)(2q+1). `operator`, `t` and `q` are as in `tmpa`."""
     lam, t = one_site_operator(operator, q), checks.whole_number("t", t, low=0)
     q, particles = len(lam), range(1, len(lam))
     half = 2 * q + 1  # inner states: |0>, |1>, |2>, |01>, |10>, |02>, ..., in each of two blocks

@@ -37,6 +37,14 @@ def schmidt(
     Weights under 1e-30 are left out, or under 1e-300 for a traceless operator among particles, so
     at long times there are fewer than `rank`.
 
+    Args:
+        operator: The one-site operator O, which begins on site 1, as a matrix or a name.
+        t: The number of layers.
+        cut: Cut c lies between the sites c and c + 1.
+        density: The share of sites that hold a particle. By default it is 1 - 1/q, as at infinite
+            temperature.
+        q: The number of states of a site, for an operator that is a name.
+
     >>> from qhcg_tn import ket_bra
     >>> schmidt(ket_bra(1, 2, q=3), t=1).round(4)
     array([0.6667, 0.3333])
@@ -49,7 +57,10 @@ def schmidt(
 def rank(
     operator: MatrixLike, t: Integers, cut: Integers = 0, *, q: int | None = None
 ) -> ScalarOrArray:
-    """The exact Schmidt rank, which grows linearly in t. `t` and `cut` broadcast."""
+    """The exact Schmidt rank, which grows linearly in t.
+
+    The `operator` and `q` are as in `schmidt`. `t` and `cut` may be arrays that broadcast.
+    """
     parts = Parts.of(operator, q=q)
     return _over_grid(lambda t, cut: _rank(parts, t, cut), t, cut, int)
 
@@ -63,7 +74,9 @@ def osee(
     *,
     q: int | None = None,
 ) -> ScalarOrArray:
-    """The exact OSEE, or Rényi entropy, in natural logarithms. `t` and `cut` broadcast.
+    """The exact OSEE in natural logarithms, or the Rényi entropy of index `alpha`.
+
+    The `operator`, `density` and `q` are as in `schmidt`. Arrays of `t` and `cut` broadcast.
 
     >>> from qhcg_tn import ket_bra
     >>> osee(ket_bra(1, 2, q=3), t=[100, 10**6]).round(6)
@@ -98,10 +111,8 @@ def _osee(parts: Parts, t: int, cut: int, alpha: float) -> float:
         return math.log(count)
     weights = _weights(parts, t, cut, _floor(parts))[:count]
     # The missing weights fall off fast, so no more of them matter than are known.
-    doubt = (
-        min(count - len(weights), len(weights)) * _floor(parts) ** alpha / np.sum(weights**alpha)
-    )
-    if doubt > 1e-6:
+    missing = min(count - len(weights), len(weights))
+    if missing * _floor(parts) ** alpha / np.sum(weights**alpha) > 1e-6:
         raise ValueError(
             f"alpha = {alpha:g} at t = {t} depends on weights below {_floor(parts):g}, which are "
             "not resolved; use a larger alpha, or alpha = 0"

@@ -1,9 +1,4 @@
-"""The right weight of an operator among particles, in closed form.
-
-`kind` is "off-diagonal" for E^12, or any traceless operator among particles, and "diagonal" for
-E^11. Results are shares of the squared norm; normalisation="paper" gives the paper's, which are
-q times smaller. Other arguments are as in `correlations`.
-"""
+"""The right weight of an operator among particles, in closed form."""
 
 from __future__ import annotations
 
@@ -28,6 +23,8 @@ def cumulative_weight(
 ) -> ScalarOrArray:
     """V_R: the share that is the identity on every site right of `cut`.
 
+    `t`, `q`, `kind`, `normalisation`, `fractions` and `density` are as in `right_weight`.
+
     >>> cumulative_weight(0, t=1, q=3, fractions=True)
     Fraction(1, 9)
     """
@@ -46,7 +43,21 @@ def right_weight(
     fractions: bool = False,
     density: float | None = None,
 ) -> ScalarOrArray:
-    """ρ_R on `site`, or if `averaged` its mean over `site` and `site + 1`, as the paper plots."""
+    """ρ_R: the share of the squared norm whose last non-identity factor is on a site.
+
+    Args:
+        site: The site, or an array of them.
+        t: The number of layers, or an array that broadcasts with `site`.
+        q: The number of states of a site.
+        kind: "off-diagonal" for E^12 or any traceless operator among particles, and "diagonal" for
+            E^11.
+        averaged: Whether to take the mean with the next site, as the paper plots it.
+        normalisation: "project" gives shares, as runs do. "paper" gives the printed values, which
+            at infinite temperature are q times smaller.
+        fractions: Whether to return exact fractions.
+        density: The share of sites that hold a particle. By default it is 1 - 1/q, as at infinite
+            temperature.
+    """
     grid = Grid("site", site, t, q, fractions, density)
     span = 2 if averaged else 1
     gain = _cumulative(grid, grid.place + span - 1, kind) - _cumulative(grid, grid.place - 1, kind)
@@ -62,7 +73,10 @@ def frozen_front(
     fractions: bool = False,
     density: float | None = None,
 ) -> ScalarOrArray:
-    """The limit of ρ_R on site t - depth as t grows. It is zero at odd depths."""
+    """The limit of ρ_R on the site t - depth as t grows. It is zero at an odd `depth`.
+
+    `q`, `kind`, `normalisation`, `fractions` and `density` are as in `right_weight`.
+    """
     depth = checks.whole_numbers("depth", depth, low=0)
     grid = Grid("depth", depth, depth, q, fractions, density)
     grid.refuse_endless_sums()

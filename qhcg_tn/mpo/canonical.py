@@ -39,7 +39,11 @@ class _Sweep:
 def restore(
     tensors: Sequence[Tensor], weights: Sequence[Array], resolution: float, threads: int
 ) -> Restored | None:
-    """weights[i] bounds the norms of the states left of tensors[i]. None for a zero operator."""
+    """weights[i] bounds the norms of the states left of tensors[i]. None for a zero operator.
+
+    What one sweep drops on different bonds is orthogonal, so those weights add. Different sweeps
+    drop parts that may be parallel, so their distances add.
+    """
     truncation, middle = Truncation(resolution=resolution), len(tensors) // 2
     one = Tensor.from_dense(np.ones((1, 1, 1)))
     mirrored = [tensor.mirrored() for tensor in reversed(tensors[:middle])]
@@ -49,14 +53,14 @@ def restore(
     )
     if not all(left.norms + right.norms):  # a sweep stopped short, so its carry fits nothing
         return None
-    centre = _leftward(right.carry, truncation, [left.carry.mirrored()], None)
+    centre = _leftward(right.carry, truncation, [left.carry.mirrored()])
     if not all(centre.norms):
         return None
 
     isometries = [tensor.mirrored() for tensor in reversed(left.tensors)]
     left.tensors.clear()
     outward = [
-        lambda: _leftward(centre.carry, truncation, isometries, None),
+        lambda: _leftward(centre.carry, truncation, isometries),
         lambda: _rightward(centre.tensors[0], truncation, right.tensors, centre.schmidt[0]),
     ]
     first, last = map_in_threads(lambda sweep: sweep(), outward, threads)
@@ -73,7 +77,7 @@ def _leftward(
     carry: Tensor,
     truncation: Truncation,
     tensors: list[Tensor],
-    weights: Sequence[Array] | None,
+    weights: Sequence[Array] | None = None,
     ordered: bool = True,
 ) -> _Sweep:
     """Make tensors right isometries. With left isometries going in, Schmidt values come out."""

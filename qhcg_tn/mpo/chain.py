@@ -17,6 +17,7 @@ import numpy as np
 from ..model.gates.ensemble import Ensemble, background
 from ..support.aliases import Array
 from ..support.linalg import snap, times_power_of_two
+from ..support.memory import fits_in_memory
 from .canonical import restore
 from .closure import coefficients
 from .tensor import Tensor
@@ -129,12 +130,8 @@ class Chain:
                     break
                 tensors = list(chain.tensors[inner])
                 tensors[end] = tensors[end].times(overlap)
-                chain = replace(
-                    chain,
-                    tensors=tuple(tensors),
-                    schmidt=chain.schmidt[inner],
-                    first_site=chain.sites[inner].start,
-                )
+                schmidt, first = chain.schmidt[inner], chain.sites[inner].start
+                chain = replace(chain, tensors=tuple(tensors), schmidt=schmidt, first_site=first)
                 dropped += weight
         return chain, dropped
 
@@ -155,6 +152,18 @@ class Chain:
         scale = functools.reduce(Scale.times, restored.factors, self.scale)
         chain = replace(self, tensors=restored.tensors, schmidt=restored.schmidt, scale=scale)
         return chain, restored.lost
+
+    def site_matrices(self) -> list[Array]:
+        """O itself, without the background, as a dense array (left, right, q, q) for each site."""
+        size = sum(16 * self.q**2 * tensor.shape[0] * tensor.shape[2] for tensor in self.tensors)
+        fits_in_memory("the MPO's dense tensors", size, "use the operator's own measuring methods")
+        plain = self.basis / self.background
+        arrays = [np.tensordot(tensor.dense(), plain, (1, 0)) for tensor in self.tensors]
+        # The scale goes into the tensors, because parts of quimb ignore an MPO's `exponent`.
+        share, extra = divmod(self.scale.exponent, len(arrays))
+        for j, array in enumerate(arrays):
+            array *= math.ldexp(1.0, share + 1 if j < extra else share)
+        return [Scale(self.scale.factor).apply("the MPO", arrays[0]), *arrays[1:]]
 
     def with_norm_of(self, other: "Chain") -> "Chain":
         """Give a canonical chain back the norm that truncation took from it."""

@@ -64,18 +64,19 @@ def _probe(space: Array, gate: Gate, random: np.random.Generator) -> Array:
     d, q, _ = space.shape
     width = width_of(gate, q)
     factors = np.tensordot(random.normal(size=(width, d)), space, 1)
-    images: list[Array | int] = []
+
+    def applied(ket: Array) -> Array:
+        for site, factor in enumerate(factors):
+            ket = factor @ ket.reshape(q**site, q, -1)
+        return ket.reshape(-1, q)
+
+    images = []
     for free in range(width):
         bra, ket = (
             functools.reduce(np.kron, [*pins[:free], np.eye(q), *pins[free:]])
             for pins in random.normal(size=(2, width - 1, q, 1))
         )
-        images.append(0)
-        for left, right in sides(gate):
-            moved = right @ ket
-            for site, factor in enumerate(factors):
-                moved = factor @ moved.reshape(q**site, q, -1)
-            images[-1] = images[-1] + (left @ bra).conj().T @ moved.reshape(-1, q)
+        images.append(sum((x @ bra).conj().T @ applied(y @ ket) for x, y in sides(gate)))
     return np.array(images)
 
 

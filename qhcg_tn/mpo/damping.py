@@ -22,14 +22,13 @@ def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[
     last, weight = min(damping.length, len(chain.tensors)), np.exp(-damping.gamma)
     moves = [*((n, n + 1, 1.0) for n in range(last)), (last, last, weight)]  # by one more factor
 
-    lefts = [[np.ones((int(count == 0), 1)) for count in range(last + 1)]]
+    lefts = [[np.ones((1, 1))] + [np.ones((0, 1))] * last]  # every string begins with count 0
     for tensor in chain.tensors[:-1]:
         plain, rest = identity_and_rest(tensor, chain.identity)
         rows = [[left @ plain] for left in lefts[-1]]
         for old, new, factor in moves:
-            rows[new].append(
-                np.tensordot(factor * lefts[-1][old], rest, 1).reshape(-1, len(plain.T))
-            )
+            moved = np.tensordot(factor * lefts[-1][old], rest, 1)
+            rows[new].append(moved.reshape(-1, plain.shape[1]))
         lefts.append([triangle(np.concatenate(parts)) for parts in rows])
 
     tensors, schmidt, total = [], [np.ones(1)], Loss()

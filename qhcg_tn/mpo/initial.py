@@ -18,6 +18,14 @@ from .tensor import Tensor
 _GATES_TRIED = 4  # in choosing a basis
 
 
+class _Cost(NamedTuple):
+    """What makes a basis slow, the worst first."""
+
+    is_complex: bool
+    in_gates: int  # non-zero entries
+    in_operator: int
+
+
 class _Option(NamedTuple):
     """The operator and the gates in one basis."""
 
@@ -27,9 +35,10 @@ class _Option(NamedTuple):
     actions: list[DenseOrSparse]
 
     @property
-    def cost(self) -> tuple[bool, int, int]:
+    def cost(self) -> _Cost:
         is_complex = any(np.iscomplexobj(array) for array in (*self.actions, *self.parts))
-        return is_complex, *(sum(map(count_nonzero, x)) for x in (self.actions, self.parts))  # type: ignore[return-value]
+        in_gates, in_operator = (sum(map(count_nonzero, x)) for x in (self.actions, self.parts))
+        return _Cost(is_complex, in_gates, in_operator)
 
 
 def initial_chain(
@@ -57,11 +66,12 @@ def initial_chain(
     best = min(options, key=lambda x: x.cost)
     for plain in options:
         # In a basis that splits the operator up, it has no one charge, and so no small blocks.
-        if any(map(np.iscomplexobj, plain.actions)) and plain.cost[-1] <= best.cost[-1]:
+        is_whole = plain.cost.in_operator <= best.cost.in_operator
+        if is_whole and any(map(np.iscomplexobj, plain.actions)):
             basis = with_real_action(plain.basis, plain.actions, blank)
-            if basis is not None and not (real := option(basis)).cost[0]:
-                charges = [charge_count(len(basis), x.actions) for x in (real, best)]
-                best = real if best.cost[0] or charges[0] > charges[1] else best
+            if basis is not None and not (real := option(basis)).cost.is_complex:
+                own, others = (charge_count(len(basis), x.actions) for x in (real, best))
+                best = real if best.cost.is_complex or own > others else best
     tensors = [Tensor.from_dense(part) for part in best.parts]
     return Chain.from_tensors(best.basis, tensors, start, scale.times(best.phase), ensemble)
 

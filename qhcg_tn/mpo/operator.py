@@ -13,10 +13,10 @@ import xarray as xr
 from ..model.gates.charges import checked_charge
 from ..model.operators.entropy import entropy
 from ..model.operators.geometry import check_cut
+from ..model.operators.matrices import mpo_from_arrays
 from ..model.operators.states import as_state
 from ..support import checks
 from ..support.aliases import Array, MatrixLike, OperatorLike, StateLike
-from ..support.docstrings import describe
 from ..support.interrupts import deferred
 from ..support.linalg import times_power_of_two
 from ..support.notices import TruncationWarning, warn
@@ -24,7 +24,6 @@ from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summary
 from ..support.threads import serial_blas
 from .chain import Chain, Scale
-from .export import to_mpo
 from .measuring import charges, observables, sizes
 from .measuring.expectation import EMPTY_BOUND, expectation, magnification
 from .measuring.otoc import otoc
@@ -120,16 +119,24 @@ class Operator:
         return Summary([], [["Operator", ""], *([k, str(x)] for k, x in rows.items())]).as_html()
 
     def schmidt(self, cut: int | None = None) -> Array:
-        """The Schmidt weights at a cut, which descend and sum to 1."""
+        """The Schmidt weights at a cut, which descend and sum to 1.
+
+        Args:
+            cut: Cut c lies between the sites c and c + 1. The default is cut 0, or on an open chain
+                that lacks it, the run's central cut.
+        """
         weights = self._chain.schmidt[self._place(cut)] ** 2
         return weights / weights.sum()
 
     def bond_dim(self, cut: int | None = None) -> int:
-        """The number of Schmidt weights kept at a cut."""
+        """The number of Schmidt weights kept at a `cut`, which is as in `schmidt`."""
         return len(self.schmidt(cut))
 
     def osee(self, cut: int | None = None, alpha: float = 1) -> float:
-        """The operator-space Rényi entropy at a cut, in natural logarithms."""
+        """The operator-space entropy at a `cut`, which is as in `schmidt`, in natural logarithms.
+
+        `alpha` is the Rényi index, which is 1 for the von Neumann entropy.
+        """
         return entropy(self.schmidt(cut), checks.renyi_index(alpha))
 
     def osee_by_charge(self, charge: MatrixLike, cut: int | None = None) -> xr.Dataset:
@@ -158,16 +165,13 @@ class Operator:
 
         Its mean is `attrs["mean"]`.
         """
-        checks.fits_in_memory(
-            "this size distribution", sizes.bytes_needed(self._chain), "lower max_bond"
-        )
+        needed = sizes.bytes_needed(self._chain)
+        checks.fits_in_memory("this size distribution", needed, "lower max_bond")
         with serial_blas():
             shares = sizes.size_distribution(self._chain)
         size = np.arange(len(shares))
-        about = self.about | {"mean": float(shares @ size)}
-        return xr.DataArray(
-            shares, {"size": size, **self._when}, "size", "size_distribution", about
-        )
+        coords, about = {"size": size, **self._when}, self.about | {"mean": float(shares @ size)}
+        return xr.DataArray(shares, coords, "size", "size_distribution", about)
 
     def norm(self) -> float:
         """The Hilbert-Schmidt norm sqrt(tr ρ O† O)."""
@@ -176,7 +180,7 @@ class Operator:
     def correlation(self, probe: ProbeLike) -> xr.DataArray:
         """tr(ρ W_i O) over `site`: complex, unless its imaginary part is only rounding.
 
-        The probe W is a name such as "Z", a q^n x q^n matrix or an MPO, on the sites i..i + n - 1.
+        The `probe` W is a name such as "Z", a q^n x q^n matrix or an MPO, on sites i..i + n - 1.
         """
         chain, scaled, exponent = self._with_probe(probe)
         values = _real_if_rounding(self._overlaps(chain, scaled))
@@ -208,10 +212,10 @@ class Operator:
         return profile.assign_attrs(bound=bound)
 
     def otoc(self, probe: ProbeLike, part: str = "total") -> xr.DataArray:
-        """‖[W_i, O]‖² over `site`, for a probe as in `correlation`.
+        """‖[W_i, O]‖² over `site`, for a `probe` as in `correlation`.
 
-        It is the sum of part="two_point", ‖WO‖² + ‖OW‖², and part="four_point",
-        -2 Re tr(ρ (WO)† OW).
+        That is the `part` "total". It is the sum of the part "two_point", ‖WO‖² + ‖OW‖², and the
+        part "four_point", -2 Re tr(ρ (WO)† OW).
         """
         checks.one_of("part", part, ["total", "two_point", "four_point"])
         return self.otoc_parts(probe)[part]
@@ -237,6 +241,7 @@ class Operator:
                 one; digits such as "011@5", which repeat and have their first on site 5, or without
                 the @ on site 0; or a quimb MPS, whose site j is site j unless it exactly fills an
                 open chain.
+            warn_if_unbounded: Whether to warn when the bound exceeds the norm, and so says nothing.
 
         >>> import qhcg_tn as qh
         >>> round(float(qh.evolve("swap", "Z", 3).operator.expectation("01")), 9)
@@ -257,7 +262,7 @@ class Operator:
         return xr.DataArray(value, {**self._when, "bound": share * self.norm()}, name="expectation")
 
     def distance(self, other: Operator, *, relative: bool = False) -> float:
-        """‖self - other‖ in the norm of `norm`, divided by ‖other‖ if `relative`."""
+        """The `norm` of the difference from an `other` operator, over ‖other‖ if `relative`."""
         if not isinstance(other, Operator):
             raise TypeError(f"other must be an Operator, such as run.operator; got {type(other)}")
         if other.q != self.q:
@@ -280,20 +285,17 @@ class Operator:
         with another state it can be wrong by far more than `truncation_error`; `expectation` bounds
         that.
         """
-        return to_mpo(self._chain)
+        return mpo_from_arrays(self._chain.site_matrices())
 
     def otoc_parts(self, probe: ProbeLike) -> dict[str, xr.DataArray]:
-        """All three parts of `otoc` by name, for the price of one."""
+        """All three parts of the `otoc` with a `probe` by name, for the price of one."""
         chain, scaled, exponent = self._with_probe(probe)
         scale = Scale(abs(chain.scale.factor) ** 2, 2 * (chain.scale.exponent + exponent))
-        return {
-            part: self._profile(
-                "otoc" if part == "total" else f"otoc_{part}",
-                scale.apply("the OTOC", values),
-                chain,
-            )
-            for part, values in otoc(chain, scaled).items()
-        }
+        parts = {}
+        for part, values in otoc(chain, scaled).items():
+            name = "otoc" if part == "total" else f"otoc_{part}"
+            parts[part] = self._profile(name, scale.apply("the OTOC", values), chain)
+        return parts
 
     def _place(self, cut: int | None) -> int:
         """Of a cut's bond in the chain."""
@@ -310,10 +312,9 @@ class Operator:
         if not (background := probe.mean(chain.background)):
             return values
         # Truncation moves tr ρO a little, which would shift every site of the cone alike.
-        right, found = (
-            x.times(1.0, -chain.scale.exponent) for x in (exact, observables.mean(chain))
-        )
-        return values + (right.as_number() - found.as_number()) * background
+        right = exact.times(1.0, -chain.scale.exponent).as_number()
+        found = observables.mean(chain).times(1.0, -chain.scale.exponent).as_number()
+        return values + (right - found) * background
 
     def _with_probe(self, probe: ProbeLike) -> tuple[Chain, Probe, int]:
         """The chain padded for every place where the probe overlaps it, and the probe scaled."""
@@ -333,17 +334,3 @@ class Operator:
 
 def _real_if_rounding(values: Array) -> Array:
     return values.real if np.abs(values.imag).max() <= 1e-13 * np.abs(values).max() else values
-
-
-describe(
-    [Operator],
-    cut="Cut c lies between the sites c and c + 1. The default is cut 0, or on an open "
-    "chain that lacks it, the run's central cut.",
-    alpha="The Rényi index, which is 1 for the von Neumann entropy.",
-    probe="The probe W on the sites from i on, as a name such as 'Z', a matrix or an MPO.",
-    part="'total', 'two_point' or 'four_point'.",
-    warn_if_unbounded="Whether to warn when the bound exceeds the norm, and so says nothing.",
-    other="The operator to compare with.",
-    relative="Whether to divide by the norm of the other.",
-    charge="The one-site charge Q.",
-)

@@ -9,7 +9,7 @@ from ..model.gates.ensemble import Ensemble, background
 from ..model.operators.matrices import is_mpo
 from ..support import checks
 from ..support.aliases import Array
-from ..support.linalg import power_of_two, snap, svd
+from ..support.linalg import legs_by_site, power_of_two, snap, svd
 from .chain import Scale
 
 _BYTES = 160  # for each entry, while several bases are tried
@@ -48,8 +48,7 @@ def single_site_matrix(operator: Any, q: int) -> Array | None:
 def matrix_arrays(matrix: Array, q: int) -> list[Array]:
     count = checks.sites_covered("operator", matrix, q)
     checks.fits_in_memory(f"splitting a matrix on {count} sites", 8 * matrix.nbytes, "pass an MPO")
-    by_site = np.arange(2 * count).reshape(2, count).T.ravel()
-    rest = matrix.reshape((q,) * 2 * count).transpose(by_site).reshape(1, -1)
+    rest = legs_by_site(matrix, q, count).reshape(1, -1)
     arrays = []
     for _ in range(count - 1):
         left, rest = _peel(rest.reshape(len(rest) * q * q, -1))

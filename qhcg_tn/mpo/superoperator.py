@@ -64,9 +64,8 @@ def superoperator(gate: Gate, basis: Array, held: float = 0) -> DenseOrSparse:
     width = width_of(gate, q)
     if width == 1 or isinstance(gate, LocalMap):
         what = f"this map on {d} one-site operators"
-        fits_in_memory(
-            what, held + 80 * (d * q * q) ** width, "choose a smaller q or a narrower gate"
-        )
+        size = 80 * (d * q * q) ** width
+        fits_in_memory(what, held + size, "choose a smaller q or a narrower gate")
         products = power(basis, width)
         images = gate(products) if isinstance(gate, LocalMap) else gate.conj().T @ products @ gate
         return snap(coefficients(products, images).T)
@@ -123,8 +122,7 @@ def _from_sparse_products(gate: Gate, left: Array, right: Array) -> scipy.sparse
     rows = np.ravel_multi_index((i, k, j, m), (q1, q2, q1, q2))
     pairs = scipy.sparse.csc_array((pairs.data, (rows, pairs.col)), pairs.shape)
     matrix = (pairs.conj().T @ scipy.sparse.kron(gate.conj().T, gate.T) @ pairs).tocsc()
-    matrix = scipy.sparse.csc_array(
-        (snap(matrix.data), matrix.indices, matrix.indptr), matrix.shape
-    )
+    entries = snap(matrix.data)
+    matrix = scipy.sparse.csc_array((entries, matrix.indices, matrix.indptr), matrix.shape)
     matrix.eliminate_zeros()
     return matrix

@@ -8,7 +8,6 @@ So a large block costs only its numbers, and many tiny ones need no object each.
 merge into a tensor with s = s1 * d2 + s2, and a matrix on a bond is a tensor with one value of s.
 """
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -42,28 +41,25 @@ class Tensor(NamedTuple):
         """index[n] = (a, s, b) of values[n]. Entries that are listed twice add up."""
         keys = np.zeros((len(values), 2, 3), np.int32)
         keys[:, 0] = index
-        return cls(
-            np.ones((len(values), 2), np.int32),
-            keys.reshape(-1, 3),
-            np.ascontiguousarray(values),
-            shape,
-        )
+        sizes = np.ones((len(values), 2), np.int32)
+        return cls(sizes, keys.reshape(-1, 3), np.ascontiguousarray(values), shape)
 
     @classmethod
     def unit(cls, size: int) -> "Tensor":
         """The unit matrix on a bond."""
-        return cls.from_entries(
-            np.outer(np.arange(size), [1, 0, 1]), np.ones(size), (size, 1, size)
-        )
+        diagonal = np.outer(np.arange(size), [1, 0, 1])
+        return cls.from_entries(diagonal, np.ones(size), (size, 1, size))
 
     def positions(self, strides: tuple[int, int, int]) -> Array:
         """a strides[0] + s strides[1] + b strides[2] of each of `values`."""
         parts = self.keys @ np.array(strides, np.int64)
         if len(self.sizes) <= _FEW_PATCHES:
-            sums = [
-                (parts[rows, None] + parts[columns]).ravel() for rows, columns in self._key_slices()
-            ]
-            return np.concatenate([parts[:0], *sums])
+            sums, top = [parts[:0]], 0
+            for height, width in self.sizes.tolist():
+                side = top + height
+                sums.append((parts[top:side, None] + parts[side : side + width]).ravel())
+                top = side + width
+            return np.concatenate(sums)
         rows, columns = self.sizes.T.astype(np.int64)
         counts, tops = rows * columns, np.cumsum(rows + columns) - rows - columns
         within = np.arange(len(self.values)) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -73,9 +69,8 @@ class Tensor(NamedTuple):
     def entries(self) -> tuple[Array, Array]:
         """(index, values) of the non-zero entries."""
         present = self.values != 0
-        return np.column_stack(np.unravel_index(self._flat()[present], self.shape)), self.values[
-            present
-        ]
+        index = np.column_stack(np.unravel_index(self._flat()[present], self.shape))
+        return index, self.values[present]
 
     def dense(self) -> Array:
         array = np.zeros(self.shape, self.values.dtype)
@@ -113,12 +108,6 @@ class Tensor(NamedTuple):
     def _flat(self) -> Array:
         return self.positions((self.shape[1] * self.shape[2], self.shape[2], 1))
 
-    def _key_slices(self) -> Iterator[tuple[slice, slice]]:
-        top = 0
-        for rows, columns in self.sizes.tolist():
-            yield slice(top, top + rows), slice(top + rows, top + rows + columns)
-            top += rows + columns
-
 
 def contract(left: Tensor, right: Tensor) -> Tensor:
     """Join two tensors along their shared bond."""
@@ -135,6 +124,5 @@ def on_site(matrix: Array, tensor: Tensor) -> Tensor:
     first = Tensor(tensor.sizes, folded.astype(np.int32), tensor.values, (left * right, 1, d))
     product = contract(first, Tensor.from_dense(matrix.T[:, None, :]))
     a, b = np.divmod(product.keys[:, 0], np.int32(right))
-    return product._replace(
-        keys=np.column_stack([a, product.keys[:, 2], b]), shape=(left, len(matrix), right)
-    )
+    keys = np.column_stack([a, product.keys[:, 2], b])
+    return product._replace(keys=keys, shape=(left, len(matrix), right))

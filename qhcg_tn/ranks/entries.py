@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.aliases import Array
 from ..support.rounding import ENTRY_ROUNDING, small_fraction
-from . import modular
+from .modular import IMAGINARY_UNIT, PRIME
 
 # Far below the 1e-8 between small fractions, and far above the rounding that scatters their copies.
 _GRID = 2.0**-40
@@ -19,13 +19,13 @@ def exact_residues(matrix: Array) -> Array | None:
     ratios = matrix / matrix.flat[np.abs(matrix).argmax()]
     parts = np.stack([ratios.real, ratios.imag]).ravel()
     _, examples, places = np.unique(np.rint(parts / _GRID), return_index=True, return_inverse=True)
-    fractions = np.empty(len(examples))
+    fractions, residues = np.empty(len(examples)), np.empty(len(examples), np.int64)
     for n, value in enumerate(parts[examples].tolist()):
         if (fraction := small_fraction(value)) is None:
             return None
         fractions[n] = fraction
+        residues[n] = fraction.numerator * pow(fraction.denominator, -1, PRIME) % PRIME
     if np.abs(fractions[places] - parts).max() > ENTRY_ROUNDING:
         return None
-    real, imaginary = modular.residues(fractions)[places].reshape(2, *matrix.shape)
-    unit = modular.residues(np.array([1, 1j]))[1]
-    return (real + unit * imaginary) % modular.PRIME
+    real, imaginary = residues[places].reshape(2, *matrix.shape)
+    return (real + IMAGINARY_UNIT * imaginary) % PRIME

@@ -14,10 +14,10 @@ def _met(circuit: Circuit, support: range, last: int) -> int:
     Until then further sites keep coming within reach of a cut, and each can multiply the rank.
     """
     cones = zip(circuit.cones(support[:1], last), circuit.cones(support[-1:], last), strict=True)
-    met = (
-        t for t, (left, right) in enumerate(cones) if support[-1] in left and support[0] in right
-    )
-    return next(met, last + 1)
+    for t, (left, right) in enumerate(cones):
+        if support[-1] in left and support[0] in right:
+            return t
+    return last + 1
 
 
 def _end_felt(circuit: Circuit, support: range, last: int) -> int:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -64,83 +65,142 @@ def rank_growth(
     >>> found.law, found.degree, str(found.formula)
     ('polynomial', 1, 't + 1')
     """
-    t, most = (
-        checks.whole_number("t", t, 0, _LONGEST),
-        checks.whole_number("max_rank", max_rank, 1, 2**20),
-    )
-    random, sites = (
-        np.random.default_rng(checks.whole_number("seed", seed, low=0)),
-        chain(sites),
-    )
+    t = checks.whole_number("t", t, 0, _LONGEST)
+    most = checks.whole_number("max_rank", max_rank, 1, 2**20)
+    random = np.random.default_rng(checks.whole_number("seed", seed, low=0))
+    sites = chain(sites)
     first = 1 if start is None else checks.whole_number("start", start)
-    circuit = as_circuit(
-        names.circuit(gate, None, None) if isinstance(gate, str | Path) else gate, first, sites
-    )
-    if not circuit.is_unitary_until(min(t, circuit.length or t)):
-        raise ValueError("gate must be unitary for exact ranks, got a circuit with channels")
-    circuit = circuit.seeded(seed)
-    circuit.check_time(t)
-    q, starts = circuit.q, [first]
-    residues: Array | None
-    if isinstance(operator, str) and operator in ("all", "diagonal"):
-        described = (
-            "a generic diagonal operator" if operator == "diagonal" else "a generic operator"
-        )
-        mask = np.eye(q, dtype=int) if operator == "diagonal" else 1
-        residues, entries = (
-            random.integers(modular.PRIME, size=(q, q)) * mask,
-            random.normal(size=(q, q, 2)) @ [1, 1j],
-        )
-        # A Hermitian matrix is as generic as any, and keeps the arithmetic real.
-        matrix = (entries + entries.conj().T) * mask
-        if start is None:
-            starts = [
-                site
-                for site in range(1, circuit.first_stride + 1)
-                if site == 1 or site in (sites or [site])
-            ]
+    circuit = _checked_circuit(gate, first, sites, t, seed)
+    is_generic = isinstance(operator, str) and operator in ("all", "diagonal")
+    if is_generic:
+        subject = _generic(operator == "diagonal", circuit.q, random)
     else:
-        matrix = _as_matrix(names.operator(operator, q))
-        residues = exact_residues(matrix)
-        described = operator_name(matrix, q, checks.sites_covered("operator", matrix, q))
-    width = checks.sites_covered("operator", matrix, q)
-    last = first + width - 1
+        subject = _given(operator, circuit.q)
+    last = first + subject.width - 1
     if sites is not None and not (first in sites and last in sites):
         raise ValueError(
             f"start must put the operator inside the chain, got sites {first} to {last}"
         )
+    starts = [first]
+    if is_generic and start is None:
+        starts = [x for x in range(1, circuit.first_stride + 1) if sites is None or x in sites]
+    return _growth(subject, starts, _Counter(circuit, t, most), random)
 
-    route, given = numerical_ranks, matrix
-    if residues is not None and _permutes(circuit):
-        route, given = exact_ranks, residues
-    try:
-        ranks, stopped = _largest(route, circuit, given, starts, (t, most))
-    except NotPermutationError:  # a function began with permutations, but did not go on so
-        route, given = numerical_ranks, matrix
-        ranks, stopped = _largest(route, circuit, given, starts, (t, most))
-    exact = route is exact_ranks
-    law, times = _law(ranks, circuit, starts, width)
-    if law.law == "exponential" and width > 1:
+
+class _Subject(NamedTuple):
+    """The operator whose ranks are wanted."""
+
+    name: str
+    width: int  # in sites
+    matrix: Array
+    residues: Array | None  # its entries modulo the prime, if they are known exactly
+
+
+@dataclass(frozen=True)
+class _Counter:
+    """Counts ranks under one circuit, up to time `t` and rank `most`."""
+
+    circuit: Circuit
+    t: int
+    most: int
+
+    def ranks(self, operator: Array, starts: list[int], exact: bool) -> tuple[Array, str | None]:
+        """The largest over the starts, and why they end early. If `exact`, entries are residues."""
+        route = exact_ranks if exact else numerical_ranks
+        each = [route(self.circuit, operator, start, self.most) for start in starts]
+        ranks, stopped = [], None
+        try:  # all starts advance together, so that none runs on after another has stopped
+            for at_one_time in itertools.islice(zip(*each, strict=True), self.t + 1):
+                ranks.append(max(at_one_time))
+        except RankStop as stop:
+            stopped = str(stop)
+        except MemoryError:
+            stopped = "the next step would pass the memory limit"
+        if not ranks:
+            raise ValueError(f"the operator has no rank even at t = 0, because {stopped}")
+        return np.array(ranks), stopped
+
+    def best_ranks(self, subject: _Subject, starts: list[int]) -> tuple[Array, str | None, bool]:
+        """As `ranks`, by the exact route if it applies; and whether it did."""
+        if subject.residues is not None and _permutes(self.circuit):
+            with suppress(NotPermutationError):  # a function may only begin with permutations
+                return *self.ranks(subject.residues, starts, exact=True), True
+        return *self.ranks(subject.matrix, starts, exact=False), False
+
+    def law(self, ranks: Array, starts: list[int], width: int) -> tuple[RankLaw, range]:
+        """The law, and the times that it rests on."""
+        each = [telling_times(self.circuit, range(x, x + width), len(ranks) - 1) for x in starts]
+        times = range(max(x.start for x in each), min(x.stop for x in each))
+        return rank_law(ranks[: times.stop], times.start), times
+
+    def is_exponential(self, factor: Array, site: int, exact: bool) -> bool:
+        try:
+            ranks, _ = self.ranks(factor, [site], exact)
+        except NotPermutationError:  # a factor can outlast the operator, and so reach further gates
+            return False
+        return self.law(ranks, [site], 1)[0].law == "exponential"
+
+
+def _growth(
+    subject: _Subject, starts: list[int], counter: _Counter, random: np.random.Generator
+) -> RankGrowth:
+    """Count the ranks, and claim no more of a law than they and the proofs allow."""
+    circuit = counter.circuit
+    ranks, stopped, exact = counter.best_ranks(subject, starts)
+    law, times = counter.law(ranks, starts, subject.width)
+    if law.law == "exponential" and subject.width > 1:
         # Ranks at most multiply under a product, so slower factors cannot make an exponential. They
         # can make a high power, which looks like one.
-        factors = enumerate(generic_factors(given, q, exact, random), first)
-        if not any(_is_exponential(route, circuit, x, site, (t, most)) for site, x in factors):
+        entries = subject.residues if exact and subject.residues is not None else subject.matrix
+        factors = enumerate(generic_factors(entries, circuit.q, exact, random), starts[0])
+        if not any(counter.is_exponential(factor, site, exact) for site, factor in factors):
             law = RankLaw()
-    bounds = _proved_bounds(circuit, matrix, starts)
+    bounds = _proved_bounds(circuit, subject.matrix, starts)
     if bounds and law.law == "exponential":  # as a polynomial can look over a short time
         law = RankLaw()
-    about = {
-        "operator": described,
-        "circuit": circuit.label,
-        "q": q,
-        **clock_attributes(circuit.clock),
-    }
+    # A rank r needs a minor of degree r in the entries, so the Schwartz-Zippel lemma applies.
+    chance = float(ranks.sum() / modular.PRIME) if exact else None
+    rank = _labelled(ranks, subject.name, circuit)
+    return RankGrowth(rank, *law, exact, chance, stopped, times, bounds)
+
+
+def _checked_circuit(gate: Any, first: int, sites: range | None, t: int, seed: int) -> Circuit:
+    if isinstance(gate, str | Path):
+        gate = names.circuit(gate, None, None)
+    circuit = as_circuit(gate, first, sites)
+    if not circuit.is_unitary_until(min(t, circuit.length or t)):
+        raise ValueError("gate must be unitary for exact ranks, got a circuit with channels")
+    circuit = circuit.seeded(seed)
+    circuit.check_time(t)
+    return circuit
+
+
+def _generic(diagonal: bool, q: int, random: np.random.Generator) -> _Subject:
+    name = "a generic diagonal operator" if diagonal else "a generic operator"
+    mask = np.eye(q, dtype=int) if diagonal else 1
+    residues = random.integers(modular.PRIME, size=(q, q))
+    entries = random.normal(size=(q, q, 2)) @ [1, 1j]
+    # A Hermitian matrix is as generic as any, and keeps the arithmetic real.
+    return _Subject(name, 1, (entries + entries.conj().T) * mask, residues * mask)
+
+
+def _given(given: Any, q: int) -> _Subject:
+    operator: Any = names.operator(given, q)
+    if is_mpo(operator):
+        size = 64 * operator.phys_dim() ** (2 * operator.num_tensors)
+        checks.fits_in_memory("this operator as a matrix", size, "use a shorter one")
+        operator = operator.to_dense()
+    matrix = checks.nonzero("operator", checks.square_matrix("operator", operator))
+    width = checks.sites_covered("operator", matrix, q)
+    return _Subject(operator_name(matrix, q, width), width, matrix, exact_residues(matrix))
+
+
+def _labelled(ranks: Array, operator: str, circuit: Circuit) -> xr.DataArray:
+    about = {"operator": operator, "circuit": circuit.label, "q": circuit.q}
     rank = xr.DataArray(ranks, {"t": np.arange(len(ranks))}, "t", "rank", about)
     if circuit.dt is not None:
         rank.coords["time"] = ("t", circuit.clock.time(rank.t.values))
-    # A rank r needs a minor of degree r in the entries, so the Schwartz-Zippel lemma applies.
-    chance = float(ranks.sum() / modular.PRIME) if exact else None
-    return RankGrowth(rank, *law, exact, chance, stopped, times, bounds)
+    return rank.assign_attrs(clock_attributes(circuit.clock))
 
 
 def _proved_bounds(circuit: Circuit, matrix: Array, starts: list[int]) -> dict[int, Bound]:
@@ -155,55 +215,3 @@ def _proved_bounds(circuit: Circuit, matrix: Array, starts: list[int]) -> dict[i
 def _permutes(circuit: Circuit) -> bool:
     """One-site gates leave it to the numerical route, since the exact one splits every gate."""
     return all(x.shape[0] > circuit.q and images_of(x) is not None for x in circuit.known_gates)
-
-
-def _law(ranks: Array, circuit: Circuit, starts: list[int], width: int) -> tuple[RankLaw, range]:
-    """The law, and the times that it rests on."""
-    each = [telling_times(circuit, range(x, x + width), len(ranks) - 1) for x in starts]
-    times = range(max(x.start for x in each), min(x.stop for x in each))
-    return rank_law(ranks[: times.stop], times.start), times
-
-
-def _is_exponential(
-    route: Callable[..., Iterator[int]],
-    circuit: Circuit,
-    factor: Array,
-    site: int,
-    limits: tuple[int, int],
-) -> bool:
-    try:
-        ranks, _ = _largest(route, circuit, factor, [site], limits)
-    except NotPermutationError:  # a factor can outlast the operator, and so reach further gates
-        return False
-    return _law(ranks, circuit, [site], 1)[0].law == "exponential"
-
-
-def _as_matrix(operator: Any) -> Array:
-    if is_mpo(operator):
-        size = 64 * operator.phys_dim() ** (2 * operator.num_tensors)
-        checks.fits_in_memory("this operator as a matrix", size, "use a shorter one")
-        operator = operator.to_dense()
-    return checks.nonzero("operator", checks.square_matrix("operator", operator))
-
-
-def _largest(
-    route: Callable[..., Iterator[int]],
-    circuit: Circuit,
-    operator: Array,
-    starts: list[int],
-    limits: tuple[int, int],
-) -> tuple[Array, str | None]:
-    """All starts advance together, so that none runs on after another has stopped."""
-    (t, most), stopped = limits, None
-    ranks: list[int] = []
-    each = [route(circuit, operator, start, most) for start in starts]
-    try:
-        for at_one_time in itertools.islice(zip(*each, strict=True), t + 1):
-            ranks.append(max(at_one_time))
-    except RankStop as stop:
-        stopped = str(stop)
-    except MemoryError:
-        stopped = "the next step would pass the memory limit"
-    if not ranks:
-        raise ValueError(f"the operator has no rank even at t = 0, because {stopped}")
-    return np.array(ranks), stopped

@@ -1,6 +1,5 @@
 """Tensors over the integers modulo a prime, and their rank factorisation by sparse elimination."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,8 @@ from ..support.aliases import Array
 from ..support.compiled import compiled, inner, leaf
 
 PRIME = 2_147_483_629  # products fit in 63 bits, and it is 1 modulo 4, so -1 has a square root
-_IMAGINARY_UNIT = pow(2, (PRIME - 1) // 4, PRIME)
-_CHUNK = 16
+IMAGINARY_UNIT = pow(2, (PRIME - 1) // 4, PRIME)
+_CHUNK = 16  # neighbouring sums of a row that share one mark of being in use
 Pair = tuple[Array, Array]
 
 
@@ -28,34 +27,13 @@ class Rows(NamedTuple):
         matrix = array.reshape(-1, array.shape[2])
         rows, columns = np.nonzero(matrix)
         start = np.searchsorted(rows, np.arange(len(matrix) + 1))
-        return cls(
-            start, columns.astype(np.uint32), matrix[rows, columns].astype(np.uint32), array.shape
-        )
+        values = matrix[rows, columns].astype(np.uint32)
+        return cls(start, columns.astype(np.uint32), values, array.shape)
 
     @classmethod
     def unit(cls, size: int) -> "Rows":
-        return cls(
-            np.arange(size + 1),
-            np.arange(size, dtype=np.uint32),
-            np.ones(size, np.uint32),
-            (size, 1, size),
-        )
-
-
-def residues(array: Array) -> Array:
-    """Entries over the largest, as small fractions if they are such to rounding, else exactly."""
-
-    def residue(number: float) -> int:
-        exact = Fraction(number)
-        simple = exact.limit_denominator(10**5)
-        chosen = simple if abs(simple - exact) <= 4e-15 * abs(exact) else exact
-        return chosen.numerator * pow(chosen.denominator, -1, PRIME)
-
-    distinct, places = np.unique(array / array.flat[np.abs(array).argmax()], return_inverse=True)
-    found = [
-        (residue(x.real) + _IMAGINARY_UNIT * residue(x.imag)) % PRIME for x in distinct.tolist()
-    ]
-    return np.array(found, np.int64)[places].reshape(array.shape)
+        columns, values = np.arange(size, dtype=np.uint32), np.ones(size, np.uint32)
+        return cls(np.arange(size + 1), columns, values, (size, 1, size))
 
 
 def join(left: Rows, right: Rows) -> Rows:
@@ -74,9 +52,8 @@ def split(
     rank, first, second = _reduce(left[:3], right[:3], source, (a, d1, d2, b, d_left), most)
     if rank > most:
         return None
-    return Rows._make((*first, (a, d_left, rank))), Rows._make(
-        (*second, (rank, d1 * d2 // d_left, b))
-    )
+    d_right = d1 * d2 // d_left
+    return Rows._make((*first, (a, d_left, rank))), Rows._make((*second, (rank, d_right, b)))
 
 
 @compiled
@@ -104,11 +81,8 @@ def _reduce(
         pivot = _eliminate(row, multipliers, owner, basis, begin, (d_right, width))
         if pivot >= 0:
             leading = row[0][pivot] % PRIME
-            multipliers[0][rank], multipliers[1][rank // _CHUNK], owner[pivot] = (
-                leading,
-                1,
-                rank + 1,
-            )
+            multipliers[0][rank], multipliers[1][rank // _CHUNK] = leading, 1
+            owner[pivot] = rank + 1
             if begin[rank * d_right] + n > len(basis[0]):
                 basis = _enlarged(basis, begin[rank * d_right] + n)
             inverse = _inverse(leading)
@@ -121,11 +95,8 @@ def _reduce(
         start[i + 1] = _append(factors, start[i], multipliers, (0 * n, rank), signed(1))
     count, size = start[m], begin[rank * d_right]
     first = start, factors[0][:count].copy(), factors[1][:count].copy()
-    return (
-        rank,
-        first,
-        (begin[: rank * d_right + 1], basis[0][:size].copy(), basis[1][:size].copy()),
-    )
+    second = begin[: rank * d_right + 1], basis[0][:size].copy(), basis[1][:size].copy()
+    return rank, first, second
 
 
 @leaf

@@ -4,6 +4,8 @@ For a permutation it needs no SVD. If the states left and right of every bond ar
 invertible gate keeps them so, and one rank factorisation gives the new bond.
 """
 
+import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,6 +19,7 @@ from ..mpo.svd.truncation import Truncation
 from ..support import checks, machine
 from ..support.aliases import Array
 from ..support.interrupts import deferred
+from ..support.linalg import legs_by_site
 from ..support.threads import serial_blas
 from . import modular
 from .factors import Reach
@@ -26,6 +29,7 @@ _NOISE = 1e-26  # a weight below this is taken for rounding: its Schmidt value i
 _CLEAR = 1e-22  # a rank counts only if no weight lies between _NOISE and this, where it is in doubt
 _CUTOFF = _NOISE / 100  # well below the noise, so that the engine drops no weight that would count
 _AMPLITUDES_PER_LAYER = 4  # in a new weight: the gate acts on both sides, and a weight is a square
+_OUT_OF_SIGHT = "new Schmidt weights could be too small to tell from rounding"
 
 
 class NotPermutationError(Exception):
@@ -40,44 +44,31 @@ def exact_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Ite
     """For an operator given as a matrix of residues."""
     q, count = circuit.q, checks.sites_covered("operator", operator, circuit.q)
     diagonal = np.count_nonzero(operator) == np.count_nonzero(np.diag(operator))
-    by_site = np.arange(2 * count).reshape(2, count).T.ravel()
-    entries = (
-        np.diag(operator) if diagonal else operator.reshape((q,) * 2 * count).transpose(by_site)
-    )
+    entries = np.diag(operator) if diagonal else legs_by_site(operator, q, count)
     identity = np.ones(q, int) if diagonal else np.eye(q, dtype=int)
     blank, d = Rows.from_dense(identity.reshape(1, -1, 1)), identity.size
     sites, whole = range(start, start + count), Rows.from_dense(entries.reshape(1, -1, 1))
-    tensors = _split_sites(whole, Rows.unit(1), None, (d, count), most)
+    tensors = _split_sites(whole, Rows.unit(1), None, d, count, most)
     sources: dict[int, tuple[Gate, Array]] = {}
-    step = 0
-    while True:
+    for step in itertools.count():
         yield max(tensor.shape[0] for tensor in tensors)
         for layer in circuit.layers(step):
             windows = layer.windows(sites, circuit.sites)
             wider = layer.spread(sites, windows)
-            tensors = (
-                [blank] * (sites.start - wider.start)
-                + tensors
-                + [blank] * (wider.stop - sites.stop)
-            )
-            sites = wider
+            before, after = sites.start - wider.start, wider.stop - sites.stop
+            tensors, sites = [blank] * before + tensors + [blank] * after, wider
             for site in windows:
-                gate, place = (
-                    layer.gate(site),
-                    slice(site - sites.start, site - sites.start + layer.width),
-                )
+                gate = layer.gate(site)
                 if id(gate) not in sources:  # the gate is kept too, so that its id is not reused
                     sources[id(gate)] = gate, _source(gate, q, layer.width, diagonal)
-                left, *middle, right = tensors[place]
+                _, source = sources[id(gate)]
+                place = slice(site - sites.start, site - sites.start + layer.width)
+                *others, right = tensors[place]
                 with deferred():
-                    for tensor in middle:
-                        left = modular.join(left, tensor)
-                    tensors[place] = _split_sites(
-                        left, right, sources[id(gate)][1], (d, layer.width), most
-                    )
+                    left = functools.reduce(modular.join, others)
+                    tensors[place] = _split_sites(left, right, source, d, layer.width, most)
         if circuit.varies:
             sources.clear()
-        step += 1
 
 
 def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Iterator[int]:
@@ -101,7 +92,7 @@ def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) ->
             raise RankStop("the smallest Schmidt weights can no longer be told from rounding")
         # A step that brought a steep fall may have brought it twice over, and out of sight.
         if state.t and smallest * (smallest / before) < _NOISE:
-            raise _out_of_sight()
+            raise RankStop(_OUT_OF_SIGHT)
         yield max(map(len, weights))
         layers, sites = circuit.layers(state.t), state.chain.sites
         gates = {id(g): g for x in layers for g in map(x.gate, x.windows(sites, circuit.sites))}
@@ -111,15 +102,15 @@ def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) ->
         weakest = min((weakest_amplitude(gate, circuit.q) for gate in gates.values()), default=1)
         weakest = min(weakest, reach.weakest, fall)
         if smallest * weakest ** (_AMPLITUDES_PER_LAYER * len(layers)) < _NOISE:
-            raise _out_of_sight()
+            raise RankStop(_OUT_OF_SIGHT)
         state = stepper.advance(state)
 
 
 def _split_sites(
-    left: Rows, right: Rows, source: Array | None, shape: tuple[int, int], most: int
+    left: Rows, right: Rows, source: Array | None, d: int, count: int, most: int
 ) -> list[Rows]:
-    """One tensor for each of shape[1] sites of dimension shape[0], split off from the right."""
-    (d, count), done = shape, []
+    """One tensor for each of `count` sites of dimension d, split off from the right."""
+    done = []
     for n in range(count - 1, 0, -1):
         if (pair := modular.split(left, right, source, d**n, most)) is None:
             raise _too_large(most)
@@ -135,14 +126,10 @@ def _source(gate: Gate, q: int, width: int, diagonal: bool) -> Array:
     if diagonal:
         return images
     checks.fits_in_memory("the gate on all operators", 32 * len(images) ** 2, "use a smaller q")
-    by_site = np.arange(2 * width).reshape(2, width).T.ravel()
-    index = np.arange(len(images) ** 2).reshape((q,) * 2 * width).transpose(by_site.argsort())
-    index = index.reshape(len(images), -1)
-    return index[np.ix_(images, images)].reshape((q,) * 2 * width).transpose(by_site).ravel()
-
-
-def _out_of_sight() -> RankStop:
-    return RankStop("new Schmidt weights could be too small to tell from rounding")
+    # The place of each entry [x, y] among the legs in their order by site.
+    size = len(images)
+    index = legs_by_site(np.arange(size * size), q, width).ravel().argsort().reshape(size, size)
+    return legs_by_site(index[np.ix_(images, images)], q, width).ravel()
 
 
 def _too_large(most: int) -> RankStop:

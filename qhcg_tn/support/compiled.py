@@ -21,20 +21,20 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 
 from .files import write_atomically
+from .fingerprints import digest, fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _njit: Any = numba.njit  # its annotations leave out several of these options
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _LEAF: dict[str, Any] = _INNER | {"_nrt": False}
-_SOURCES = ["mpo/kernels/*.py", "exact/bi*.py", "ranks/modular.py", "support/compiled.py"]
 
 
 def compiled(function: Function) -> Function:
     """For a function that Python calls."""
     dispatcher = _njit(**_OPTIONS)(function)
     try:
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(dispatcher)
     except (RuntimeError, OSError):  # there is no folder to write to
         dispatcher._cache = _NoCache()
     return dispatcher
@@ -56,11 +56,9 @@ def summing(function: Function) -> Function:
 
 
 class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _Files(
-            Path(self.cache_path), f"{function.__module__}.{function.__name__}"
-        )
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._cache_file = _Files(Path(self.cache_path), dispatcher)
 
     def load_overload(self, *arguments: Any) -> Any:
         with suppress(Exception):  # whatever is wrong with a file, compiling puts it right
@@ -82,8 +80,16 @@ class _NoCache(NullCache):
 class _Files:
     """One file for each signature, named by all that its code depends on."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self.folder, self.name = folder, name
+    def __init__(self, folder: Path, dispatcher: Any) -> None:
+        self.folder, self.dispatcher = folder, dispatcher
+        # Bytecode differs between interpreters, and one must not clear away the files of another.
+        interpreter = f"{sys.implementation.cache_tag}.{sys.flags.optimize}"
+        self.name = f"{dispatcher.__module__}.{dispatcher.__name__}.{interpreter}"
+
+    @functools.cached_property
+    def version(self) -> str:
+        """Found at the first call, since a callee may be defined after its caller."""
+        return fingerprint(self.dispatcher)
 
     def load(self, key: Any) -> Any:
         content = self._path(key).read_bytes()
@@ -94,23 +100,12 @@ class _Files:
         content = dumps(code)
         write_atomically(self._path(key), hashlib.sha256(content).digest() + content)
         for path in self.folder.glob(f"{self.name}-*.nbc"):
-            if _version() not in path.name:
+            if self.version not in path.name:
                 path.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
         about = (key, numba.__version__, sys.version)
-        return self.folder / f"{self.name}-{_version()}-{_digest(repr(about).encode())}.nbc"
-
-
-@functools.cache
-def _version() -> str:
-    package = Path(__file__).parents[1]
-    paths = sorted(path for pattern in _SOURCES for path in package.glob(pattern))
-    return _digest(b"".join(path.read_bytes() for path in paths))
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+        return self.folder / f"{self.name}-{self.version}-{digest(repr(about))}.nbc"
 
 
 @functools.cache

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 _pending: list[int] = []
 
@@ -19,9 +20,7 @@ def deferred(*, termination: bool = False) -> Iterator[None]:
 
     A program's own handlers are left alone, and so is every thread but the main one.
     """
-    defaults: dict[int, Callable[[int, FrameType | None], object] | signal.Handlers] = {
-        signal.SIGINT: signal.default_int_handler
-    }
+    defaults: dict[int, Any] = {signal.SIGINT: signal.default_int_handler}
     if termination:
         defaults[signal.SIGTERM] = signal.SIG_DFL
     ours = [n for n in defaults if _in_main_thread() and signal.getsignal(n) == defaults[n]]

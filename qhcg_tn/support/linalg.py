@@ -44,6 +44,12 @@ def times_power_of_two(array: Array, exponent: int) -> Array:
     return scaled + 1j * np.ldexp(array.imag, exponent) if np.iscomplexobj(array) else scaled
 
 
+def legs_by_site(matrix: Array, q: int, sites: int) -> Array:
+    """A matrix on several sites, with the legs (row 1, column 1, row 2, column 2, ...)."""
+    order = np.arange(2 * sites).reshape(2, sites).T.ravel()
+    return matrix.reshape((q,) * 2 * sites).transpose(order)
+
+
 def triangle(matrix: Array) -> Array:
     """The factor R of a QR decomposition, whose columns have the same overlaps."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -1,7 +1,6 @@
 """What this process may use, with a container's or a scheduler's limits taken into account."""
 
 import functools
-import itertools
 import math
 import os
 from contextlib import suppress
@@ -34,25 +33,23 @@ def default_memory_limit() -> float:
 
 def _control_group_limits() -> list[int]:
     limits = []
-    for folder, name in itertools.product(
-        _control_groups(), ("memory.max", "memory.limit_in_bytes")
-    ):
-        with suppress(OSError, ValueError):
-            limits.append(int((folder / name).read_text()))
+    for folder in _control_groups():
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / name).read_text()))
     return limits
 
 
 @functools.cache
 def _cpu_quotas() -> list[int]:
     quotas = []
-    for folder, names in itertools.product(
-        _control_groups(), (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
-    ):
-        with suppress(OSError, ValueError):
-            quota, period = map(
-                int, " ".join((folder / name).read_text() for name in names).split()
-            )
-            quotas += [math.ceil(quota / period)] * (quota > 0)
+    for folder in _control_groups():
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                text = " ".join((folder / name).read_text() for name in names)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
     return quotas
 
 

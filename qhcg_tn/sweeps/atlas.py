@@ -3,7 +3,7 @@
 import functools
 import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -44,7 +44,8 @@ def write_atlas(
 ) -> pd.DataFrame:
     q = checks.whole_number("q", q, 2, 4)
     workers = machine.cores() if workers is None else checks.whole_number("workers", workers, low=1)
-    command = f"qhcg atlas --q {q}" + f" --sample {sample} --seed {seed}" * (sample is not None)
+    options = "" if sample is None else f" --sample {sample} --seed {seed}"
+    command = f"qhcg atlas --q {q}{options}"
     gates = _gates(q, sample, seed)
     journal = out / "progress.jsonl"
     rows = _read_journal(journal, command)
@@ -88,14 +89,13 @@ def with_proofs(row: Row) -> Row:
             with suppress(GiveUpError):
                 proof = Search(effort).prove([claim])
                 bounds[start], texts[file_name(claim)] = proof.bound, files.to_text(proof)
-        both = len(bounds) == 2
-        added[f"{kind}_proved_degree"] = max(x.degree for x in bounds.values()) if both else None
-        if both:
-            added[f"{kind}_bound"] = describe_bounds(bounds)
-        else:
-            added[f"{kind}_bound"] = next(
-                (f"{x} on site {n} only" for n, x in bounds.items()), None
-            )
+        degree = text = None
+        if len(bounds) == 2:
+            degree, text = max(x.degree for x in bounds.values()), describe_bounds(bounds)
+        elif bounds:
+            ((start, bound),) = bounds.items()
+            text = f"{bound} on site {start} only"
+        added |= {f"{kind}_proved_degree": degree, f"{kind}_bound": text}
     return row | added | {"certificates": texts}
 
 
@@ -154,40 +154,42 @@ def _read_journal(path: Path, command: str) -> dict[int, Row]:
 
 
 def _describe(numbered: tuple[int, list[int]]) -> Row:
-    number, gate = numbered
-    return {"class": number, **dict(_columns(np.array(gate)))}
-
-
-def _columns(first: Array) -> Iterator[tuple[str, object]]:
     """Ranks belong to the class, but the other properties to its most regular member."""
-    members = permutations.members(first)
-    states, q = np.arange(len(first)), math.isqrt(len(first))
-    involution = (np.take_along_axis(members, members, 1) == states).all(axis=1)
-    uniform = (members == states)[:, :: q + 1].sum(axis=1)
-    images = members[
-        np.lexsort([-uniform, ~involution, ~permutations.obeys_braid_relation(members)])[0]
-    ]
+    number, first = numbered
+    members = permutations.members(np.array(first))
+    images = _most_regular(members)
     gate = permutations.from_permutation(images)
     found = properties(gate)
-    yield from {"images": " ".join(map(str, images)), "size": len(members)}.items()
-    yield from ((name, getattr(found, name)) for name in ("braid", "dual_unitary", "involution"))
-    yield "conserved", len(found.conserved)
-    at_least = None
+    row: Row = {"class": number, "images": " ".join(map(str, images)), "size": len(members)}
+    row |= {name: getattr(found, name) for name in ("braid", "dual_unitary", "involution")}
+    return row | {"conserved": len(found.conserved)} | _rank_columns(gate)
+
+
+def _most_regular(members: Array) -> Array:
+    """One that obeys the braid relation, then an involution, then one that fixes most |aa>."""
+    states, q = np.arange(members.shape[1]), math.isqrt(members.shape[1])
+    involution = (np.take_along_axis(members, members, 1) == states).all(axis=1)
+    uniform = (members == states)[:, :: q + 1].sum(axis=1)
+    braid = permutations.obeys_braid_relation(members)
+    return members[np.lexsort([-uniform, ~involution, ~braid])[0]]
+
+
+def _rank_columns(gate: Any) -> Row:
+    row: Row = {}
     for kind in _KINDS:
+        # All operators include the diagonal ones, so their rank is at least as large.
+        settled = row.get("diagonal_law") == "exponential"
         for look, (t, most) in enumerate(_LOOKS[kind]):
             growth = rank_growth(gate, kind, t, max_rank=most)
-            if (kind, look) == ("diagonal", 0):
-                yield "slow", growth.stopped is None
+            row.setdefault("slow", growth.stopped is None)  # at the very first look
             fast = growth.law == "exponential" and (look > 0 or len(growth.rank) <= _FAST)
             # If the limit came this early, a higher one would add few times.
             hopeless = look > 0 and len(growth.rank) <= _LOOKS[kind][0][0]
-            if growth.formula or at_least or hopeless or (growth.stopped and fast):
+            if growth.formula or settled or hopeless or (growth.stopped and fast):
                 break
-        # All operators include the diagonal ones, so their rank is at least as large.
-        law = at_least or growth.law
-        at_least = law if law == "exponential" else None
-        yield f"{kind}_law", law
-        yield f"{kind}_degree", growth.degree if law == growth.law else None
-        yield f"{kind}_rate", growth.rate and round(growth.rate, 4)
-        yield f"{kind}_formula", growth.formula and str(growth.formula)
-        yield f"{kind}_ranks", " ".join(map(str, growth.rank.values))
+        row[f"{kind}_law"] = law = "exponential" if settled else growth.law
+        row[f"{kind}_degree"] = growth.degree if law == growth.law else None
+        row[f"{kind}_rate"] = growth.rate and round(growth.rate, 4)
+        row[f"{kind}_formula"] = growth.formula and str(growth.formula)
+        row[f"{kind}_ranks"] = " ".join(map(str, growth.rank.values))
+    return row

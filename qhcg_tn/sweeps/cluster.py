@@ -77,11 +77,9 @@ class _Watch:
         if self.had_workers and waited > self.timeout:
             raise ConnectionError(f"the cluster has had no workers for {self.timeout:g} s")
         if waited > _QUIET and not self.warned:
-            limit = f" for up to {self.timeout:g} s" * self.had_workers
-            warn(
-                f"The cluster has no workers. The sweep waits{limit}; Ctrl-C ends it.",
-                RuntimeWarning,
-            )
+            limit = f" for up to {self.timeout:g} s" if self.had_workers else ""
+            notice = f"The cluster has no workers. The sweep waits{limit}; Ctrl-C ends it."
+            warn(notice, RuntimeWarning)
             self.warned = True
 
 

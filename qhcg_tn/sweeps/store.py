@@ -123,11 +123,7 @@ class _Wanted:
             and _times(own, t) == _times(other, t)
             and trees.close(storage.description(own), storage.description(other), _ROUNDING)
             and (own.matrix is not None or self._has_operator(other))
-            and (
-                run.data.format_version > 1
-                or not own.circuit.is_opaque
-                or key in self._old_keys(run)
-            )
+            and self._has_key(run, key)
             and bool(own.recording.reproduces(run.rows[t], own.operator_at(run.last)))
         )
 
@@ -140,10 +136,13 @@ class _Wanted:
         margin = _ROUNDING * len(first.sites)
         return first.sites == second.sites and first.distance(second, relative=True) < margin
 
-    def _old_keys(self, run: StoredRun) -> Iterator[str]:
+    def _has_key(self, run: StoredRun, key: str) -> bool:
+        """The first format kept no sum of a function's gates, so there only the key can tell."""
         circuit, old = self.problem.circuit, run.problem
+        if run.data.format_version > 1 or not circuit.is_opaque:
+            return True
         placed = (gate for *_, gate in circuit.placed_gates(old.initial.sites, run.last.t))
-        return function_keys(
+        return key in function_keys(
             storage.description(old),
             old.initial,
             old.stepper.truncation,

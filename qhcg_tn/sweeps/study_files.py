@@ -45,11 +45,8 @@ def write_results(data: xr.Dataset, folder: Path) -> str:
         kept = next(place for place in places if not place.exists())
         kept.mkdir()
         notice = f"{lost} are now in {kept}"
-        for path in [
-            target,
-            *folder.glob("sweep*.csv"),
-            *(x for x in folder.glob("sweep.*") if x.suffix in (".png", ".pdf", ".svg")),
-        ]:
+        figures = [x for x in folder.glob("sweep.*") if x.suffix in (".png", ".pdf", ".svg")]
+        for path in [target, *folder.glob("sweep*.csv"), *figures]:
             path.rename(kept / path.name)
     write_atomically(target, netcdf.to_bytes(data, "sweep", {}))
     if "osee" in data:
@@ -60,11 +57,8 @@ def write_results(data: xr.Dataset, folder: Path) -> str:
 def read_results(path: Path, check: bool = True) -> tuple[Path, xr.Dataset]:
     """The file and the dataset of a saved run or sweep, or of a folder that holds one."""
     if path.is_dir():
-        path = (
-            path / "sweep.nc"
-            if (path / "sweep.nc").exists() and not run_file(path).exists()
-            else run_file(path)
-        )
+        is_sweep = (path / "sweep.nc").exists() and not run_file(path).exists()
+        path = path / "sweep.nc" if is_sweep else run_file(path)
     with suppress(ValueError):
         return path, netcdf.read(path, "sweep", (), check)[0]
     return path, load(path, check=check).data
@@ -91,23 +85,21 @@ def _would_be_lost(path: Path, data: xr.Dataset) -> str:
     if earlier.key.shape != data.key.shape:
         return different
     pairs = zip(earlier.key.values.flat, data.key.values.flat, strict=True)
-    changed = [
-        new for old, new in pairs if old != new and not old.startswith((NOT_BEGUN, UNUSABLE))
-    ]
+    without_run = (NOT_BEGUN, UNUSABLE)
+    changed = [new for old, new in pairs if old != new and not old.startswith(without_run)]
     if not all(key.startswith(NOT_BEGUN) for key in changed):
         return different
-    return "The earlier results, which have cases that this run did not reach," * bool(changed)
+    return "The earlier results, which have cases that this run did not reach," if changed else ""
 
 
 def _parse(text: str) -> dict[str, Any]:
+    too_deep = "are nested too deeply; two levels are enough"
     if max(map(_dots, text.split("\n"))) > 100:
-        raise ValueError("its keys are nested too deeply; two levels are enough")
+        raise ValueError(f"its keys {too_deep}")
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise ValueError(
-            "its lists or tables are nested too deeply; two levels are enough"
-        ) from None
+        raise ValueError(f"its lists or tables {too_deep}") from None
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.strip().split("\n")[-1]

@@ -179,10 +179,8 @@ def _report(data: xr.Dataset) -> None:
         same = (data.key == data.key.isel(seed=0)).all("seed")
         if count := int(same.sum()):
             which = "this sweep" if same.all() else f"{count} of the {same.size} other settings"
-            warn(
-                f"The seed changes nothing for {which}, so there is no average to take.",
-                UserWarning,
-            )
+            notice = f"The seed changes nothing for {which}, so there is no average to take."
+            warn(notice, UserWarning)
     events = {
         "cutoff_swallows_from": "The cutoff swallows whole steps",
         "max_bond_binds_from": "max_bond binds",

@@ -184,6 +184,7 @@ def test_no_summary_in_the_help_is_cut_off(capsys):
 def test_file_names_need_not_be_utf_8(tmp_path):
     gate, out = (tmp_path / os.fsdecode(name) for name in (b"t\xfcr.npy", b"r\xe9sultats"))
     np.save(gate, qh.gates.swap(2))
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit) as stop:
         main(["run", "--circuit", str(gate), "--t", "1", "--out", str(out)])
+    assert stop.value.code == 0
     assert qh.load(out).data.circuit.endswith("tür.npy")

@@ -211,7 +211,8 @@ def test_a_convergence_check_judges_the_variance_itself():
 
 
 def test_the_command_writes_sizes_and_sectors(tmp_path):
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit) as stop:
         main(["run", "--t", "6", "--sizes", "--charge", "1,1", "--out", str(tmp_path)])
+    assert stop.value.code == 0
     names = {"run_sizes.csv", "run_charges.csv", "run_size_distribution.png", "run_charge_osee.png"}
     assert names <= {path.name for path in tmp_path.iterdir()}

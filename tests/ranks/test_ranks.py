@@ -18,7 +18,7 @@ def largest_rank(dense):
 
 def test_the_prime_is_one_and_has_a_root_of_minus_one():
     assert (modular.PRIME % np.arange(2, 46_342)).all()
-    assert (int(modular.residues(np.array([1, 1j]))[1]) ** 2 + 1) % modular.PRIME == 0
+    assert (modular.IMAGINARY_UNIT**2 + 1) % modular.PRIME == 0
 
 
 @pytest.mark.parametrize("seed", range(4))

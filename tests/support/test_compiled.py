@@ -10,9 +10,9 @@ import pytest
 
 import qhcg_tn
 
-CALLEE = "from ...support.compiled import inner\n@inner\ndef callee(x):\n    return x + {}\n"
+CALLEE = "from ..support.compiled import inner\n@inner\ndef callee(x):\n    return x + {}\n"
 CALLER = """from ...support.compiled import compiled
-from .callee import callee
+from ...analysis.callee import callee
 @compiled
 def caller(x):
     return callee(x)
@@ -23,7 +23,7 @@ def caller(x):
 def kernels(tmp_path):
     ignore = shutil.ignore_patterns("*.nb?")
     package = shutil.copytree(Path(qhcg_tn.__file__).parent, tmp_path / "qhcg_tn", ignore=ignore)
-    (package / "mpo/kernels/callee.py").write_text(CALLEE.format(1))
+    (package / "analysis/callee.py").write_text(CALLEE.format(1))  # far from every other loop
     (package / "mpo/kernels/caller.py").write_text(CALLER)
     return package / "mpo/kernels"
 
@@ -47,11 +47,14 @@ def result(child):
 def test_the_cache_follows_callees_and_survives_races_and_damage(kernels):
     racing = [launch(kernels, argument) for argument in ("1", "1.5")]
     assert list(map(result, racing)) == [("2", True), ("2.5", True)]
-    assert result(launch(kernels, "1), caller(1.5")) == ("2 2.5", False)
+    callee = kernels.parents[1] / "analysis/callee.py"
+    callee.write_text(CALLEE.format(1) + "UNRELATED = 1\n")
+    another_module = "import qhcg_tn.mpo.kernels.keeping"
+    assert result(launch(kernels, "1), caller(1.5", another_module)) == ("2 2.5", False)
     for path in kernels.glob("__pycache__/*.nbc"):
         path.write_bytes(path.read_bytes()[:-9])
     assert result(launch(kernels)) == ("2", True)
-    (kernels / "callee.py").write_text(CALLEE.format(100))
+    callee.write_text(CALLEE.format(100))
     assert result(launch(kernels)) == ("101", True)
     assert len(list(kernels.glob("__pycache__/*.nbc"))) == 1
 

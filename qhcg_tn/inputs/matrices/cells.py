@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...support.aliases import Array
-from . import labels as matrix_labels
-from . import numerals
+from . import labels, numerals
 from .labels import Table
 from .lines import Line
 
@@ -30,8 +29,8 @@ def matrix(rows: list[Line], header: Line | None, bracketed: bool) -> Array:
         table = _without_empty_columns([split(row) for _, row in rows])
         names = split(header[1].rstrip(" \t,;")) if header else []
         if not bracketed:
-            table = matrix_labels.without_labels(table, names)
-            if cause := matrix_labels.bad_labels(table, names):
+            table = labels.without_labels(table, names)
+            if cause := labels.bad_labels(table, names):
                 problems.insert(0, ValueError(f"line {rows[0][0]}: {cause}. {_ALONE}"))
         if table in tables:
             continue
@@ -43,7 +42,7 @@ def matrix(rows: list[Line], header: Line | None, bracketed: bool) -> Array:
         except ValueError as problem:
             problems.append(problem)
             continue
-        if not bracketed and (doubt := matrix_labels.doubt(table, names * (separator != " "))):
+        if not bracketed and (doubt := labels.doubt(table, [] if separator == " " else names)):
             raise ValueError(f"line {rows[0][0]}: {doubt}. {_ALONE}")
     if not matrices:
         raise problems[0] if problems else _wrong_shape(rows, tables, header)
@@ -90,7 +89,8 @@ def _without_empty_columns(table: Table) -> Table:
 def _numbers(rows: list[Line], table: Table, separator: str) -> Array:
     cells = [(number, cell) for (number, _), row in zip(rows, table, strict=True) for cell in row]
     # Semicolons come from countries in which either mark may group thousands.
-    for mark, name in [(",", "comma"), (".", "point")][: 1 + (separator == ";")]:
+    for mark in ",." if separator == ";" else ",":
+        name = "comma" if mark == "," else "point"
         marked = [(number, cell) for number, cell in cells if mark in cell]
         grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+")
         mixed = mark == "," and any("." in cell for _, cell in cells)

@@ -12,11 +12,7 @@ from pathlib import Path
 from ...support import checks
 from ...support.aliases import Array, PathLike
 from ...support.files import as_path, decode, read_at_most
-from . import archives as matrix_archives
-from . import cells as matrix_cells
-from . import lines as matrix_lines
-from . import market as matrix_market
-from . import rows as matrix_rows
+from . import archives, cells, lines, market, rows
 
 _TEXT_LIMIT = 128 * 2**20, "a text file (use np.save for more)"
 _BINARY_LIMIT = 2 * 2**30, "a binary file"
@@ -35,7 +31,7 @@ def read_matrix(path: PathLike, *, name: str | None = None) -> Array:
     try:
         is_text = not (path.is_file() and _starts_as_binary(path))
         raw = read_at_most(path, *(_TEXT_LIMIT if is_text else _BINARY_LIMIT))
-        content = matrix_archives.unpack(raw, path.suffix.lower(), name)
+        content = archives.unpack(raw, path.suffix.lower(), name)
         if content is None:
             content = decode(raw)
         matrix = _from_text(content) if isinstance(content, str) else content
@@ -51,10 +47,10 @@ def _starts_as_binary(path: Path) -> bool:
 
 def _from_text(text: str) -> Array:
     if re.search(r"%MatrixMarket\s+matrix", text, re.IGNORECASE):
-        return matrix_market.read(text)
-    body = matrix_lines.body(text)
-    rows, bracketed = matrix_rows.rows(body.lines)
-    matrix = matrix_cells.matrix(rows, body.header, bracketed)
+        return market.read(text)
+    body = lines.body(text)
+    found, bracketed = rows.rows(body.lines)
+    matrix = cells.matrix(found, body.header, bracketed)
     # MATLAB shows only a corner of a large matrix, under its true size.
     size = body.header and re.fullmatch(r"\s*(\d{1,9})×\1\s*", body.header[1])
     if size and int(size[1]) != len(matrix):

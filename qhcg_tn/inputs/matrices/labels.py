@@ -62,7 +62,7 @@ def _edges(table: Table, header: list[str]) -> tuple[list[str], list[str], Table
         # A name over every column may as well mean that a row is missing.
         heads = len(header) == rows or (len(header) == columns and not header[0])
         heads |= len(header) == columns and (_named(side) or side == header[1:])
-        return header[-rows:] * heads, side, right
+        return header[-rows:] if heads else [], side, right
     return (top, [], table[1:]) if rows - 1 == columns == len(top) >= 2 else None
 
 

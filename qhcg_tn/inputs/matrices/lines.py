@@ -58,10 +58,8 @@ def body(text: str) -> Body:
         if not (content := line.strip(' \t,;"')):
             continue
         if lines and lines[-1][1].rstrip().endswith("...") and "[" in lines[0][1]:
-            lines[-1] = (
-                lines[-1][0],
-                f"{lines[-1][1].rstrip()[:-3]} {line}",
-            )  # MATLAB's line goes on
+            first, begun = lines[-1]  # MATLAB's line goes on
+            lines[-1] = first, f"{begun.rstrip()[:-3]} {line}"
         elif lines:
             lines.append((number, line))
         elif match := _FACTOR.fullmatch(content):

@@ -31,8 +31,9 @@ def read(text: str) -> Array:
     if not data:
         raise ValueError(f"line {first}: expected the sizes after this banner, got nothing")
     is_sparse = layout == "coordinate"
-    _check_fields(data[:1], [_INDEX] * (2 + is_sparse), "the sizes")
-    _check_fields(data[1:], [_INDEX] * 2 * is_sparse + _VALUES[field], f"one {field} entry")
+    place = [_INDEX, _INDEX] if is_sparse else []
+    _check_fields(data[:1], [_INDEX] * (3 if is_sparse else 2), "the sizes")
+    _check_fields(data[1:], place + _VALUES[field], f"one {field} entry")
     size, columns, *declared = map(int, data[0][1].split())
     if size != columns or size < 2:
         raise ValueError(f"line {data[0][0]}: expected a square matrix, got {size} x {columns}")

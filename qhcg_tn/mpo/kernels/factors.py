@@ -30,20 +30,27 @@ class Factors(NamedTuple):
 
 @compiled
 def decompose(
-    left: Patches, right: Patches, action: tuple, job: tuple
+    left: tuple,
+    right: tuple,
+    action: tuple,
+    d_left: int,
+    weights: Array,
+    most_bytes: float,
+    tiny: int,
+    cutoff: float,
+    limit: int,
 ) -> tuple[Finished | None, Any]:
     """Split action (left right). If all blocks are tiny this returns (what `truncate` does, None).
 
     If not, it returns (None, the blocks and their factors so far), and out of memory, (None, None).
 
-    It is one call on plain tuples, because crossing from the interpreter costs as much as the work.
+    The two `Tensor`s and the `Action` come as plain tuples, and all is done in one call, because
+    crossing from the interpreter costs as much as the work.
     """
-    (sparse, dense), (before, shared, d_left, weights, most_bytes, tiny, cutoff, limit) = (
-        action,
-        job,
-    )
-    legs = Legs(*before)
-    blocks = product(left, right, legs, shared, most_bytes)
+    (a, d1, shared), (_, d2, b) = left[3], right[3]
+    sparse, dense = action
+    legs = Legs(a, d1, d2, b)
+    blocks = product(left[:3], right[:3], legs, shared, most_bytes)
     if len(dense) and len(blocks.data):
         blocks = apply_dense(blocks, dense, legs, most_bytes)
     if len(blocks.data):
@@ -133,11 +140,9 @@ def _patches(
             kept[k] += states[start[k, ROW] + r] >= 0
         if kept[k]:
             length = start[k + 1, side] - start[k, side]
-            patches, key_count, size = (
-                patches + 1,
-                key_count + length + kept[k],
-                size + length * kept[k],
-            )
+            patches += 1
+            key_count += length + kept[k]
+            size += length * kept[k]
     sizes, keys = np.empty((patches, 2), np.int32), np.empty((key_count, 3), np.int32)
     values = np.empty(size, buffer.dtype)
     old_axis, new_axis = (LEFT, RIGHT) if is_left else (RIGHT, LEFT)

@@ -119,16 +119,12 @@ def _move(old: Blocks, gate: Sparse, legs: Legs, tables: tuple, new: Blocks) -> 
                 for e in range(gate.first_entry[at(s)], gate.first_entry[at(s + 1)]):
                     s1 = signed(np.uint32(gate.rows[at(e)]) // np.uint32(legs.d2))
                     s2 = gate.rows[at(e)] - s1 * legs.d2
-                    row, corner = (
-                        row_keys[at(i), BOND] * legs.d1 + s1,
-                        legs.left * legs.d1 + s2 * legs.right,
-                    )
+                    row = row_keys[at(i), BOND] * legs.d1 + s1
+                    corner = legs.left * legs.d1 + s2 * legs.right
                     if len(place) == 0:
                         for j in range(1 if whole and tied[s2] == begin else length):
-                            column, root = (
-                                corner + column_keys[at(begin + j), BOND],
-                                forest[at(row)],
-                            )
+                            column = corner + column_keys[at(begin + j), BOND]
+                            root = forest[at(row)]
                             if (root != forest[at(column)] or root < 0) and data[at(base + j)] != 0:
                                 link(forest, row, column)
                         if whole:

@@ -13,29 +13,15 @@ import numpy as np
 
 from ...support.aliases import Array
 from ...support.compiled import compiled, inner, leaf, summing
+from . import lapack
 from .blocks import BOND, COLUMN, DATA, ROW, signed
 from .keeping import wanted_count
-from .lapack import (
-    ADJOINT,
-    FROM_UNIT,
-    LEFT_SIDE,
-    LOWER,
-    ONE,
-    PLAIN,
-    RIGHT_SIDE,
-    ZERO,
-    gemm,
-    herk,
-    hetrd,
-    potrf,
-    pstrf,
-    stedc,
-    trsm,
-    unmtr,
-)
+from .lapack import ADJOINT, FROM_UNIT, LEFT_SIDE, LOWER, ONE, PLAIN, RIGHT_SIDE, ZERO
 
 GRAM_FLOOR = 1e-15  # squaring the singular values hides weights below this share
 SUBTRACTION = 2e-15  # the rounding of a difference of squared norms, which must not flatter us
+INDEPENDENT = 0.01  # if each row has this share outside those before it, one pass orthonormalises
+SMALLEST_WEIGHT = 1e-200  # of a matrix whose small squares are still far from underflow
 FAILED = -1
 # cutoff; the cutoff that the caller applies later; most values; try for a low rank; need the order
 Request = tuple[float, float, int, bool, bool]
@@ -55,11 +41,8 @@ def factor_medium(
             continue
         weighted = np.empty(m * n, data.dtype)
         for i in range(m):
-            weight, old, new = (
-                weights[row_keys[top + i, BOND]],
-                data[base + i * n :],
-                weighted[i * n :],
-            )
+            weight = weights[row_keys[top + i, BOND]]
+            old, new = data[base + i * n :], weighted[i * n :]
             for j in range(n):
                 new[j] = old[j] * weight
         rank, rest = _factor(weighted, m, n, (lefts[base:], values[top:], rights[base:]), request)
@@ -91,8 +74,9 @@ def orthonormalise(rows: Array, m: int, n: int, boost: float) -> float:
 def row_basis(rows: Array, m: int, n: int, tolerance: float) -> Array:
     """Orthonormal rows that span each of these but for a weight `tolerance`; none on failure."""
     gram, order = np.empty(m * m, rows.dtype), np.empty(m + 2, np.int32)
-    herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
-    pstrf((LOWER, m, gram, m, order, order[m:], tolerance, np.empty(2 * m), order[m + 1 :]))
+    lapack.herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
+    work = np.empty(2 * m)
+    lapack.pstrf((LOWER, m, gram, m, order, order[m:], tolerance, work, order[m + 1 :]))
     rank = signed(order[m])
     basis = np.empty(rank * n, rows.dtype)
     for r in range(rank):
@@ -100,9 +84,9 @@ def row_basis(rows: Array, m: int, n: int, tolerance: float) -> Array:
         for j in range(n):
             new[j] = old[j]
     if rank:
-        trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, rank, ONE, gram, m, basis, n))
+        lapack.trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, rank, ONE, gram, m, basis, n))
         for _ in range(3):  # the weakest rows have lost digits, and each pass squares the defect
-            if _orthonormalise(basis, rank, n, gram, 0.0) > 0.01:
+            if _orthonormalise(basis, rank, n, gram, 0.0) > INDEPENDENT:
                 return basis
     return basis[:0]
 
@@ -112,26 +96,25 @@ def _factor(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tup
     """Write matrix ≈ left right into (left, values, right). Returns the rank and weight lost."""
     (left, values, right), (cutoff, later_cutoff, most, low_rank, ordered) = into, request
     total = _squared_norm(matrix, m, n)
-    if not total > 1e-200:
+    if not total > SMALLEST_WEIGHT:
         return FAILED, 0.0
     rank, lost = FAILED, 0.0
     if not ordered and m <= n:  # any orthonormal rows will do, and Cholesky's are the cheapest
         gram = np.empty(m * m, matrix.dtype)
         for j in range(m * n):
             right[j] = matrix[j]
-        if _orthonormalise(right, m, n, gram, 0.0) > 0.01:
+        if _orthonormalise(right, m, n, gram, 0.0) > INDEPENDENT:
             rank = m
             for i in range(m):
                 for j in range(m):
                     left[i * m + j] = gram[j * m + i].conjugate() if j <= i else 0
     complete = rank != FAILED
     if not complete:
-        rank, complete = _subspace(
-            matrix, m, n, right, (cutoff * total / 2, GRAM_FLOOR * total, most), low_rank
-        )
+        limits = cutoff * total / 2, GRAM_FLOOR * total, most  # those of `wanted_count`
+        rank, complete = _subspace(matrix, m, n, right, limits, low_rank)
         if rank == FAILED:
             return FAILED, 0.0
-        gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
+        lapack.gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
 
     weights = np.empty(rank)
     for r in range(rank):
@@ -141,18 +124,17 @@ def _factor(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tup
         for r in range(rank):
             weights[r] += row[r].real * row[r].real + row[r].imag * row[r].imag
     if not complete:
-        lost, doomed = total - _squared_norm(left, m, rank) + total * SUBTRACTION, 0.0
+        lost = total - _squared_norm(left, m, rank) + total * SUBTRACTION
+        doomed = 0.0  # what the caller will drop in any case
         for weight in weights:
             doomed += weight if weight < later_cutoff * total / 2 else 0
-        if (
-            lost <= 0 or lost + doomed < 100 * SUBTRACTION * total
-        ):  # too little to have by subtraction
+        if lost <= 0 or lost + doomed < 100 * SUBTRACTION * total:  # too little for a subtraction
             remainder = np.empty(m * n, matrix.dtype)
             for j in range(m * n):
                 remainder[j] = -matrix[j]
-            gemm((PLAIN, PLAIN, n, m, rank, ONE, right, n, left, rank, ONE, remainder, n))
+            lapack.gemm((PLAIN, PLAIN, n, m, rank, ONE, right, n, left, rank, ONE, remainder, n))
             lost = _squared_norm(remainder, m, n)
-        if rank < most and not lost <= 50 * cutoff * total:
+        if rank < most and not lost <= 50 * cutoff * total:  # the subspace is far from the best
             return FAILED, 0.0
     for r in range(rank):
         values[r] = math.sqrt(weights[r])
@@ -170,14 +152,14 @@ def _subspace(
     size = n if count >= n else count
     gram, vectors = np.empty(size * size, matrix.dtype), right
     if count >= n:
-        herk((LOWER, PLAIN, n, count, 1.0, rows, n, 0.0, gram, n))
+        lapack.herk((LOWER, PLAIN, n, count, 1.0, rows, n, 0.0, gram, n))
     else:
-        herk((LOWER, ADJOINT, count, n, 1.0, rows, n, 0.0, gram, count))
+        lapack.herk((LOWER, ADJOINT, count, n, 1.0, rows, n, 0.0, gram, count))
         vectors = np.empty(size * size, matrix.dtype)
     rank = _leading_eigenrows(gram, size, vectors, limits)
     if rank != FAILED and count < n:
-        gemm((PLAIN, PLAIN, n, rank, count, ONE, rows, n, vectors, count, ZERO, right, n))
-        if not _orthonormalise(right, rank, n, gram, 0.0) > 0.01:
+        lapack.gemm((PLAIN, PLAIN, n, rank, count, ONE, rows, n, vectors, count, ZERO, right, n))
+        if not _orthonormalise(right, rank, n, gram, 0.0) > INDEPENDENT:
             rank = FAILED
     return rank, rank == n or (rank == m and not shortened)
 
@@ -186,8 +168,8 @@ def _subspace(
 def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, int]:
     """Rows with the same Gram matrix, up to `tolerance` on its diagonal, by pivoted Cholesky."""
     gram, order = np.empty(n * n, matrix.dtype), np.empty(n + 2, np.int32)
-    herk((LOWER, PLAIN, n, m, 1.0, matrix, n, 0.0, gram, n))
-    pstrf((LOWER, n, gram, n, order, order[n:], tolerance, np.empty(2 * n), order[n + 1 :]))
+    lapack.herk((LOWER, PLAIN, n, m, 1.0, matrix, n, 0.0, gram, n))
+    lapack.pstrf((LOWER, n, gram, n, order, order[n:], tolerance, np.empty(2 * n), order[n + 1 :]))
     count = order[n] if order[n] < m else m
     rows = np.empty(count * n, matrix.dtype)
     for r in range(count):
@@ -199,12 +181,12 @@ def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, i
 @inner
 def _leading_eigenrows(gram: Array, n: int, rows: Array, limits: tuple) -> int:
     """As `eigh`, but vectors that nobody needs are not transformed back, which saves half."""
-    space, tridiagonal_space = 64 * (n + 65), 1 + 4 * n + n * n
+    space, real_space = 64 * (n + 65), 1 + 4 * n + n * n  # the workspaces that LAPACK asks for
     work, reflectors = np.empty(space, gram.dtype), np.empty(n, gram.dtype)
     weights, beside, vectors = np.empty(n), np.empty(n), np.empty(n * n)
-    info = np.empty(4 + 5 * n, np.int32)
-    hetrd((LOWER, n, gram, n, weights, beside, reflectors, work, space, info))
-    stedc(
+    real_work, info = np.empty(real_space), np.empty(4 + 5 * n, np.int32)
+    lapack.hetrd((LOWER, n, gram, n, weights, beside, reflectors, work, space, info))
+    lapack.stedc(
         (
             FROM_UNIT,
             n,
@@ -212,8 +194,8 @@ def _leading_eigenrows(gram: Array, n: int, rows: Array, limits: tuple) -> int:
             beside,
             vectors,
             n,
-            np.empty(tridiagonal_space),
-            tridiagonal_space,
+            real_work,
+            real_space,
             info[1:],
             3 + 5 * n,
             info,
@@ -226,22 +208,24 @@ def _leading_eigenrows(gram: Array, n: int, rows: Array, limits: tuple) -> int:
         row, vector = rows[r * n :], vectors[(n - 1 - r) * n :]
         for j in range(n):
             row[j] = vector[j]
-    unmtr((LEFT_SIDE, LOWER, PLAIN, n, count, gram, n, reflectors, rows, n, work, space, info))
+    lapack.unmtr(
+        (LEFT_SIDE, LOWER, PLAIN, n, count, gram, n, reflectors, rows, n, work, space, info)
+    )
     return count
 
 
 @inner
 def _orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> float:
     """Returns the least share of a row's weight that was new. `gram` gets Cholesky's factor."""
-    herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
+    lapack.herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
     before, info, least = np.empty(m), np.empty(1, np.int32), 1.0
     for i in range(m):
         before[i] = gram[i * m + i].real
         gram[i * m + i] *= 1 + boost
-    potrf((LOWER, m, gram, m, info))
+    lapack.potrf((LOWER, m, gram, m, info))
     if info[0] != 0:
         return 0.0
-    trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, m, ONE, gram, m, rows, n))
+    lapack.trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, m, ONE, gram, m, rows, n))
     for i in range(m):
         share = gram[i * m + i].real * gram[i * m + i].real / before[i]
         least = least if share > least else share

@@ -56,10 +56,11 @@ def _pointer(context: Any, builder: Any, kind: Any, value: Any, dtype: Any) -> A
     return cgutils.alloca_once_value(builder, context.cast(builder, value, kind, wanted))
 
 
-gemm, trsm, herk = (
-    _routine("blas", "gemm"),
-    _routine("blas", "trsm"),
-    _routine("blas", "syrk", "herk"),
-)
-potrf, pstrf, stedc = (_routine("lapack", name) for name in ("potrf", "pstrf", "stedc"))
-hetrd, unmtr = _routine("lapack", "sytrd", "hetrd"), _routine("lapack", "ormtr", "unmtr")
+gemm = _routine("blas", "gemm")  # a product
+trsm = _routine("blas", "trsm")  # a division by a triangular matrix
+herk = _routine("blas", "syrk", "herk")  # a Gram matrix
+potrf = _routine("lapack", "potrf")  # Cholesky's factor
+pstrf = _routine("lapack", "pstrf")  # the same with pivots, which stops at the rank
+hetrd = _routine("lapack", "sytrd", "hetrd")  # a Hermitian matrix in tridiagonal form
+stedc = _routine("lapack", "stedc")  # the eigenvectors of that form
+unmtr = _routine("lapack", "ormtr", "unmtr")  # those vectors in the original basis

@@ -60,13 +60,11 @@ def product(left: Patches, right: Patches, legs: Legs, shared: int, most_bytes: 
         k = forest[node]
         if k >= 0 and node < rows:
             place[node] = corner[k] + place[node] * start[k + 1, INNER]
+        elif k >= 0 and node < bonds:
+            second[node] = place[node]
         elif k >= 0:
             m, n = start[k + 1, ROW] - start[k, ROW], start[k + 1, COLUMN] - start[k, COLUMN]
-            second[node] = (
-                place[node]
-                if node < bonds
-                else corner[k] + m * start[k + 1, INNER] + place[node] * n
-            )
+            second[node] = corner[k] + m * start[k + 1, INNER] + place[node] * n
     _visit(left, of_left, (zero, bonds), place, work)
     _visit(right, of_right, (rows, bonds), second, work)
 
@@ -90,11 +88,8 @@ def product(left: Patches, right: Patches, legs: Legs, shared: int, most_bytes: 
 def _nodes(keys: Array, strides: tuple[int, int, int], axis: int) -> Nodes:
     outer, bond = np.empty(len(keys), np.uint64), np.empty(len(keys), np.uint64)
     for i in range(len(keys)):
-        outer[i] = (
-            keys[i, LEFT] * strides[LEFT]
-            + keys[i, PHYSICAL] * strides[PHYSICAL]
-            + keys[i, RIGHT] * strides[RIGHT]
-        )
+        a, s, b = keys[i, LEFT], keys[i, PHYSICAL], keys[i, RIGHT]
+        outer[i] = a * strides[LEFT] + s * strides[PHYSICAL] + b * strides[RIGHT]
         bond[i] = keys[i, axis]
     return outer, bond
 
@@ -113,11 +108,8 @@ def _visit(
         side, length = top + sizes[p, ROW], sizes[p, COLUMN]
         outers, bonds = outer[side:], bond[side:]
         for i in range(top, side):
-            x, y, row = (
-                at(offsets[0]) + outer[i],
-                at(offsets[1]) + bond[i],
-                values[n:],
-            )
+            x, y = at(offsets[0]) + outer[i], at(offsets[1]) + bond[i]
+            row = values[n:]
             if len(work):
                 for j in range(length):
                     if row[j] != 0:
@@ -141,17 +133,11 @@ def joined(left: Patches, right: Patches, legs: tuple[int, int, int, int], share
         sizes[k, ROW] = start[k + 1, ROW] - start[k, ROW]
         sizes[k, COLUMN] = start[k + 1, COLUMN] - start[k, COLUMN]
         for i in range(start[k, ROW], start[k + 1, ROW]):
-            keys[n, LEFT], keys[n, PHYSICAL], keys[n, RIGHT] = (
-                row_keys[i, BOND],
-                row_keys[i, STATE],
-                0,
-            )
+            keys[n, LEFT], keys[n, RIGHT] = row_keys[i, BOND], 0
+            keys[n, PHYSICAL] = row_keys[i, STATE]
             n += 1
         for j in range(start[k, COLUMN], start[k + 1, COLUMN]):
-            keys[n, LEFT], keys[n, PHYSICAL], keys[n, RIGHT] = (
-                0,
-                column_keys[j, STATE],
-                column_keys[j, BOND],
-            )
+            keys[n, LEFT], keys[n, RIGHT] = 0, column_keys[j, BOND]
+            keys[n, PHYSICAL] = column_keys[j, STATE]
             n += 1
     return sizes, keys, data

@@ -60,7 +60,5 @@ def _in_mps(chain: Chain, plain: Array, state: MatrixProductState) -> tuple[comp
 
 def _grown(carried: Array, array: Array, factor: Array) -> tuple[Array, int]:
     with_ket = np.tensordot(carried, array, (2, 0))  # bra, operator, column, new ket
-    with_factor = np.tensordot(
-        with_ket, factor, ((1, 2), (0, 3))
-    )  # bra, new ket, new operator, row
+    with_factor = np.tensordot(with_ket, factor, ((1, 2), (0, 3)))  # bra, new ket and operator, row
     return power_of_two(np.tensordot(array.conj(), with_factor, ((0, 1), (0, 3))).swapaxes(1, 2))

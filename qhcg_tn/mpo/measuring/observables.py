@@ -39,7 +39,7 @@ def right_weight(chain: Chain) -> tuple[Array, float]:
     """The share whose last non-identity factor is on each site, and the identity's share."""
     rights = _right_identities(chain)
     shares = [
-        _non_identity(chain, chain.schmidt[i][:, None] * _close_right(tensor, rights[i + 1]))
+        _non_identity(chain, chain.schmidt[i][:, None] * _close(tensor, rights[i + 1], RIGHT))
         for i, tensor in enumerate(chain.tensors)
     ]
     return np.array(shares), abs(rights[0].item()) ** 2
@@ -65,7 +65,7 @@ def _right_identities(chain: Chain) -> list[Array]:
     """For each bond, the overlap of what lies right of it with the identity."""
     vectors = [np.ones(1)]
     for tensor in reversed(chain.tensors):
-        vectors.append(_close_right(tensor, vectors[-1]) @ chain.identity.conj())
+        vectors.append(_close(tensor, vectors[-1], RIGHT) @ chain.identity.conj())
     return vectors[::-1]
 
 
@@ -76,17 +76,13 @@ def _left_identities(chain: Chain) -> list[Array]:
     return vectors
 
 
-def _close_right(tensor: Tensor, vector: Array) -> Array:
-    """Sum the right bond against a vector: shape (left bond, d)."""
-    return _close(tensor, vector, RIGHT)
-
-
 def close_left(vector: Array, tensor: Tensor) -> Array:
     """Sum the left bond against a vector: shape (right bond, d)."""
     return _close(tensor, vector, LEFT)
 
 
 def _close(tensor: Tensor, vector: Array, summed: int) -> Array:
+    """Sum the bond `summed` against a vector: shape (the other bond, d)."""
     if vector.dtype != tensor.values.dtype:
         tensor, vector = tensor.astype(complex), vector.astype(complex)
     result = np.zeros((tensor.shape[LEFT + RIGHT - summed], tensor.shape[1]), vector.dtype)

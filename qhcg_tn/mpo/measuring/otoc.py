@@ -39,16 +39,14 @@ def otoc_plan(chain: Chain, probe: Probe) -> tuple[float, bool]:
     stepwise = 64 * (span * d + 2 * min(chain.q**2, own**2 * d) * bond**2) * own**2
     if probe.matrix is None:
         return stepwise, False
-    merged = d**span * (160 * probe.matrix.size + 64 * bond**2 * (span > 1))
+    merged = d**span * (160 * probe.matrix.size + (64 * bond**2 if span > 1 else 0))
     is_merged = span == 1 or d**span * probe.matrix.size <= _ALWAYS_MERGED or merged <= stepwise
     return merged if is_merged else stepwise, is_merged
 
 
 def _on_merged_sites(chain: Chain, probe: Probe) -> list[tuple[float, float, float]]:
-    basis, identity, background = (
-        power(x, probe.span) for x in (chain.basis, chain.identity, chain.background)
-    )
-    before, after = _products(np.asarray(probe.matrix), basis, background)
+    basis, identity = power(chain.basis, probe.span), power(chain.identity, probe.span)
+    before, after = _products(np.asarray(probe.matrix), basis, power(chain.background, probe.span))
     listed = [
         coefficients(before - after, before - after),
         coefficients(before, before) + coefficients(after, after),

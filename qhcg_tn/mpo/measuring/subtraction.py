@@ -14,9 +14,8 @@ from ..tensor import Tensor, contract
 
 def subtract(first: Chain, second: Chain) -> Chain:
     """first - second, in canonical form on the sites of both."""
-    sites = range(
-        min(first.first_site, second.first_site), max(first.sites.stop, second.sites.stop)
-    )
+    start = min(first.first_site, second.first_site)
+    sites = range(start, max(first.sites.stop, second.sites.stop))
     if len(second.basis) > len(first.basis):  # the wider basis is the one to keep sparse
         first, second = (replace(chain, scale=chain.scale.times(-1)) for chain in (second, first))
     basis = widen(first.basis, second.basis)
@@ -27,8 +26,8 @@ def subtract(first: Chain, second: Chain) -> Chain:
     exponent = max(first.scale.exponent, second.scale.exponent)
     a, b = (c.scale.factor * 2.0 ** (c.scale.exponent - exponent) for c in (first, second))
     tensors = [_direct_sum(x, y, len(basis)) for x, y in zip(upper, lower, strict=True)]
-    start = Tensor.from_dense(real_if_possible(np.array([[[a, -b]]])))
-    tensors[0] = contract(start, tensors[0])
+    signs = Tensor.from_dense(real_if_possible(np.array([[[a, -b]]])))
+    tensors[0] = contract(signs, tensors[0])
     tensors[-1] = contract(tensors[-1], Tensor.from_dense(np.ones((2, 1, 1))))
     return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent), first.ensemble)
 

@@ -1,4 +1,4 @@
-"""The fast truncation of `large`, as a split driver for quimb's users."""
+"""The fast truncation of `routes`, as a split driver for quimb's users."""
 
 import functools
 import math
@@ -10,7 +10,7 @@ from ...support.compiled import quimb_tensor
 from ...support.linalg import svd
 from ..kernels.gram import GRAM_FLOOR
 from ..kernels.keeping import EQUAL
-from .routes import Hints, factor
+from .routes import Hints, by_cheapest_route
 
 METHOD = "svd:gram"
 # quimb's codes for `absorb`, with the powers of the singular values that go left and right.
@@ -83,15 +83,18 @@ def _split(
     lost += float(np.sum(every[count:] ** 2))
     if info is not None:
         info["error"] = size * math.sqrt(lost)
+    return _absorbed(left, values, right, absorb, np.result_type(x, np.float32))
+
+
+def _absorbed(
+    left: Array, values: Array, right: Array, absorb: int | None, dtype: np.dtype
+) -> tuple:
+    """U, S and V† as `absorb` asks for them, with None for a part that it leaves out."""
     to_left, to_right = _POWERS[absorb]
-    dtype = np.result_type(x, np.float32)
-    return (
-        None if to_left is None else (left * values**to_left).astype(dtype, copy=False),
-        values.astype(np.finfo(dtype).dtype) if absorb in (None, _VALUES_ALONE) else None,
-        None
-        if to_right is None
-        else (values[:, None] ** to_right * right).astype(dtype, copy=False),
-    )
+    u = None if to_left is None else np.asarray(left * values**to_left, dtype)
+    s = values.astype(np.finfo(dtype).dtype) if absorb in (None, _VALUES_ALONE) else None
+    v = None if to_right is None else np.asarray(values[:, None] ** to_right * right, dtype)
+    return u, s, v
 
 
 def _leading(
@@ -107,7 +110,7 @@ def _leading(
     if too_fine and 2 * most > min(matrix.shape):
         return None
     # The shortcut for a low rank would blur the kept values by a part of the cutoff.
-    found = factor(matrix, max(share / _MARGIN, GRAM_FLOOR), most, Hints(low_rank=False))
+    found = by_cheapest_route(matrix, max(share / _MARGIN, GRAM_FLOOR), most, Hints(low_rank=False))
     if too_fine and np.count_nonzero(found.values**2 > _RESOLVED * total) < most:
         return None
     # The columns of small values are orthogonal only beside the largest, so they are split again.

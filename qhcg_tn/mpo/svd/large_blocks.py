@@ -1,4 +1,9 @@
-"""Factor the blocks of one split that are too large for the compiled loops."""
+"""Share the rank of one split among its large blocks, and factor each no further than it needs.
+
+How many values a block deserves is known only once all blocks have been factored. So each is first
+asked for about its share, by one of the `routes`. If the split would then keep all that a block can
+vouch for, that block may hold more, and it is factored again up to the whole limit.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,7 +15,7 @@ from ..kernels.blocks import BOND, Blocks
 from ..kernels.factors import Factors
 from ..kernels.gram import GRAM_FLOOR
 from ..kernels.keeping import EQUAL, kept_count
-from .routes import Factored, Hints, by_iteration, by_svd, factor
+from .routes import Factored, Hints, by_cheapest_route, by_iteration, by_svd
 from .truncation import Truncation
 
 # Single precision leaves noise, which would pass for rank in a split that drops less than this.
@@ -37,94 +42,90 @@ class Iteration(NamedTuple):
         rank = min(limit, math.ceil(bond * (1 + turn) + 8 if gentle else bond * (1 + 3 * turn)))
         if not gentle and rank < limit:
             return None
-        return cls(rank, 1 + min(max(turn / 2, 1 / 8), 1 / 4), 1 + wide)
+        return cls(rank, spare=1 + min(max(turn / 2, 1 / 8), 1 / 4), rounds=2 if wide else 1)
 
 
-def large_from(iteration: Iteration | None) -> int:
+class _Provisional(NamedTuple):
+    """A block that was factored in part."""
+
+    trusted: float  # how many of its values can be relied on
+    single: bool  # whether they were found in single precision
+
+
+def fewest_large_entries(iteration: Iteration | None) -> int:
     """The entries from which a block is worth a call from Python."""
     return (256 if iteration is None else 128) ** 2
 
 
 class LargeBlocks:
+    """The blocks that the compiled loops left: those too large, and any on which they failed."""
+
     def __init__(
-        self,
-        blocks: Blocks,
-        factors: Factors,
-        weights: Array,
-        truncation: Truncation,
-        limit: int,
-        hints: Hints,
+        self, blocks: Blocks, factors: Factors, weights: Array, truncation: Truncation, limit: int
     ) -> None:
-        self._factors, self._truncation, self._limit, self._hints = (
-            factors,
-            truncation,
-            limit,
-            hints,
-        )
+        self._factors, self._truncation, self._limit = factors, truncation, limit
         self._data, self._start = blocks.data, blocks.start.tolist()
         self._row_weights = weights[blocks.row_keys[:, BOND], None]
         # A split drops about as much as the weakest state of the bond beside it holds, or more.
         self._single = weights[-1] ** 2 > _SINGLE_FLOOR
         self._lost: dict[int, float] = {}
 
-    def factor(self, iteration: Iteration | None, lost_before: float) -> float:
-        """Fill in the factors, and return the weight lost.
+    def factor(self, iteration: Iteration | None, hints: Hints, lost_before: float) -> float:
+        """Fill in the factors, and return the weight that these blocks lost."""
 
-        Each block is first asked for about its share of the rank. One that then turns out to
-        deserve more is factored again.
-        """
-        self._large = large_from(iteration)
-        # How many values each block can be trusted to give, and whether in single precision.
-        room: dict[int, tuple[float, bool]] = {}
+        def directly(k: int, most: int) -> None:
+            matrix, cutoff = self._block(k)[0], self._truncation.resolution
+            if matrix.size < fewest_large_entries(iteration):  # its Gram matrix has failed already
+                self._keep(k, by_svd(matrix, cutoff, most))
+            else:
+                self._keep(k, by_cheapest_route(matrix, cutoff, most, hints))
+
+        provisional = {}
         for k in np.flatnonzero(self._factors.ranks < 0).tolist():
             matrix, rows = self._block(k)
             matrix *= self._row_weights[rows]
             share = len(matrix) / len(self._row_weights)
             if iteration and (size := self._iterate(k, iteration, share)):
-                room[k] = size / iteration.spare, self._single
+                provisional[k] = _Provisional(size / iteration.spare, self._single)
             else:
-                most = min(self._limit, 16 + int(1.3 * self._limit * share))
-                self._exactly(k, most)
+                most = min(self._limit, 16 + int(1.3 * self._limit * share))  # with some to spare
+                directly(k, most)
                 if most < self._limit:
-                    room[k] = most - 1, False
-        if room:
-            values = -np.sort(-self._factors.values[self._factors.values > 0])
-            lost = lost_before + sum(self._lost.values())
-            count, dropped, _ = kept_count(values, lost, self._truncation.cutoff, self._limit)
-            too_fine = dropped < _SINGLE_FLOOR * (values @ values)
-            for k, (trusted, single) in room.items():
-                kept = np.count_nonzero(
-                    self._factors.values[self._block(k)[1]] >= values[count - 1]
-                )
-                if kept > trusted or (single and too_fine):
-                    self._exactly(k, self._limit)
+                    provisional[k] = _Provisional(most - 1, single=False)
+        if provisional:
+            for k in self._deserving_more(provisional, lost_before):
+                directly(k, self._limit)
         return sum(self._lost.values())
+
+    def _deserving_more(self, blocks: dict[int, _Provisional], lost_before: float) -> list[int]:
+        """Those of which the split would keep more, or finer, values than they can vouch for."""
+        values = -np.sort(-self._factors.values[self._factors.values > 0])
+        lost = lost_before + sum(self._lost.values())
+        count, dropped, _ = kept_count(values, lost, self._truncation.cutoff, self._limit)
+        too_fine = dropped < _SINGLE_FLOOR * (values @ values)
+        deserving = []
+        for k, (trusted, single) in blocks.items():
+            own = self._factors.values[self._block(k)[1]]
+            if np.count_nonzero(own >= values[count - 1]) > trusted or (single and too_fine):
+                deserving.append(k)
+        return deserving
 
     def _iterate(self, k: int, iteration: Iteration, share: float) -> int:
         """Returns the size of the subspace, or 0 if iterating does not pay or fails."""
         matrix, rows = self._block(k)
         rank = min(iteration.rank, 4 + _UNEVEN * share * iteration.rank)
         size, weights = math.ceil(iteration.spare * rank), self._row_weights[rows, 0]
-        if self._truncation.resolution < GRAM_FLOOR or size >= len(matrix):
+        if (cutoff := self._truncation.resolution) < GRAM_FLOOR or size >= len(matrix):
             return 0
         # All rows of the leading bond states go in, so that the subspace keeps every symmetry.
         size += int(np.count_nonzero(weights[size:] >= (1 - EQUAL) * weights[size - 1]))
         if min(matrix.shape) < _WORTH_ITERATING * size:
             return 0
-        found = by_iteration(
-            matrix, size, self._truncation.resolution, self._limit, iteration.rounds, self._single
-        )
+        found = by_iteration(matrix, size, cutoff, self._limit, iteration.rounds, self._single)
         if found is None:
             return 0
         self._keep(k, found)
         return size
-
-    def _exactly(self, k: int, most: int) -> None:
-        matrix, cutoff = self._block(k)[0], self._truncation.resolution
-        if matrix.size < self._large:  # the loops failed, for want of digits in the Gram matrix
-            self._keep(k, by_svd(matrix, cutoff, most))
-        else:
-            self._keep(k, factor(matrix, cutoff, most, self._hints))
 
     def _block(self, k: int) -> tuple[Array, slice]:
         """Its matrix, and its rows among those of all blocks."""
@@ -139,4 +140,5 @@ class LargeBlocks:
         np.divide(left, self._row_weights[rows], out=into)
         factors.rights[base : base + right.size] = right.ravel()
         factors.values[rows] = 0
-        factors.values[rows][: len(values)], factors.ranks[k] = values, len(values)
+        factors.values[rows][: len(values)] = values
+        factors.ranks[k] = len(values)

@@ -10,7 +10,7 @@ from ..kernels.gram import GRAM_FLOOR, factor_medium
 from ..kernels.keeping import kept_count
 from ..superoperator import Action
 from ..tensor import Tensor
-from .large_blocks import Iteration, LargeBlocks, large_from
+from .large_blocks import Iteration, LargeBlocks, fewest_large_entries
 from .routes import Hints
 from .truncation import Loss, Truncation
 
@@ -52,24 +52,24 @@ def split(
         left, right, gate = left.astype(complex), right.astype(complex), gate.as_complex()
     limit = min(truncation.max_bond or _NO_LIMIT, _NO_LIMIT)
     tiny = TINY if truncation.resolution >= GRAM_FLOOR else TINY_IF_PRECISE
-    job = (a, d1, d2, b), shared, d_left, weights, most_bytes, tiny, truncation.cutoff, limit
-    finished, pending = decompose(left[:3], right[:3], gate[:2], job)
+    # Blocks are factored in three classes of size. Most splits have tiny ones alone.
+    finished, pending = decompose(
+        left[:], right[:], gate[:2], d_left, weights, most_bytes, tiny, truncation.cutoff, limit
+    )
     if finished is None:
         if pending is None:
             raise MemoryError
         blocks, factors = pending
-        low_rank = action is not None and max(a, b) < 0.9 * limit
+        low_rank = action is not None and max(a, b) < 0.9 * limit  # so the cutoff sets the rank
         iteration = action and Iteration.of(action.turn, d_left > d2, shared, limit)
         lost = 0.0
         if truncation.resolution >= GRAM_FLOOR:
             request = truncation.resolution, truncation.cutoff, limit, low_rank, ordered
-            lost = factor_medium(blocks, factors, weights, request, large_from(iteration))
+            lost = factor_medium(blocks, factors, weights, request, fewest_large_entries(iteration))
         if Factors(*factors).ranks.min() < 0:
-            hints = Hints(truncation.cutoff, low_rank, ordered, max(a, b, shared))
-            large = LargeBlocks(
-                Blocks(*blocks), Factors(*factors), weights, truncation, limit, hints
-            )
-            lost += large.factor(iteration, lost)
+            hints = Hints(truncation.cutoff, low_rank, ordered, likely_rank=max(a, b, shared))
+            large = LargeBlocks(Blocks(*blocks), Factors(*factors), weights, truncation, limit)
+            lost += large.factor(iteration, hints, lost)
             del large
         blocks, pending = blocks[:3], None  # frees M
         finished = truncate(blocks, factors, lost, truncation.cutoff, limit)

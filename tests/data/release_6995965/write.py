@@ -9,6 +9,7 @@ import numpy as np
 from qhcg_tn.analysis.rank_laws import Formula
 from qhcg_tn.analysis.rank_result import RankGrowth
 from qhcg_tn.model.circuit import Layer
+from qhcg_tn.model.gate_properties import Properties
 from qhcg_tn.study.engines import EngineComparison
 
 import qhcg_tn as qh
@@ -16,7 +17,6 @@ from qhcg_tn import cli
 from qhcg_tn.analysis.fits import GrowthFit, Law
 from qhcg_tn.analysis.transport import Transport
 from qhcg_tn.analysis.trust import Convergence
-from qhcg_tn.model.gate_properties import Properties
 
 HERE = Path(__file__).parent
 RESULTS = [

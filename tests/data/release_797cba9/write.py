@@ -5,16 +5,17 @@ import inspect
 import json
 from pathlib import Path
 
+from qhcg_tn.model.disorder import Disorder
+from qhcg_tn.model.gate_properties import Properties
+from qhcg_tn.model.site_algebras import Boson, Spin
+from qhcg_tn.model.terms import Terms
+
 import qhcg_tn as qh
 from qhcg_tn import cli
 from qhcg_tn.analysis.fits import GrowthFit, Law
 from qhcg_tn.analysis.transport import Transport
 from qhcg_tn.analysis.trust import Convergence
 from qhcg_tn.exact.ansatz import Residuals
-from qhcg_tn.model.disorder import Disorder
-from qhcg_tn.model.gate_properties import Properties
-from qhcg_tn.model.site_algebras import Boson, Spin
-from qhcg_tn.model.terms import Terms
 from qhcg_tn.ranks.laws import Formula
 from qhcg_tn.ranks.result import RankGrowth
 from qhcg_tn.runs.comparison import EngineComparison
