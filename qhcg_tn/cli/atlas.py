@@ -20,7 +20,7 @@ from .options import FOLDER, format_option
 @click.option("--workers", type=int, help="Processes to work in.  [default: all cores]")
 @format_option
 def atlas(out: Path, **options: Any) -> None:
-    """Find the rank law of every permutation gate, and prove what can be.
+    """Find and prove the rank laws of permutation gates.
 
     Run it again with the same --out to go on after a stop.
 

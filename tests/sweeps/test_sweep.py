@@ -79,10 +79,14 @@ def test_a_stored_case_that_was_extended_is_neither_reused_nor_replaced(tmp_path
     assert qh.sweep(3, store=tmp_path).reused
 
 
+def light(run, **attrs):
+    return LightDataset.of(run.data, run._problem.circuit, **attrs)
+
+
 KINDS = {
-    "finished": LightDataset.of(qh.evolve("hardcore", "1,2", 3).data),
-    "other": LightDataset.of(qh.evolve(qh.circuits.trotter("XX", 0.1), "Z", 3, start=4).data),
-    "stopped": LightDataset.of(qh.evolve("hardcore", "1,2", 1).data, status="memory limit"),
+    "finished": light(qh.evolve("hardcore", "1,2", 3)),
+    "other": light(qh.evolve(qh.circuits.trotter("XX", 0.1), "Z", 3, start=4)),
+    "stopped": light(qh.evolve("hardcore", "1,2", 1), status="memory limit"),
     "failed": ZeroDivisionError("no"),
     "interrupted": KeyboardInterrupt(),
 }
