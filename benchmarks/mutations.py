@@ -11,7 +11,7 @@ Each table in benchmarks/mutations lists changes, as
     tests = ["tests/engines/test_errors.py::test_what_a_restoration_loses"]
 
 No file is touched. Each trial is a forked process, which imports the package with that one change.
-Files with compiled loops cannot be changed in this way, since their code comes from a cache.
+A change to a compiled loop costs a recompile, so the tables hold none.
 """
 
 import argparse

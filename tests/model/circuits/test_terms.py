@@ -169,7 +169,7 @@ def test_a_disorder_average_from_a_study_file(tmp_path, capsys):
     (tmp_path / "a.toml").write_text(
         f'time = 0.6\ncircuit = {circuits}\noperator = "Z"\nseed = [0, 1]\nworkers = 1'
     )
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["sweep", str(tmp_path / "a.toml")])
     assert "NaN" not in capsys.readouterr().out
     data = xr.load_dataset(tmp_path / "a_results/sweep.nc")
