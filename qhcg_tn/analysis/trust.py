@@ -11,10 +11,12 @@ from ..model.circuits.clock import Clock
 from ..support.aliases import Array, HasData
 from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summarised, Summary
+from .errors import moving_weight, rounding_error
 from .variables import CLOCKS, clock_of, setting
 
 MOST_ERROR = 0.01  # without a convergence check, a relative error counts as small up to here
-_ROUNDING = 10 * STEP_ROUNDING  # with a margin, since a verdict rests on it
+_MARGIN = 10  # on the typical rounding, since a verdict rests on it
+_ROUNDING = _MARGIN * STEP_ROUNDING
 _FINEST = 1e-6  # rounding below this share of a signal is harmless, whatever the tolerance
 _SETTLED = 0.01  # an error bound this far below the tolerance settles it without a repeat
 _HARDLY_LESS = 0.7  # a repeat that drops this share of what the run did would make the same errors
@@ -159,14 +161,15 @@ def _doubts(
 
     The first case that applies decides.
     """
-    t, moving = run.t.values, setting(run, "moving_share", 1.0)
+    # Where noise has raised that share, a yardstick still goes by the first one.
+    t, moving = run.t.values, moving_weight(run).values.clip(max=setting(run, "moving_share", 1.0))
     seen = yardstick.scale(repeat[name])[1] * moving**0.5  # as an amplitude of the whole operator
     cases: list[tuple[Array | bool, str]] = []
     for either in (run, repeat):  # its own bound may settle it, whatever the other run did
         if (error := _own_error(either, name)) is not None:
             cases.append((error.sel({error.dims[0]: t}).values <= tolerance, ""))
-    lost = _ROUNDING * t > max(tolerance, _FINEST) * seen
-    harmless = max(_SETTLED * tolerance * seen, _ROUNDING * moving**0.5)
+    lost = _MARGIN * rounding_error(run).values > max(tolerance, _FINEST) * seen
+    harmless = np.maximum(_SETTLED * tolerance * seen, _ROUNDING * moving**0.5)
     frozen = t >= setting(repeat, "cutoff_swallows_from", np.inf)
     cases += [
         (yardstick.needs_every_step and len(t) <= t[-1], SPARSE),

@@ -31,6 +31,7 @@ from ..model.gates.maps import Acting
 
 MEASURING_RESERVE = 1e-4  # share of the bound that restoring a copy, to measure on, may use
 _VAST = 1e100  # a bound that has passed this says nothing any more, and must not overflow
+_TINY = 1e-300  # stands for a norm of 0, beside which any error is vast
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ class ErrorAccount:
         if self.knows_norm:
             return replace(cleared, angle=self.angle + _angle(self.moved) + _angle(lost))
         distance, unstretched = (
-            min((x + self.moved + lost) / kept, _VAST) for x in (self.distance, self.unstretched)
+            min((x + self.moved + lost) / max(kept, _TINY), _VAST)
+            for x in (self.distance, self.unstretched)
         )
         if log_dimension / 2 < math.log(_VAST):
             distance = min(distance, math.exp(log_dimension / 2) * unstretched)

@@ -1,5 +1,7 @@
 """What the operator was at t = 0, as far as later steps need to know."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +12,24 @@ from ..model.gates.unitaries import UNITARITY_TOLERANCE
 from ..model.operators.matrices import traceless
 from ..mpo.chain import Chain, Scale
 from ..mpo.measuring import observables
+from ..mpo.measuring.hermiticity import is_hermitian
 from ..support.aliases import Array
 from ..support.linalg import power_of_two
+from ..support.rounding import ENTRY_ROUNDING
 from .pictures import Picture
+
+_NOTHING_MOVES = 1e-29  # a smaller share of the weight is rounding
 
 
 class Origin(NamedTuple):
-    moving: float = 1.0  # the share of the weight that is not the identity
+    moving: float = 1.0  # the share of the weight that is not the identity, or 1 for the identity
     mean: Scale | None = None  # tr ρO, if the evolution conserves it
     sites: range = range(0)
     central_cut: int = 0
+    is_noisy: bool = False
+    first_norm: Scale | None = None  # if rounding at that size can outlast the operator
+    is_hermitian: Callable[[], bool] = bool  # as in `Context`
+    is_identity: bool = False
 
     @classmethod
     def of(
@@ -29,12 +39,49 @@ class Origin(NamedTuple):
         sites = initial.sites
         # A state's trace is conserved too, but is left as it comes, so that it can be a check.
         keeps_mean = picture.has_light_cone and _keeps_ensemble(circuit, initial, t)
+        moving = 1.0 if picture.identity_moves else _moving_share(initial, matrix)
         return cls(
-            moving=1.0 if picture.identity_moves else _moving_share(initial, matrix),
-            mean=observables.mean(initial) if keeps_mean else None,
+            moving=moving or 1.0,
+            is_identity=not moving,
+            mean=_first_mean(initial) if keeps_mean else None,
             sites=sites,
             central_cut=circuit.central_cut(sites.start, len(sites)),
+            is_noisy=not circuit.is_unitary_until(t),
+            # Noise never drowns a state, whose trace is the slowest part that there is.
+            first_norm=None if picture.evolves_state else initial.scale,
+            is_hermitian=_Hermiticity(initial) if picture.keeps_hermitian else bool,
         )
+
+    def shrinkage(self, chain: Chain) -> float:
+        """The factor by which the norm has fallen, as far as that magnifies rounding."""
+        if self.first_norm is None or chain.is_zero:
+            return 1.0
+        return max(self.first_norm.over(chain.scale), 1.0)
+
+    def moving_now(self, chain: Chain) -> float:
+        """`moving` for a later chain, which differs only under noise."""
+        share = 0.0 if chain.is_zero else observables.moving_share(chain)
+        return 1.0 if self.is_identity and share <= _NOTHING_MOVES else share
+
+
+@dataclass
+class _Hermiticity:
+    """Finds out when it is first called."""
+
+    chain: Chain
+    answer: bool | None = None
+
+    def __call__(self) -> bool:
+        if self.answer is None:
+            phase = Scale(self.chain.scale.factor)
+            self.answer = is_hermitian(replace(self.chain, scale=phase).site_matrices())
+        return self.answer
+
+
+def _first_mean(initial: Chain) -> Scale:
+    """A traceless operator must not keep a trace from rounding, which would outlast the rest."""
+    mean = observables.mean(initial)
+    return mean if mean.over(initial.scale) > ENTRY_ROUNDING else Scale(0.0)
 
 
 def _keeps_ensemble(circuit: Circuit, initial: Chain, t: int) -> bool:
@@ -47,11 +94,11 @@ def _keeps_ensemble(circuit: Circuit, initial: Chain, t: int) -> bool:
 
 
 def _moving_share(initial: Chain, matrix: Array | None) -> float:
-    """The share of O's weight that is not the identity, or 1 if O is the identity."""
+    """The share of O's weight that is not the identity."""
     if matrix is not None:  # as it was given, since the chain has lost any part below rounding
         matrix, weights = power_of_two(matrix)[0], initial.background
         rest = traceless(matrix)
         rest = rest - np.mean(np.diag(rest) * weights**2) * np.eye(initial.q)
-        return float(np.linalg.norm(rest * weights) / np.linalg.norm(matrix * weights)) ** 2 or 1.0
-    share = float(observables.right_weight(initial)[0].sum())
-    return share if share > 1e-29 else 1.0
+        return float(np.linalg.norm(rest * weights) / np.linalg.norm(matrix * weights)) ** 2
+    share = observables.moving_share(initial)
+    return share if share > _NOTHING_MOVES else 0.0

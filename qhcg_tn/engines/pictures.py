@@ -28,6 +28,7 @@ class Picture(abc.ABC):
     has_light_cone: ClassVar[bool] = False
     evolves_state: ClassVar[bool] = False
     identity_moves: ClassVar[bool] = False
+    keeps_hermitian: ClassVar[bool] = True
 
     def acting(self, gate: Gate, background: Array) -> Acting:
         """A gate or a map of a circuit, as it acts on a chain with this background."""
@@ -133,7 +134,7 @@ class Schrodinger(Picture):
 class Propagator(Picture):
     """O -> U O."""
 
-    name, identity_moves = "propagator", True
+    name, identity_moves, keeps_hermitian = "propagator", True, False
     _NO_CHANNELS = "needs unitary gates, since a channel has no U"
 
     def acting(self, gate: Gate, background: Array) -> Acting:

@@ -43,12 +43,13 @@ class Snapshot:
 
     def restored(self, chain: Chain, lost: float) -> "Snapshot":
         """With a canonical chain, which is within a distance `lost` of the present one."""
-        if chain.scale.factor == 0:
-            cause = "truncation" if self.errors.knows_norm else "the noise, or else truncation,"
-            raise ValueError(
-                f"{cause} left nothing of the operator after {self.t} steps; "
-                "raise max_bond or lower the cutoff"
-            )
+        if chain.is_zero:
+            if self.errors.knows_norm or self.errors.moved >= 1:
+                raise ValueError(
+                    f"truncation left nothing of the operator after {self.t} steps; "
+                    "raise max_bond or lower the cutoff"
+                )
+            chain = chain.identity_times(Scale(0.0))  # so that it still has a spectrum
         kept, log_dimension = chain.scale.over(self.chain.scale), math.log(chain.q)
         errors = self.errors.after_restoration(lost, kept, len(self.light_cone) * log_dimension)
         if self.errors.knows_norm:

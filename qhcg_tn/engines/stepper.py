@@ -1,9 +1,11 @@
 """One step: the engine applies the gates that the circuit places, as the picture has them act."""
 
 import abc
+import functools
+import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..model.gates.maps import Acting, Engine
 from ..model.gates.unitaries import Gate
 from ..mpo.chain import Chain
 from ..mpo.measuring import observables
+from ..mpo.measuring.subtraction import subtract
 from ..mpo.operator import Context, Operator
 from ..mpo.svd.truncation import Loss, Truncation, moving_factor
 from ..support.aliases import Array
@@ -64,14 +67,18 @@ class Stepper(Engine, abc.ABC):
         """The snapshot one step later. The chain grows to take in every gate that acts."""
         now, layers = before, self.circuit.layers(before.t)
         if self.circuit.can_surprise:  # a user's function is asked only once for each place
-            layers = [layer._replace(gate=cache(layer.gate)) for layer in layers]
-        for layer in layers:
-            if layer.width > 1 and self._has_stale_weights(now):
-                now = self._restored(now)
-            now = self._through_layer(now, layer)
+            layers = [layer._replace(gate=functools.cache(layer.gate)) for layer in layers]
+        effect = 0.0  # of the gates on the spectra, without that of the noise between them
+        for unitary, stretch in itertools.groupby(layers, lambda layer: layer.unitary):
+            first = now.chain
+            now = functools.reduce(self._through_layer, stretch, now)
+            effect += _spectral_change(first, now.chain) if unitary else 0.0
         now = replace(now, t=before.t + 1, gate_sum=self._gate_sum(before, layers))
-        if now.swallowed_from is None and self._swallowed(before, now):
-            now = replace(now, swallowed_from=now.t)
+        # The cutoff has undone a step if it took more from it than it left of its effect.
+        dropped = now.errors.dropped - before.errors.dropped
+        has_gates = any(layer.unitary and layer.width > 1 for layer in layers)
+        if has_gates and dropped >= max(effect, _NOTHING_DROPPED) and not now.limited_from:
+            now = replace(now, swallowed_from=now.swallowed_from or now.t)
         if not now.errors.knows_norm or self._has_stale_weights(now):
             now = self._restored(now)
         return self._with_ends_met(now, layers)
@@ -98,6 +105,8 @@ class Stepper(Engine, abc.ABC):
             central_cut=self.origin.central_cut,
             mean=self.origin.mean,
             is_state=self.picture.evolves_state,
+            shrinkage=self.origin.shrinkage(chain),
+            is_hermitian=self.origin.is_hermitian,
         )
         return Operator(canonical, now.t, chain.q, chain.sites, error, context)
 
@@ -129,11 +138,37 @@ class Stepper(Engine, abc.ABC):
             kept = chain.scale.over(now.chain.scale)
             if lost and kept < _LITTLE_KEPT:
                 chain, lost = self._canonical(now.chain, self._resolution * kept**2)
+            if not (now.errors.knows_norm or chain.is_zero):
+                chain = self._with_true_mean(chain)
         return now.restored(chain, lost)
 
+    def _with_true_mean(self, chain: Chain) -> Chain:
+        """Take out what has leaked into the identity, which would outlast all that noise damps.
+
+        That is a projection towards the exact operator, so it adds no error.
+        """
+        if (exact := self.origin.mean) is None:
+            return chain
+        excess = observables.mean(chain).minus(exact)
+        if excess.over(chain.scale) ** 2 <= max(self.effective.cutoff, _NOTHING_DROPPED):
+            return chain
+        if observables.moving_share(chain) < _NOTHING_DROPPED:  # the difference would be rounding
+            return chain.identity_times(exact)
+        has_room = chain.bonds.max() < (self.truncation.max_bond or math.inf)
+        return subtract(chain, chain.identity_times(excess)) if has_room else chain
+
     def _through_layer(self, now: Snapshot, layer: Layer) -> Snapshot:
-        support, cone, line = now.chain.sites, now.light_cone, self.circuit.sites
-        windows, in_cone = layer.windows(support, line), layer.windows(cone, line)
+        if layer.width > 1 and self._has_stale_weights(now):
+            now = self._restored(now)
+        in_cone = layer.windows(now.light_cone, self.circuit.sites)
+        cone = layer.spread(now.light_cone, in_cone)
+        if not now.chain.is_zero:
+            now = self._applied(now, layer, in_cone)
+        return replace(now, cone=None if cone == now.chain.sites else (cone.start, cone.stop))
+
+    def _applied(self, now: Snapshot, layer: Layer, in_cone: range) -> Snapshot:
+        support = now.chain.sites
+        windows = layer.windows(support, self.circuit.sites)
         maps = self._maps(layer, windows, now.t)
         now = replace(now, chain=now.chain.padded(layer.spread(support, windows)))
         if not layer.unitary:
@@ -146,8 +181,7 @@ class Stepper(Engine, abc.ABC):
         if self.circuit.trims_tails:
             chain, dropped = now.chain.trimmed(support, self.effective.cutoff)
             now = now.truncated(chain, Loss(dropped))
-        cone = layer.spread(cone, in_cone)
-        return replace(now, cone=None if cone == now.chain.sites else (cone.start, cone.stop))
+        return now
 
     def _maps(self, layer: Layer, windows: range, step: int) -> dict[int, Acting]:
         """By first site. A gate that stands in many places is prepared once."""
@@ -188,12 +222,10 @@ class Stepper(Engine, abc.ABC):
         weight = sum(observables.non_identity_share(now.chain, site) for site in reached)
         return now.t if weight > _AT_END * self.origin.moving else None
 
-    def _swallowed(self, before: Snapshot, after: Snapshot) -> bool:
-        """Whether the cutoff took more from the step than it left of its effect on the spectra."""
-        dropped = after.errors.dropped - before.errors.dropped
-        if dropped < _NOTHING_DROPPED or after.limited_from or not after.errors.knows_norm:
-            return False
-        old, new = before.chain.padded(after.chain.sites).schmidt, after.chain.schmidt
-        if list(map(len, old)) != list(map(len, new)):
-            return False
-        return bool(np.sum((np.concatenate(new) - np.concatenate(old)) ** 2) <= dropped)
+
+def _spectral_change(before: Chain, after: Chain) -> float:
+    """The squared distance between their Schmidt values. It is infinite if their numbers differ."""
+    old, new = before.padded(after.sites).schmidt, after.schmidt
+    if list(map(len, old)) != list(map(len, new)):
+        return math.inf
+    return float(np.sum((np.concatenate(new) - np.concatenate(old)) ** 2))

@@ -35,6 +35,11 @@ class Scale:
         shift = math.frexp(abs(product))[1]
         return Scale(product * 2.0**-shift, self.exponent + exponent + shift)
 
+    def minus(self, other: "Scale") -> "Scale":
+        exponent = max((x.exponent for x in (self, other) if x.factor), default=0)
+        first, second = (x.times(1.0, -exponent).as_number() for x in (self, other))
+        return Scale(1.0, exponent).times(first - second)
+
     def over(self, other: "Scale") -> float:
         """The ratio of the two sizes, held within the range of a float."""
         shift = min(max(self.exponent - other.exponent, -900), 900)
@@ -104,6 +109,17 @@ class Chain:
     @property
     def background(self) -> Array:
         return background(self.q, self.ensemble)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.scale.factor
+
+    def identity_times(self, scale: Scale) -> "Chain":
+        """A multiple of the identity, on the same sites and in the same basis."""
+        blank, count = Tensor.from_dense(self.identity.reshape(1, -1, 1)), len(self.tensors)
+        return replace(
+            self, tensors=(blank,) * count, schmidt=(np.ones(1),) * (count + 1), scale=scale
+        )
 
     def padded(self, sites: range) -> "Chain":
         """The same operator on more sites, with identities on the new ones."""

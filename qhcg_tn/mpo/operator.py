@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,12 +20,13 @@ from ..support.aliases import Array, MatrixLike, OperatorLike, StateLike
 from ..support.interrupts import deferred
 from ..support.linalg import times_power_of_two
 from ..support.notices import TruncationWarning, warn
-from ..support.rounding import STEP_ROUNDING
+from ..support.rounding import gathered_rounding
 from ..support.summaries import Summary
 from ..support.threads import serial_blas
 from .chain import Chain, Scale
 from .measuring import charges, observables, sizes
 from .measuring.expectation import EMPTY_BOUND, expectation, magnification
+from .measuring.hermiticity import is_hermitian
 from .measuring.otoc import otoc
 from .measuring.probe import Probe
 from .measuring.subtraction import subtract
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 ProbeLike: TypeAlias = OperatorLike | Probe
+_ROUNDING_SHARE = 1e-13  # of a measured value, below which a part of it is rounding
 
 
 class Context(NamedTuple):
@@ -45,6 +47,9 @@ class Context(NamedTuple):
     central_cut: int = 0
     mean: Scale | None = None  # tr ρO, if the evolution conserves it
     is_state: bool = False
+    shrinkage: float = 1.0  # as in `gathered_rounding`
+    # Whether the exact operator is Hermitian. It is asked only if a value comes out complex.
+    is_hermitian: Callable[[], bool] = bool
 
 
 class Operator:
@@ -85,7 +90,8 @@ class Operator:
 
     def __getstate__(self) -> dict[str, Any]:
         """Lets an operator go to another process, where the closure that builds it cannot."""
-        return {**vars(self), "_chain": self._chain, "_make_canonical": None}
+        context = self._context._replace(is_hermitian=partial(bool, self._context.is_hermitian()))
+        return {**vars(self), "_chain": self._chain, "_make_canonical": None, "_context": context}
 
     @property
     def central_cut(self) -> int:
@@ -178,12 +184,12 @@ class Operator:
         return float(abs(self._chain.scale.apply("the norm", np.ones(1))[0]))
 
     def correlation(self, probe: ProbeLike) -> xr.DataArray:
-        """tr(ρ W_i O) over `site`: complex, unless its imaginary part is only rounding.
+        """tr(ρ W_i O) over `site`: real if O and ρW are Hermitian, and else in general complex.
 
         The `probe` W is a name such as "Z", a q^n x q^n matrix or an MPO, on sites i..i + n - 1.
         """
         chain, scaled, exponent = self._with_probe(probe)
-        values = _real_if_rounding(self._overlaps(chain, scaled))
+        values = self._real_if_it_must_be(self._overlaps(chain, scaled), scaled)
         values = Scale(1.0, chain.scale.exponent + exponent).apply("the correlation", values)
         return self._profile("correlation", values, chain)
 
@@ -201,11 +207,11 @@ class Operator:
         chain, scaled, exponent = self._with_probe(probe)
         mean = self._context.mean or observables.mean(chain)
         share = mean.over(chain.scale) if mean.factor else 0.0
-        if not share > (1e-250 if self.is_state else 1e-13):  # all else is rounding
+        if not share > (0 if self.is_state else _ROUNDING_SHARE):
             raise ValueError(f"an average divides by tr O, which is {share:.1g} of the norm here")
-        divisor = Scale(mean.factor, mean.exponent - chain.scale.exponent).as_number()
-        values = _real_if_rounding(self._overlaps(chain, scaled) / divisor)
-        error = (self.truncation_error + STEP_ROUNDING * self.t) / share
+        overlaps = self._overlaps(chain, scaled, mean.exponent - chain.scale.exponent)
+        values = self._real_if_it_must_be(overlaps / mean.factor, scaled)
+        error = (self.truncation_error + self._rounding(self.t)) / share
         size = scaled.largest() + abs(values).max()
         bound = math.ldexp(size * error / (1 - error), exponent) if error < 1 else math.inf
         profile = self._profile("average", times_power_of_two(values, exponent), chain)
@@ -249,11 +255,10 @@ class Operator:
         """
         chain, state = self._chain, as_state(state, self.q, self._open_chain)
         number, scale = expectation(chain, state)
-        number *= scale.factor
-        is_real = abs(number.imag) <= 1e-13 * abs(number)
+        value = self._real_if_it_must_be(np.array(number * scale.factor))
         # A value far below the norm is 0 to within its bound, rather than an overflow.
-        value = times_power_of_two(np.array(number.real if is_real else number), scale.exponent)
-        rounding = STEP_ROUNDING * (self.t + 1)
+        value = times_power_of_two(value, scale.exponent)
+        rounding = self._rounding(self.t + 1)
         share = (self.truncation_error + rounding) * magnification(
             chain, state, self._context.cone or self.sites
         )
@@ -304,17 +309,27 @@ class Operator:
             cut = self.central_cut if lacks_it else 0
         return check_cut(cut, self.sites) + 1 - self.sites.start
 
-    def _overlaps(self, chain: Chain, probe: Probe) -> Array:
-        """tr ρ W_i O, without the exponent of the chain's scale."""
-        values = observables.correlation(chain, probe) * chain.scale.factor
+    def _rounding(self, steps: int) -> float:
+        return gathered_rounding(steps, self._context.shrinkage)
+
+    def _overlaps(self, chain: Chain, probe: Probe, exponent: int = 0) -> Array:
+        """tr ρ W_i O, without the exponent of the chain's scale, and over 2^exponent."""
+        values = observables.correlation(chain, probe, exponent) * chain.scale.factor
         if (exact := self._context.mean) is None:
             return values
         if not (background := probe.mean(chain.background)):
             return values
         # Truncation moves tr ρO a little, which would shift every site of the cone alike.
-        right = exact.times(1.0, -chain.scale.exponent).as_number()
-        found = observables.mean(chain).times(1.0, -chain.scale.exponent).as_number()
-        return values + (right - found) * background
+        missing = exact.minus(observables.mean(chain))
+        return values + missing.times(background, -chain.scale.exponent - exponent).as_number()
+
+    def _real_if_it_must_be(self, values: Array, probe: Probe | None = None) -> Array:
+        """Truncation need not keep an operator Hermitian, but its exact values are real."""
+        if np.abs(values.imag).max() <= _ROUNDING_SHARE * np.abs(values).max():
+            return values.real
+        weights = self._chain.background[:, None] ** 2
+        is_real = probe is None or is_hermitian([weights * array for array in probe.arrays])
+        return values.real if is_real and self._context.is_hermitian() else values
 
     def _with_probe(self, probe: ProbeLike) -> tuple[Chain, Probe, int]:
         """The chain padded for every place where the probe overlaps it, and the probe scaled."""
@@ -330,7 +345,3 @@ class Operator:
     def _profile(self, name: str, values: Array, chain: Chain) -> xr.DataArray:
         sites = chain.first_site + np.arange(len(values))
         return xr.DataArray(values, {"site": sites, **self._when}, "site", name, dict(self.about))
-
-
-def _real_if_rounding(values: Array) -> Array:
-    return values.real if np.abs(values.imag).max() <= 1e-13 * np.abs(values).max() else values

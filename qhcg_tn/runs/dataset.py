@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 
 from .._version import __version__
+from ..analysis.errors import moving_weight, whole_error
 from ..analysis.variables import CLOCKS, clock_attributes
 from ..engines.snapshot import Snapshot
-from ..support.rounding import STEP_ROUNDING
+from ..support.rounding import gathered_rounding
 from .observables.observable import Scope
 from .problem import Problem
 from .rows import Row, sites_reached
@@ -27,7 +29,8 @@ def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot) -> xr.Dataset
     data.attrs = _attributes(problem, data, last)
     for observable in observables:
         observable.finish(data, scope, problem.size, outside)
-    _add_errors(data, problem)
+    with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing to divide by
+        _add_errors(data, problem)
     data = with_theory(data, problem)
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
@@ -46,7 +49,9 @@ def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:
 
 def _add_errors(data: xr.Dataset, problem: Problem) -> None:
     """Layers may all err in one direction under any gate, so only the rigorous bound is safe."""
-    error = (data.truncation_error + STEP_ROUNDING * data.t) / problem.size.moving**0.5
+    if problem.stepper.origin.is_noisy:
+        data["rounding_error"] = _rounding_under_noise(data, problem)
+    error = whole_error(data) / moving_weight(data) ** 0.5
     meaning = "bound on the error, relative to the part of O that moves"
     data["error_estimate"] = error.drop_attrs().assign_attrs(long_name=meaning)
     for observable in problem.recording.asked:
@@ -54,6 +59,13 @@ def _add_errors(data: xr.Dataset, problem: Problem) -> None:
             about = {key: x for key, x in data[name].attrs.items() if key == "table"}
             about["long_name"] = f"relative error of the {data[name].long_name}"
             data[f"{name}_error"] = own.drop_attrs().assign_attrs(about)
+
+
+def _rounding_under_noise(data: xr.Dataset, problem: Problem) -> xr.DataArray:
+    norm = data["norm"].drop_attrs()
+    shrinkage = (norm.values[0] / norm).fillna(1).clip(min=1)
+    error = gathered_rounding(data.t, shrinkage if problem.stepper.origin.first_norm else 1.0)
+    return error.assign_attrs(long_name="estimate of the relative error from rounding")
 
 
 def _attributes(problem: Problem, data: xr.Dataset, last: Snapshot) -> dict[str, object]:

@@ -134,4 +134,7 @@ class Problem:
 
     def row(self, snapshot: Snapshot) -> Row:
         with limited(self.stepper.memory_limit):
-            return self.recording.measure(self.stepper.operator(snapshot), snapshot)
+            row = self.recording.measure(self.stepper.operator(snapshot), snapshot)
+        if self.stepper.origin.is_noisy:
+            row["moving_weight"] = self.stepper.origin.moving_now(snapshot.chain)
+        return row

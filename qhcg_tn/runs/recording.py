@@ -25,7 +25,7 @@ _ROW_BYTES = 1000  # for the Python objects of one time
 _OTHER_NAMES = """time time_sample dt periods stride status problem reused key central_cut
     operator_norm error_estimate correlation_background max_bond_binds_from cutoff_swallows_from
     rank tmpa_dim rank_observed osee_bound_light_cone osee_bound_tmpa osee_bound_rank
-    osee_bound_observed cuts left_end_from right_end_from moving_share
+    osee_bound_observed cuts left_end_from right_end_from moving_share rounding_error
     gamma daoe_length correlation_variance"""
 
 

@@ -25,11 +25,17 @@ def snapshots(stepper: Stepper, now: Snapshot, t: int) -> Iterator[Snapshot]:
     while now.t < t:
         try:
             with limited(stepper.memory_limit):
-                now = stepper.advance(now)
+                before, now = now, stepper.advance(now)
         except OverLimitError:
             raise
         except MemoryError:
             raise MemoryError(_advice(stepper, now, t)) from None
+        if now.chain.is_zero and not before.chain.is_zero:
+            warn(
+                f"The noise has left nothing of the operator at {when(now.t)}. Its norm is 0 from "
+                "there on, and its entropies and weights have no meaning.",
+                UserWarning,
+            )
         if now.limited_from == now.t:
             warn(
                 f"max_bond = {stepper.truncation.max_bond} binds from {when(now.t)}: it drops more "

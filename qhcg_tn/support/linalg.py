@@ -38,7 +38,7 @@ def power_of_two(array: Array) -> tuple[Array, int]:
     return times_power_of_two(array, -exponent), exponent
 
 
-def times_power_of_two(array: Array, exponent: int) -> Array:
+def times_power_of_two(array: Array, exponent: int | Array) -> Array:
     """array * 2**exponent, even where 2**exponent is itself out of range."""
     scaled = np.ldexp(array.real, exponent)
     return scaled + 1j * np.ldexp(array.imag, exponent) if np.iscomplexobj(array) else scaled

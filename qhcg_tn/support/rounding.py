@@ -1,12 +1,22 @@
 """How much of a float is rounding."""
 
 from fractions import Fraction
+from typing import Any
 
 STEP_ROUNDING = 1e-15  # the relative error that the arithmetic of one step typically adds
 # In an entry of order 1 that was computed. It is 45 roundings, enough for a product over sites.
 ENTRY_ROUNDING = 1e-14
 # Another number lies within ENTRY_ROUNDING of such a fraction with a chance of about 1e-6.
 _LARGEST_DENOMINATOR = 10**4
+
+
+def gathered_rounding(steps: Any, shrinkage: Any = 1.0) -> Any:
+    """The relative error after these steps, in which noise has divided the norm by `shrinkage`.
+
+    Rounding can fall on a part that the noise spares, such as a conserved charge. It then keeps
+    its size while the operator decays.
+    """
+    return STEP_ROUNDING * steps * shrinkage
 
 
 def small_fraction(value: float) -> Fraction | None:

@@ -276,8 +276,6 @@ NOISY, ON_CHAIN = sequence(["xx", "dephasing:p=0.1"]), {"sites": range(4)}
         ),
         (lambda: qh.evolve("amplitude_damping:p=0.1", Z, 1, density=0.3), "stationary"),
         (lambda: qh.evolve("xx", Z, 1, record=qh.Record(average=Z)), "divides by tr O"),
-        (lambda: qh.evolve("depolarising:p=1", Z, 1), "left nothing"),
-        (lambda: qh.evolve("depolarising:p=1", Z, 1, engine="quimb"), "left nothing"),
         (lambda: qh.rank_growth(NOISY, "Z"), "unitary"),
     ],
 )

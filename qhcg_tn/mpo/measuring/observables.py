@@ -7,7 +7,7 @@ needs only that site's tensor.
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.linalg import power_of_two, snap
+from ...support.linalg import power_of_two, snap, times_power_of_two
 from ..chain import Chain, Scale
 from ..closure import coefficients
 from ..kernels import measuring
@@ -16,28 +16,33 @@ from ..tensor import Tensor
 from .probe import Probe
 
 _LOOPED = 16  # size of the physical index up to which loops beat BLAS on a dense tensor
+_FAINT = 1e-100  # a squared norm below this is scaled up, long before it underflows
+_CANCELLED = 1e-4  # a smaller difference from 1 has lost too many digits
 
 
-def correlation(chain: Chain, probe: Probe) -> Array:
-    """tr(ρ W O) with the probe on sites i..i + span - 1, for every i where it fits."""
+def correlation(chain: Chain, probe: Probe, exponent: int = 0) -> Array:
+    """tr(ρ W O) / 2^exponent, with the probe on sites i..i + span - 1, wherever it fits."""
     traces = []
     for array in probe.arrays:
         adjoint = (chain.background[:, None] * array).conj().swapaxes(2, 3)
         found = coefficients(chain.basis, adjoint).conj()
         traces.append(snap(found, 1e-15 * np.abs(found).max()).transpose(0, 2, 1))
-    lefts, rights, values = _left_identities(chain), _right_identities(chain), []
+    lefts, rights = _scaled_identities(chain, LEFT), _scaled_identities(chain, RIGHT)
+    values, exponents = [], []
     for i in range(len(chain.tensors) - probe.span + 1):
-        vectors = lefts[i][:, None]  # one for each state of the probe's bond
+        (left, before), (right, after) = lefts[i], rights[i + probe.span]
+        vectors = left[:, None]  # one for each state of the probe's bond
         for tensor, trace in zip(chain.tensors[i:], traces, strict=False):
             pairs = zip(vectors.T.copy(), trace, strict=True)
             vectors = np.asarray(sum(close_left(vector, tensor) @ row for vector, row in pairs))
-        values.append(rights[i + probe.span] @ vectors[:, 0])
-    return np.array(values)
+        values.append(right @ vectors[:, 0])
+        exponents.append(before + after - exponent)
+    return times_power_of_two(np.array(values), np.array(exponents))
 
 
 def right_weight(chain: Chain) -> tuple[Array, float]:
     """The share whose last non-identity factor is on each site, and the identity's share."""
-    rights = _right_identities(chain)
+    rights = _identities(chain, RIGHT)
     shares = [
         _non_identity(chain, chain.schmidt[i][:, None] * _close(tensor, rights[i + 1], RIGHT))
         for i, tensor in enumerate(chain.tensors)
@@ -47,7 +52,7 @@ def right_weight(chain: Chain) -> tuple[Array, float]:
 
 def left_weight(chain: Chain) -> tuple[Array, float]:
     """The share whose first non-identity factor is on each site, and the identity's share."""
-    lefts = _left_identities(chain)
+    lefts = _identities(chain, LEFT)
     shares = [
         _non_identity(chain, close_left(left, tensor))
         for left, tensor in zip(lefts, chain.tensors, strict=False)
@@ -61,19 +66,24 @@ def _non_identity(chain: Chain, components: Array) -> float:
     return float(np.vdot(rest, rest).real)
 
 
-def _right_identities(chain: Chain) -> list[Array]:
-    """For each bond, the overlap of what lies right of it with the identity."""
-    vectors = [np.ones(1)]
-    for tensor in reversed(chain.tensors):
-        vectors.append(_close(tensor, vectors[-1], RIGHT) @ chain.identity.conj())
-    return vectors[::-1]
+def _scaled_identities(chain: Chain, side: int) -> list[tuple[Array, int]]:
+    """For each bond, the overlap with the identity of all that lies on one side of it.
+
+    It is a vector and a power of two, since for a state on a long chain it is beyond a float.
+    """
+    order = 1 if side == LEFT else -1
+    found = [(np.ones(1), 0)]
+    for tensor in chain.tensors[::order]:
+        vector, exponent = found[-1]
+        vector, shift = _close(tensor, vector, side) @ chain.identity.conj(), 0
+        if np.vdot(vector, vector).real < _FAINT:
+            vector, shift = power_of_two(vector)
+        found.append((vector, exponent + shift))
+    return found[::order]
 
 
-def _left_identities(chain: Chain) -> list[Array]:
-    vectors = [np.ones(1)]
-    for tensor in chain.tensors:
-        vectors.append(close_left(vectors[-1], tensor) @ chain.identity.conj())
-    return vectors
+def _identities(chain: Chain, side: int) -> list[Array]:
+    return [vector * 2.0**exponent for vector, exponent in _scaled_identities(chain, side)]
 
 
 def close_left(vector: Array, tensor: Tensor) -> Array:
@@ -106,11 +116,14 @@ def density(tensor: Tensor, schmidt: Array, without: Array | None = None) -> Arr
 
 def mean(chain: Chain) -> Scale:
     """tr ρO, which for a state on a long chain is far below its norm."""
-    carried, scale = np.ones(1), chain.scale
-    for tensor in chain.tensors:
-        carried, exponent = power_of_two(close_left(carried, tensor) @ chain.identity.conj())
-        scale = scale.times(1.0, exponent)
-    return scale.times(carried.item())
+    vector, exponent = _scaled_identities(chain, LEFT)[-1]
+    return chain.scale.times(vector.item(), exponent)
+
+
+def moving_share(chain: Chain) -> float:
+    """The share of the weight that is not the identity."""
+    share = 1 - mean(chain).over(chain.scale) ** 2
+    return share if share > _CANCELLED else float(right_weight(chain)[0].sum())
 
 
 def non_identity_share(chain: Chain, site: int) -> float:

@@ -84,7 +84,7 @@ def split(
 
 
 def kept(values: Array, truncation: Truncation) -> tuple[int, Loss]:
-    """How many singular values to keep, and what that loses."""
+    """How many singular values to keep, and what that loses. A zero matrix keeps one."""
     cutoff, limit = max(truncation.cutoff, ROUNDING), truncation.max_bond or 2**62
     count, dropped, limited = kept_count(values, 0.0, cutoff, limit)
-    return count, Loss(float(dropped), bool(limited))
+    return max(count, 1), Loss(float(dropped), bool(limited))

@@ -37,6 +37,7 @@ class Entanglement(Observable):
         "discarded_weight": Variable(("t",), "squared norm dropped so far", compared=False),
         "norm": Variable(("t",), "norm of the operator", compared=False),
         "trace": Variable(("t",), "trace of the state", compared=False),
+        "moving_weight": Variable(("t",), "share that is not the identity", compared=False),
     }
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:

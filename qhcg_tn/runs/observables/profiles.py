@@ -24,7 +24,7 @@ from ...support.aliases import Array, MatrixLike
 from ...support.trees import Tree
 from ..rows import Outside, Row, Stretch, Variable
 from .observable import InGas, Observable, Scope, Size
-from .sensitivity import norm_ratio, relative_error, share_errors, whole_error
+from .sensitivity import norm_ratio, relative_error, sampled_error, share_errors
 
 _BEYOND = "correlation beyond the light cone"
 
@@ -104,11 +104,12 @@ class Correlation(_Probed):
         return self.probe.adjoint_norm(weights)
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
-        row = _as_row([operator.correlation(self.probe)])
+        row = _as_row([values := operator.correlation(self.probe)])
         if not operator.keeps_mean:
             chain = snapshot.chain
             mean = observables.mean(chain).times(self.probe.mean(chain.background))
-            row["correlation_background"] = np.real_if_close(mean.as_number())
+            value = mean.as_number()
+            row["correlation_background"] = value if np.iscomplexobj(values) else value.real
         return row
 
     def beyond_cone(self, beside: Operator) -> Outside:
@@ -160,7 +161,7 @@ class Otoc(_Probed):
         if not (found := super().errors(data, size)):
             return {}
         whole = (size.norm * norm_ratio(data) * self.gain(size.background)) ** 2
-        share = whole_error(data, size.moving)
+        share = sampled_error(data)
         for name in ("otoc_two_point", "otoc_four_point"):
             largest, _ = self.yardsticks(size)[name].scale(data[name])
             found[name] = share * (2 + share) * whole / (largest or 1)

@@ -2,7 +2,9 @@
 
 import xarray as xr
 
+from ...analysis.errors import whole_error
 from ...analysis.trust import Yardstick
+from ...analysis.variables import setting
 
 
 def sampled(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
@@ -15,9 +17,9 @@ def norm_ratio(data: xr.Dataset) -> xr.DataArray:
     return sampled(data, data["norm"] / data["norm"].values[0])
 
 
-def whole_error(data: xr.Dataset, moving: float) -> xr.DataArray:
+def sampled_error(data: xr.Dataset) -> xr.DataArray:
     """The error of O with its rounding, relative to all of O and not just the part that moves."""
-    return sampled(data, data.error_estimate) * moving**0.5
+    return sampled(data, whole_error(data))
 
 
 def relative_error(
@@ -30,7 +32,8 @@ def relative_error(
     grows with O rather than being a share of it.
     """
     largest, signal = yardstick.scale(data[name])
-    error = sampled(data, data.error_estimate) * norm / signal
+    # A yardstick's unit goes with the part that moved at t = 0.
+    error = sampled_error(data) * norm / (signal * setting(data, "moving_share", 1.0) ** 0.5)
     if yardstick.degree == 1:
         return error
     amplitude = (abs(data[name]).max(data[name].dims[1:]) / (largest or 1)) ** 0.5

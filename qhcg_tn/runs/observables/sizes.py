@@ -12,7 +12,7 @@ from ...mpo.measuring import sizes
 from ...mpo.operator import Operator
 from ..rows import Row, Variable
 from .observable import Observable, Size
-from .sensitivity import share_errors, whole_error
+from .sensitivity import sampled_error, share_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Sizes(Observable):
         """An error moves the mean by its overlap with the spread of sizes, and by its own size."""
         if "mean_size" not in data:
             return {}
-        error, shares = whole_error(data, size.moving), data.size_distribution
+        error, shares = sampled_error(data), data.size_distribution
         spread = (shares * (data["size"] - data.mean_size) ** 2).sum("size") ** 0.5
         shift = error * (2 * spread + error * data.sizes["size"])
         largest, _ = self.yardsticks(size)["mean_size"].scale(data.mean_size)

@@ -1,0 +1,24 @@
+"""Whether an operator is Hermitian, so that the imaginary part of its values is only an error."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...support.aliases import Array
+from ...support.linalg import power_of_two, triangle
+from ...support.rounding import ENTRY_ROUNDING
+
+
+def is_hermitian(arrays: Sequence[Array]) -> bool:
+    """For an MPO as arrays (left, right, row, column), of any scale.
+
+    O and O† are swept side by side. Their difference then loses no digits, as one made of their
+    overlaps would.
+    """
+    own = adjoint = np.ones((1, 1))
+    for array in arrays:
+        pair = (own, array), (adjoint, array.conj().swapaxes(2, 3))
+        grown = [np.moveaxis(np.tensordot(*x, 1), 1, -1).reshape(-1, array.shape[1]) for x in pair]
+        own, adjoint = np.hsplit(triangle(power_of_two(np.hstack(grown))[0]), 2)
+    margin = ENTRY_ROUNDING * len(arrays) * np.linalg.norm(own)
+    return bool(np.linalg.norm(own - adjoint) <= margin)
