@@ -1,7 +1,7 @@
 """The observables of one run, and when they are measured."""
 
 import bisect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..mpo.operator import Operator
 from ..support import checks
 from ..support.trees import Tree
 from .observables import ALWAYS, OBSERVABLES
+from .observables.extra import Extras
 from .observables.observable import Observable, Scope
 from .rows import Row, Stretch
 
@@ -25,7 +26,8 @@ _OTHER_NAMES = """time time_sample dt periods stride status problem reused key c
     operator_norm error_estimate correlation_background max_bond_binds_from cutoff_swallows_from
     rank tmpa_dim rank_observed osee_bound_light_cone osee_bound_tmpa osee_bound_rank
     osee_bound_observed cuts left_end_from right_end_from moving_share
-    gamma daoe_length correlation_variance"""
+    gamma daoe_length correlation_variance trusted_until format_version"""
+_GROUPS = ("setup", "initial", "state", "seal")  # of a run's file, which lie beside its variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,11 @@ class Recording:
             raise TypeError(f"record must be a qh.Record, got {record!r}")
         found = [kind.asked(getattr(record, field), scope) for field, kind in OBSERVABLES.items()]
         if taken := _reserved_names() & set(record.extra or ()):
-            raise ValueError(f"extra must not use a name of the dataset's own, got {min(taken)!r}")
+            raise ValueError(
+                f"extra must not use a name of the dataset's own or its file's, got {min(taken)!r}"
+            )
         times = None if record.times is None else checked_times(record.times, 0, t)
-        return cls(tuple(filter(None, found)), times)
+        return cls(_kept_apart(filter(None, found)), times)
 
     @property
     def observables(self) -> tuple[Observable, ...]:
@@ -55,7 +59,7 @@ class Recording:
         if unknown := description.keys() - OBSERVABLES.keys():
             raise KeyError(*unknown)
         asked = (x.rebuilt(description[k]) for k, x in OBSERVABLES.items() if k in description)
-        return cls(tuple(asked), None if times is None else tuple(times))
+        return cls(_kept_apart(asked), None if times is None else tuple(times))
 
     def data_bytes(self, t: int, sites: int) -> int:
         """The least that the dataset will take, before anything has been measured."""
@@ -105,8 +109,14 @@ def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:
     return tuple(sorted({checks.whole_number("each of times", t, first, last) for t in listed}))
 
 
+def _kept_apart(asked: Iterable[Observable]) -> tuple[Observable, ...]:
+    """With a user's own observables told which names their axes must avoid."""
+    names = frozenset(_reserved_names())
+    return tuple(replace(x, reserved=names) if isinstance(x, Extras) else x for x in asked)
+
+
 def _reserved_names() -> set[str]:
-    names = {*ABOUT, *LABELLED, *_OTHER_NAMES.split()}
+    names = {*ABOUT, *LABELLED, *_OTHER_NAMES.split(), *_GROUPS}
     for kind in (type(ALWAYS), *OBSERVABLES.values()):
         for name, variable in kind.variables.items():
             names |= {name, *variable.dims, variable.table}

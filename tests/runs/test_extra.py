@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from reference import Dense, X, Z, haar, on_chain, relative_distance, whole_matrix
@@ -73,6 +75,9 @@ def test_they_are_compared_on_their_own_scale(scale):
     [
         ({"osee": len}, "name of the dataset's own"),
         ({"seed": len}, "name of the dataset's own"),
+        ({"format_version": len}, "name of the dataset's own"),
+        ({"a": lambda op: np.ones((1,) * op.t)}, "same axes each time"),
+        ({"a": lambda op: along("k", ["x" if op.t else 1])}, "always by text"),
         ({"a/b": len}, "letters, digits"),
         ({"a_real": len}, "not end in"),
         ({"a": 3}, "dict of functions"),
@@ -82,6 +87,61 @@ def test_they_are_compared_on_their_own_scale(scale):
 def test_bad_extras_are_refused(extra, message):
     with pytest.raises((ValueError, TypeError), match=message):
         qh.evolve(GATE, Z, 1, record=qh.Record(extra=extra))
+
+
+def along(axis, labels=(0, 1)):
+    return xr.DataArray(
+        np.arange(len(labels)),
+        {axis: (axis, labels if hasattr(labels, "dtype") else list(labels))},
+        [axis],
+    )
+
+
+def test_no_group_of_the_file_can_name_an_extra(tmp_path):
+    qh.evolve(GATE, Z, 0).save(tmp_path / "run.nc")
+    with h5py.File(tmp_path / "run.nc") as file:
+        groups = [name for name, x in file.items() if isinstance(x, h5py.Group)]
+    assert "state" in groups
+    for name in groups:
+        with pytest.raises(ValueError, match=f"its file's, got '{name}'"):
+            qh.evolve(GATE, Z, 9, record=qh.Record(extra={name: len}, times=9))
+
+
+def test_any_axis_and_any_labels_can_be_saved_and_extended(tmp_path):
+    values = {
+        "bond": along("dim"),
+        "wave": along("k/pi", np.array([0.5, 1], np.longdouble)),
+        "a": along("b_c"),
+        "a_b": along("c", [5, 6, 7]),
+        "b": along("c"),
+        "b_c": 3,
+        "c": 1j * along("real"),
+        "d": along("error"),
+        "e": along("\0" + 300 * "é", [1j, 2]),
+        "f": along("k", np.array([None, "x\0y", "\ud800", b"z"], object)),
+        "g": along("k", np.array([2, 1], object)),
+        "h": along("k", [True, False]),
+        "i": along("k", []),
+        "j": xr.DataArray(np.eye(2), dims=["x", "y"]).stack(k=["x", "y"]),
+    }
+    extra = {name: lambda op, x=x: x for name, x in values.items()}
+    run = qh.evolve(GATE, Z, 2, record=qh.Record(extra=extra, times=2))
+    xr.testing.assert_identical(run.data.bond_dim, qh.evolve(GATE, Z, 2).data.bond_dim)
+    axes = [run.data[name].dims[1] for name in ("bond", "wave", "a", "a_b", "b", "d")]
+    assert axes == ["bond_dim_axis", "wave_k_pi", "a_b_c", "a_b_c_axis", "b_c_axis", "d_error_axis"]
+    assert run.data.g.sel(g_k=1) == 1
+    run.save(path := tmp_path / "run.nc")
+    xr.testing.assert_identical(qh.load(path).data, run.data)
+    longer = qh.load(path).extend(3, times=3, extra=extra).data
+    xr.testing.assert_identical(longer[list(extra)], run.extend(3, times=3).data[list(extra)])
+
+
+def test_every_label_comes_back_from_a_table(tmp_path):
+    labels = ['"\r\n', "a\rb", "c\nd", "e,f"]
+    record = qh.Record(extra={"x": lambda op: along("k", labels)})
+    write_tables(qh.evolve(GATE, Z, 0, record=record).data, tmp_path / "run.csv")
+    assert pd.read_csv(tmp_path / "run_x.csv").x_k.tolist() == labels
+    assert b"\r" not in (tmp_path / "run.csv").read_bytes()
 
 
 class Echo(qh.circuits.Circuit):

@@ -10,6 +10,7 @@ from reference import Dense, Z, haar, random_matrix, relative_distance
 import qhcg_tn as qh
 from qhcg_tn.cli import main
 from qhcg_tn.runs.files import netcdf, seal
+from qhcg_tn.sweeps.study_files import read_results, write_results
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
@@ -219,3 +220,15 @@ def test_format_2_still_opens_and_extends():
     xr.testing.assert_allclose(
         run.extend(4).data, qh.evolve(circuit, "XY", 4, **options).data, atol=1e-5
     )
+
+
+def test_a_file_that_xarray_saved_again_says_so(tmp_path):
+    write_results(qh.sweep(1, circuit="xxz", operator="Z", workers=1), tmp_path)
+    qh.evolve("xxz", Z, 1).save(tmp_path / "run.nc")
+    for name in ("sweep.nc", "run.nc"):
+        xr.load_dataset(tmp_path / name).to_netcdf(tmp_path / name, engine="h5netcdf")
+        with pytest.raises(ValueError, match="checksum is missing, as when xarray"):
+            read_results(tmp_path / name)
+    assert "osee" in read_results(tmp_path / "sweep.nc", check=False)[1]
+    with pytest.raises(ValueError, match="lacks the groups"):
+        read_results(tmp_path / "run.nc", check=False)

@@ -2,7 +2,8 @@
 
 import functools
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 
@@ -65,23 +66,32 @@ def _dump(data: xr.Dataset, group: h5netcdf.Group, packed: bool = True) -> None:
 def read(
     source: Path | bytes, kind: str, groups: tuple[str, ...] = (), check: bool = True
 ) -> list[xr.Dataset]:
-    """The root dataset, then each of `groups`. Without `check`, a wrong seal is let pass."""
+    """The root dataset, then each of `groups`. Without `check`, a wrong seal is let pass.
+
+    What is wrong with the file itself is said first, whichever `kind` was hoped for.
+    """
     name = "the stored run" if isinstance(source, bytes) else str(source)
     content = _content(source, name, kind)
     if (sealed := seal.is_sealed(content)) is False and check:
         raise ValueError(f"{name} is cut off, damaged or edited: its checksum is wrong. {_ANYWAY}")
-    try:
+    with _as_damage(name):
         if not sealed:
             seal.check_readable(content)
         found, version = _stamp(content)
-        if found == f"qhcg_tn {kind}" and version <= FORMAT_VERSION:
-            stored = xr.open_groups(io.BytesIO(content), engine="h5netcdf")
-            datasets = [_join_complex(stored[f"/{group}"].load()) for group in ("", *groups)]
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        raise ValueError(f"{name} is cut off or damaged ({error})") from None
-    _check_stamp(name, kind, found, version)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{name} is in a newer format, version {version}; qhcg_tn {__version__} reads up to "
+            f"version {FORMAT_VERSION}, so upgrade it"
+        )
     if check and not sealed and version > 2:
-        raise ValueError(f"{name} is damaged or edited: its checksum is missing. {_ANYWAY}")
+        raise ValueError(
+            f"{name} is damaged or edited: its checksum is missing, as when xarray has saved it "
+            f"again. {_ANYWAY}"
+        )
+    if found != f"qhcg_tn {kind}":
+        what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
+        raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
+    datasets = _datasets(content, name, groups)
     if check and not sealed and version == 2:  # which had its seal after the end of the HDF5 file
         warn(
             f"{name} lost its checksum when another program opened it for writing. It is not "
@@ -91,15 +101,23 @@ def read(
     return datasets
 
 
-def _check_stamp(name: str, kind: str, found: str, version: int) -> None:
-    if found != f"qhcg_tn {kind}":
-        what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
-        raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{name} is in a newer format, version {version}; qhcg_tn {__version__} reads up to "
-            f"version {FORMAT_VERSION}, so upgrade it"
-        )
+@contextmanager
+def _as_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+        raise ValueError(f"{name} is cut off or damaged ({error})") from None
+
+
+def _datasets(content: bytes, name: str, groups: tuple[str, ...]) -> list[xr.Dataset]:
+    with _as_damage(name):
+        stored = xr.open_groups(io.BytesIO(content), engine="h5netcdf")
+        if not (missing := [group for group in groups if f"/{group}" not in stored]):
+            return [_join_complex(stored[f"/{group}"].load()) for group in ("", *groups)]
+    raise ValueError(
+        f"{name} is damaged or edited: it lacks the groups {missing}, as when xarray has saved it "
+        "again. Only its data are left, for xarray.open_dataset"
+    )
 
 
 def _content(source: Path | bytes, name: str, kind: str) -> bytes:

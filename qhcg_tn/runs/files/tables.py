@@ -33,7 +33,10 @@ def as_csv(table: pd.DataFrame) -> bytes:
         table[name] = table[name].map(
             lambda x: f"'{x}" if isinstance(x, str) and x.startswith(_FORMULA_STARTS) else x
         )
-    return table.to_csv(index=False).encode()
+    # A cell is quoted only for the characters that end a line, so both must do so at first.
+    pieces = table.to_csv(index=False, lineterminator="\r\n").split('"')
+    pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
+    return '"'.join(pieces).encode()
 
 
 def _write(data: xr.Dataset, path: Path, suffix: str) -> None:

@@ -1,7 +1,8 @@
 """A user's own observables, as functions of the operator."""
 
+import dataclasses
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -12,6 +13,7 @@ from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
 from ...mpo.operator import Operator
 from ...support import checks
+from ...support.aliases import Array
 from ...support.trees import Tree
 from .. import rows as layout
 from ..rows import Outside, Row, Variable
@@ -19,6 +21,8 @@ from .observable import Observable, Scope, Size
 
 _NAME = re.compile(r"[A-Za-z]\w{0,59}", re.ASCII)
 _COMPANIONS = ("_real", "_imag", "_bound", "_exact", "_error")  # endings that files and plots add
+_UNFIT = re.compile(r"[/\x00-\x1f\x7f\ud800-\udfff]| $")  # in a name, for netCDF
+_LONGEST_NAME = 200  # bytes; netCDF allows 256, and an axis may yet get an ending
 _SAME = 1e-9  # share of its size to which a function must give a stored value again
 Function = Callable[[Operator], object]
 
@@ -27,13 +31,17 @@ Function = Callable[[Operator], object]
 class Extras(Observable):
     """A file holds their names alone, so a function is None in a run that came from one.
 
-    An axis of a value is called `<name>_<axis>`, so that it can clash with no other. Only `site`
-    is shared with the rest of the dataset.
+    An axis of a value is called `<name>_<axis>`, with `_axis` added if that name is taken. Only
+    `site` is shared with the rest of the dataset. Names and labels are made fit for a file as they
+    come, so that no run is lost to them, however late it first records.
     """
 
     field = "extra"
     variables: ClassVar = {}
     functions: dict[str, Function | None]
+    reserved: frozenset[str] = frozenset()  # the names of the rest of a dataset and its file
+    _first_axes: dict[str, tuple] = dataclasses.field(default_factory=dict)  # of each function
+    _has_text: dict[str, bool] = dataclasses.field(default_factory=dict)  # each axis, as labels
 
     @classmethod
     def asked(cls, value: Mapping[str, Function] | None, scope: Scope) -> Self | None:
@@ -57,7 +65,10 @@ class Extras(Observable):
         return cls(dict.fromkeys(description))
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
-        return {name: self._value(name, operator) for name in self.functions}
+        row = self._values(operator)
+        for name, value in row.items():
+            self._check_like_the_first(name, value)
+        return row
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
         return dict.fromkeys(self.functions, Yardstick(unit=0, degree=1))
@@ -88,8 +99,8 @@ class Extras(Observable):
     def reproduces(self, row: Row, operator: Operator) -> bool | None:
         if not self.functions.keys() <= row.keys():
             return None
-        for name in self.functions:
-            old, new = row[name], self._value(name, operator)
+        for name, new in self._values(operator).items():
+            old = row[name]
             if old.dims != new.dims:
                 return False
             stored, now = (x.values for x in xr.align(old, new, join="outer"))
@@ -101,18 +112,66 @@ class Extras(Observable):
     def numbers(self, sites: int) -> int:
         return len(self.functions)
 
-    def _value(self, name: str, operator: Operator) -> xr.DataArray:
-        function = self.functions[name]
-        assert function is not None  # `continued` asks for it first
-        value = function(operator)
-        array = checks.numeric_array(f"what extra[{name!r}] returns", value).copy()
-        if not isinstance(value, xr.DataArray):
-            value = xr.DataArray(array, dims=[str(n) for n in range(array.ndim)])
-        coords = {x if x == "site" else f"{name}_{x}": value[x].values for x in value.dims}
-        for dim, labels in coords.items():
-            if len(np.unique(labels)) < len(labels) or (dim == "site" and labels.dtype.kind != "i"):
+    def _values(self, operator: Operator) -> dict[str, xr.DataArray]:
+        taken, found = {*self.reserved, *self.functions}, {}
+        for name, function in self.functions.items():
+            assert function is not None  # `continued` asks for it first
+            found[name] = _labelled(name, function(operator), taken)
+            taken |= set(map(str, found[name].dims))
+        return found
+
+    def _check_like_the_first(self, name: str, value: xr.DataArray) -> None:
+        """Values that cannot share one array would show only when the run is over."""
+        if (first := self._first_axes.setdefault(name, value.dims)) != value.dims:
+            raise ValueError(
+                f"extra[{name!r}] must return the same axes each time, got {first} and then "
+                f"{value.dims}"
+            )
+        for dim in [str(dim) for dim in value.dims if value.sizes[dim]]:
+            is_text = value[dim].dtype.kind in "UO"
+            if self._has_text.setdefault(dim, is_text) != is_text:
                 raise ValueError(
-                    f"extra[{name!r}] must label {dim} by different values, and sites by whole "
-                    f"numbers; got {labels.tolist()!r:.80}"
+                    f"extra[{name!r}] must label {dim} always by text or always by numbers; "
+                    f"it changed to {value[dim].values.tolist()!r:.80}"
                 )
-        return xr.DataArray(array, coords, list(coords))
+
+
+def _labelled(name: str, value: object, taken: set[str]) -> xr.DataArray:
+    """What a function returned, as numbers on axes that have none of the `taken` names."""
+    array = checks.numeric_array(f"what extra[{name!r}] returns", value).copy()
+    if not isinstance(value, xr.DataArray):
+        value = xr.DataArray(array, dims=[str(n) for n in range(array.ndim)])
+    coords: dict[str, Array] = {}
+    for axis in value.dims:
+        is_shared = axis == "site" and axis not in coords
+        dim = "site" if is_shared else _axis_name(name, axis, taken | coords.keys())
+        coords[dim] = labels = _storable(value[axis].values)
+        if len(np.unique(labels)) < len(labels) or (is_shared and labels.dtype.kind != "i"):
+            raise ValueError(
+                f"extra[{name!r}] must label {dim} by different values, and sites by whole "
+                f"numbers; got {labels.tolist()!r:.80}"
+            )
+    return xr.DataArray(array, coords, list(coords))
+
+
+def _axis_name(name: str, axis: Hashable, taken: set[str]) -> str:
+    dim = _UNFIT.sub("_", f"{name}_{axis}").encode()[:_LONGEST_NAME].decode(errors="ignore")
+    while dim in taken or dim.endswith(_COMPANIONS):
+        dim += "_axis"
+    return dim
+
+
+def _storable(labels: Array) -> Array:
+    """Labels that come back from a file as they went in. What netCDF has no type for is text."""
+    if labels.dtype.kind == "f" and labels.dtype != np.float32:
+        return labels.astype(float)
+    if labels.dtype.kind in "biufmM":
+        return labels
+    listed = labels.tolist()
+    if listed and all(isinstance(x, int | float) and abs(x) < 2**63 for x in listed):
+        return np.array(listed)
+    texts = (
+        x.decode(errors="backslashreplace") if isinstance(x, bytes) else str(x) for x in listed
+    )
+    escaped = (x.replace("\0", r"\x00").encode(errors="backslashreplace").decode() for x in texts)
+    return np.array(list(escaped), str)
