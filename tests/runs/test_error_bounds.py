@@ -185,6 +185,18 @@ def test_a_sector_that_is_still_empty_spoils_no_verdict():
     assert trusted_until(data, "charge_osee") == 2
 
 
+def test_a_sector_that_was_dropped_whole_is_not_trusted(claiming):
+    data = claiming(1e-4, XXZ, Z, 1, record=qh.Record(charge=np.diag([0, 1]))).data
+    assert (np.isinf(data.charge_osee_error) == (data.charge_probability == 0)).all()
+    assert np.isinf(data.charge_osee_error).any()
+
+
+def test_the_error_of_a_sector_counts_rounding(claiming):
+    operator, record = kron(Z, Z) + 2e-6 * kron(RAISE, RAISE.T), qh.Record(charge=np.diag([0, 1]))
+    data = claiming(0.0, IDLE, operator, 10, record=record).data
+    assert data.charge_osee_error[-1].max() == pytest.approx(10 * 1e-15 / 1e-6, rel=1e-3)
+
+
 def test_renyi_entropies_feel_a_lost_weight(claiming):
     data = claiming(1e-4, IDLE, kron(Z, Z), 0, record=qh.Record(renyi=[0.25, 0.5, 2])).data
     low, half, high = data.renyi_error.squeeze().values

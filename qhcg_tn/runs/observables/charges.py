@@ -17,12 +17,14 @@ from ...model.operators.entropy import entropy
 from ...mpo.chain import Chain
 from ...mpo.operator import Operator
 from ...support.aliases import Array, MatrixLike
+from ...support.rounding import STEP_ROUNDING
 from .. import rows as layout
 from ..rows import Outside, Row, Variable
 from .observable import InGas, Observable, Scope, Size
-from .sensitivity import sampled, share_errors
+from .sensitivity import sampled, share_errors, whole_error
 
 _DIMS = ("t_sample", "charge")
+_NO_SECTOR = 100 * STEP_ROUNDING  # a loss below this is rounding, which fills no sector
 _SAME_CHARGE = 1e-6  # as a share of the largest entry of Q
 
 
@@ -63,11 +65,15 @@ class Charges(Observable):
         layout.take_apart_labelled(data, rows, self.variables)
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        """An unlikely sector is a small part of the operator, so the same error is more of it."""
+        """An unlikely sector is a small part of the operator, so the same error is more of it.
+
+        One that is empty may have been dropped whole, unless nothing at all has been dropped.
+        """
         if "charge_osee" not in data:
             return {}
         amplitude = data.charge_probability.where(data.charge_probability > 0) ** 0.5
-        of_osee = (sampled(data, data.truncation_error) / amplitude).fillna(0)
+        of_empty = xr.where(sampled(data, data.truncation_error) > _NO_SECTOR, np.inf, 0)
+        of_osee = (whole_error(data, size.moving) / amplitude).fillna(of_empty)
         return share_errors(data, size.moving, "charge_probability") | {"charge_osee": of_osee}
 
     def exact(self, gas: InGas) -> dict[str, Array]:
