@@ -5,7 +5,7 @@ import xarray as xr
 
 from .variables import CLOCKS
 
-_ERRORS = ("_error", "discarded_weight", "error_estimate", "expectation_bound")  # endings of names
+_ERRORS = ("discarded_weight", "error_estimate", "expectation_bound")  # and each `<name>_error`
 
 
 def usable_seeds(data: xr.Dataset) -> xr.Dataset:
@@ -33,13 +33,15 @@ def mean_over_seeds(data: xr.Dataset) -> xr.Dataset:
     for name, values in data.items():
         if "seed" not in values.dims or values.dtype.kind not in "iufc":
             continue
-        is_error = str(name).endswith(_ERRORS)
-        if str(name).endswith("_from") or name == "dt":  # a mean of equal steps could round
+        is_error = str(name).endswith("_error") or name in _ERRORS
+        is_timed = bool(CLOCKS.keys() & set(values.dims))
+        is_first_step = str(name).endswith("_from") and not is_timed
+        if is_first_step or name == "dt":  # a mean of equal steps could round
             mean[name] = values.min("seed")
         else:
             combine = values.max if is_error else values.mean
             mean[name] = combine("seed", skipna=False, keep_attrs=True)
-        if CLOCKS.keys() & set(values.dims) and not is_error and count > 1:
+        if is_timed and not is_error and count > 1:
             mean[f"{name}_standard_error"] = values.std("seed", ddof=1, skipna=False) / count**0.5
     # What all seeds share, such as a Hamiltonian's times, stays a coordinate.
     shared = {

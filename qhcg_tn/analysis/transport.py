@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from ..support.aliases import Runs
+from ..support.aliases import Array, Runs
 from ..support.summaries import Summarised, Summary
 from . import variables
 from .fits import FEWEST_POINTS, PLUS_MINUS, GrowthFit, fit_growth
@@ -21,6 +21,7 @@ from .variables import clock_of, dataset, first_end, pattern_length, physical_ti
 _SMALL_DRIFT = 0.02
 _LEVEL = 0.15  # d ln D / d ln t below which D(t) has levelled off; for the KPZ law it is 1/3
 _STRAIGHT = 0.2  # share by which dD/dγ may change between the weakest cases, if D is linear in γ
+_LEAST_RANGE = 2  # largest γ over smallest, so that a line is tested as far as it is continued
 _ROWS = 4  # about as many values of D(t) are printed
 
 
@@ -145,19 +146,31 @@ def _trusted(source: xr.Dataset | xr.DataArray, spread: xr.Dataset) -> tuple[xr.
     steps, note = spread[time].values, ""
     last = conserved = steps[spread.variance.notnull().values][-1]
     if isinstance(source, xr.Dataset):
-        checked = source.get("correlation_variance", spread).attrs.get("trusted_until")
-        bounded = trusted_until(source, "correlation")
-        steady = steps[np.logical_and.accumulate(spread.drift.values <= _SMALL_DRIFT)][-1]
-        last = min(last, max(bounded, steady if checked is None else checked))
-        if last > bounded and checked is None:
-            note = (
-                f" (after {clock_of(source).when(bounded)} only the conserved sum speaks for the "
-                "variance, so run check_convergence)"
-            )
+        trusted, note = _variance_trusted_until(source, spread.drift)
+        last = min(last, trusted)
     if last < steps[-1]:
         reason = TRUNCATED if last < conserved else ", as the sum drifts"
         note = left_out(source, last, reason) + note
     return spread.sel({time: slice(last)}), note
+
+
+def _variance_trusted_until(data: xr.Dataset, drift: xr.DataArray) -> tuple[int, str]:
+    """The last trusted step, and a note if its evidence is weak.
+
+    A check of the correlation does not count, since the variance weighs its faint tails most.
+    """
+    if "correlation_variance" in data and "trusted_until" in data.correlation_variance.attrs:
+        return trusted_until(data, "correlation_variance"), ""
+    unchecked = data.assign(correlation=data.correlation.drop_attrs())
+    bounded = trusted_until(unchecked, "correlation")
+    steps = drift[drift.dims[0]].values
+    steady = steps[np.logical_and.accumulate(drift.values <= _SMALL_DRIFT)][-1]
+    if steady <= bounded:
+        return bounded, ""
+    return steady, (
+        f" (after {clock_of(data).when(bounded)} only the conserved sum speaks for the "
+        "variance, so run check_convergence)"
+    )
 
 
 def _running(variance: xr.DataArray, period: int) -> xr.DataArray:
@@ -237,10 +250,18 @@ def _at_no_damping(constants: dict[float, float]) -> tuple[float, float, str]:
     slopes = np.diff(y) / np.diff(x)
     constant = float(y[0] - slopes[0] * x[0])
     doubt = float(max(abs(constant - other) for other in (y[0], np.polyfit(x, y, len(x) - 1)[-1])))
-    if len(x) == 2:
-        reason = "two values of γ cannot show that D is linear in γ"
+    reasons = ", and ".join(_against_a_line(x, slopes))
+    return constant, doubt, f". The true D may lie further off, since {reasons}" if reasons else ""
+
+
+def _against_a_line(gammas: Array, slopes: Array) -> Iterator[str]:
+    """Each reason why these cases cannot show that D is linear in γ all the way to 0."""
+    weakest, strongest = gammas[0], gammas[-1]
+    if len(gammas) == 2:
+        yield "two values of γ cannot show that D is linear in γ"
     elif abs(slopes[0] - slopes[1]) > _STRAIGHT * abs(slopes).max():
-        reason = f"dD/dγ still changes, from {slopes[1]:.2g} to {slopes[0]:.2g} as γ falls"
-    else:
-        return constant, doubt, ""
-    return constant, doubt, f". The true D may lie further off, since {reason}"
+        yield f"dD/dγ still changes, from {slopes[1]:.2g} to {slopes[0]:.2g} as γ falls"
+    if strongest < _LEAST_RANGE * weakest:
+        yield f"γ from {weakest:g} to {strongest:g} is a shorter way than that from there to 0"
+    if -np.expm1(-weakest) < (1 - _STRAIGHT) * weakest:
+        yield f"at γ = {weakest:g} the damping 1 - exp(-γ) is itself no longer linear in γ"

@@ -113,6 +113,8 @@ def largest_gap(values: xr.DataArray, other: xr.DataArray, yardstick: Yardstick)
     first, second = xr.align(values, other, join="inner", exclude=places)
     # On any other axis, such as the levels of a spectrum, what one of them lacks is 0.
     first, second = xr.align(first, second, join="outer", fill_value=0)
+    if places and "site" not in other.dims:  # also where it lacks a label only at some times
+        first, second = first.fillna(0), second.fillna(0)
     gap = abs(first - second).where(first.notnull() | second.notnull(), 0)  # neither has a value
     return gap.max([dim for dim in other.dims if dim != time]) / (size or 1)
 

@@ -7,11 +7,14 @@ import numpy as np
 import scipy.sparse
 import xarray as xr
 
+from ..model.circuits.circuit import Circuit
 from ..model.gates.unitaries import dense
+from ..support.aliases import Array
 from ..support.checks import real_if_possible
 from ..support.trees import Tree
 
 _KINDS = ("periodic", "trotter", "function")
+_OSEE_AT_END = 1e-4  # of the moving share; a weight that counts as an arrival gives more OSEE
 
 
 def setup(group: xr.Dataset, data: xr.Dataset) -> Tree:
@@ -42,6 +45,40 @@ def progress(old: dict[str, Any], group: xr.Dataset) -> dict[str, Any]:
     about = json.loads(group.attrs["settings"])["circuit"]
     summed = isinstance(about, dict) and (about.get("kind") in _KINDS or old.get("gate_sum"))
     return old | {"gate_sum": old.get("gate_sum") if summed else None}
+
+
+def ends(data: xr.Dataset, circuit: Circuit, support: range) -> dict[str, int]:
+    """The steps from which an operator that began on `support` may have been at each end.
+
+    These formats did not note its weight there, so this is the earliest that their data allow.
+    """
+    if (line := circuit.sites) is None:
+        return {}
+    layers = circuit.layers(0) if circuit.has_layers else []
+    reach = max([2, *(layer.width for layer in layers)]) - 1
+    left, right = line[:reach][-1], line[-reach:][0]  # the innermost sites that miss a gate
+    found = {}
+    for name, site, cut, is_beyond in (
+        ("left_end_from", left, left, left < support[0]),
+        ("right_end_from", right, right - 1, right > support[-1]),
+    ):
+        if (
+            is_beyond
+            and (steps := data.t.values[_may_be_on(site, cut, data, circuit, support)]).size
+        ):
+            found[name] = int(steps[0])
+    return found
+
+
+def _may_be_on(site: int, cut: int, data: xr.Dataset, circuit: Circuit, support: range) -> Array:
+    """For each step, whether the operator may have weight on a site, which lies behind `cut`."""
+    if not circuit.has_layers:  # only the size of its cone is known, to within one site
+        sizes = np.rint(data.osee_bound_light_cone.values / np.log(circuit.q)) + 1
+        return sizes > max(support[-1] - site, site - support[0])
+    if circuit.trims_tails:  # a Hamiltonian cannot move weight across a cut without entangling it
+        osee = data.osee.where(data.bond_dim > 1, 0).reindex(cut=[cut], fill_value=0)
+        return osee.values[:, 0] > _OSEE_AT_END * data.attrs.get("moving_share", 1)
+    return np.array([site in cone for cone in circuit.cones(support, data.sizes["t"] - 1)])
 
 
 def chain(group: xr.Dataset) -> xr.Dataset:

@@ -18,6 +18,8 @@ from ..support.checks import fits_in_memory
 from .snapshot import Snapshot
 
 _OSEE_AT_END = 1e-3  # share of the largest OSEE from which that of the outermost cut counts
+_SAME_OSEE = 1e-3  # share of the central cut's largest OSEE so far, within which another agrees
+_NEARER = 2  # sites; the very next cut may be the central one's mirror image, and always agree
 _BYTES_PER_SITE = 10_000  # of a product operator, with the objects that hold it
 
 
@@ -65,11 +67,21 @@ class Picture(abc.ABC):
     ) -> list[int | None]:
         """The steps from which the left and the right end of an open chain matter.
 
-        All of the chain evolves from the start, so what counts is the cone of the central cut.
+        All of the chain evolves from the start, so what counts is the central cut. No end matters
+        to it before its cone of gates arrives there, nor while the OSEE shows that it does not.
         """
+        line, met = last.chain.sites, []
         cones = list(circuit.cones(range(central_cut, central_cut + 2), last.t))
-        ends = last.chain.sites[0], last.chain.sites[-1]
-        return [next((t for t, cone in enumerate(cones) if end in cone), None) for end in ends]
+        cuts = line[:-1]
+        for end, inwards in ((line[0], cuts), (line[-1], cuts[::-1])):
+            in_cone = np.array([end in cone for cone in cones])
+            witnesses = inwards[: max(inwards.index(central_cut) + 1 - _NEARER, 0)]
+            unfelt = _has_twin(data, central_cut, witnesses)
+            if circuit.trims_tails:  # whereas a gate can carry a signal without entangling
+                unfelt |= _is_idle(data, inwards[0])
+            felt = np.flatnonzero(in_cone & ~unfelt)
+            met.append(int(max(felt[0] - 1, in_cone.argmax())) if felt.size else None)
+        return met
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(f"picture {self.name!r} {reason}")
@@ -101,9 +113,7 @@ class Heisenberg(Picture):
         for arrived, cut in ((last.left_end_from, line[0]), (last.right_end_from, line[-2])):
             times = [] if arrived is None else [arrived]
             if cut in data.cut:
-                edge = data.sel(cut=cut)
-                entangled = (edge.osee > _OSEE_AT_END * data.osee.max("cut")) & (edge.bond_dim > 1)
-                times += data.t.values[entangled.values].tolist()
+                times += data.t.values[_is_entangled(data, cut)].tolist()
             met.append(min(times, default=None))
         return met
 
@@ -154,6 +164,30 @@ class Propagator(Picture):
         super().check(settings, circuit)
         if not circuit.is_unitary:
             raise self._refusal(self._NO_CHANNELS)
+
+
+def _is_entangled(data: xr.Dataset, cut: int) -> Array:
+    """For each step, whether the OSEE of this cut counts beside the largest."""
+    edge = data.sel(cut=cut)
+    return ((edge.osee > _OSEE_AT_END * data.osee.max("cut")) & (edge.bond_dim > 1)).values
+
+
+def _is_idle(data: xr.Dataset, cut: int) -> Array:
+    """For each step, whether there is entanglement that has never yet reached this cut."""
+    reached = np.logical_or.accumulate(_is_entangled(data, cut))
+    return ~reached & (data.bond_dim > 1).any("cut").values
+
+
+def _has_twin(data: xr.Dataset, central_cut: int, witnesses: range) -> Array:
+    """For each step, whether one of these cuts has so far had the OSEE of the central one.
+
+    What comes from an end passes them first. An OSEE that has always been 0 shows nothing.
+    """
+    osee = data.osee.where(data.bond_dim > 1, 0)
+    central = osee.sel(cut=[central_cut]).values
+    scale = np.maximum.accumulate(central)
+    agrees = abs(osee.sel(cut=list(witnesses)).values - central) <= _SAME_OSEE * scale
+    return np.logical_and.accumulate(agrees).any(axis=1) & (scale[:, 0] > 0)
 
 
 PICTURES = {picture.name: picture for picture in (Heisenberg(), Schrodinger(), Propagator())}

@@ -147,3 +147,13 @@ def test_a_mean_has_the_first_trouble_of_any_seed_and_a_standard_error():
 def test_failed_and_repeated_seeds_are_left_out():
     mean = seeds(osee=[[1.0], [3], [np.nan], [3]], key=["a", "b", "c", "b"])
     assert (mean.osee, mean.seeds) == (2, 2)
+
+
+def test_a_users_observable_is_averaged_whatever_its_name_ends_in():
+    mean = seeds(far_from=[[1.0], [3]], my_discarded_weight=[[1.0], [3]])
+    assert mean.far_from == mean.my_discarded_weight == 2
+
+
+def test_a_sector_that_one_run_lacks_at_one_time_is_a_gap():
+    kept = xr.DataArray([[1.0, 4]], {"t": [0], "charge": [0, 1]})
+    assert largest_gap(kept.where(kept < 2), kept, Yardstick(2)) == 2

@@ -1,12 +1,16 @@
 """No analysis fits through the end of a chain, or takes one case for an average, in silence."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 from reference import Z
 
 import qhcg_tn as qh
+from qhcg_tn.analysis.variables import first_end
+from qhcg_tn.earlier_releases import formats
+from qhcg_tn.runs.files import storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 CHARGE = np.diag([0.0, 1, -1])
@@ -126,3 +130,81 @@ def test_a_string_is_cut_where_it_can_spread():
 def test_times_are_the_numbers_that_one_types(dt, end):
     run = qh.evolve(qh.circuits.trotter("ZZ", dt), "X", 3, record=qh.Record(weights=True))
     assert run.data.time[-1] == run.data.time_sample[-1] == run.operator.time == end
+
+
+ISING, XX = qh.circuits.trotter("ZZ", 0.1, "1.4 X + 0.9045 Z"), qh.circuits.trotter("XX + YY", 0.05)
+DISORDERED = qh.circuits.trotter("XX + YY", 0.05, qh.term("Z", lambda site: 3 * np.sin(site**2)))
+
+
+def whole_chain(circuit, state, t, half, odd=0):
+    """U(t) if there is no state. The central cut is 0."""
+    line = range(1 - half, half + 1 + odd)
+    if state == "wall":
+        state = f"{half * '0'}{(half + odd) * '1'}@{line[0]}"
+    picture = "schrodinger" if state else "propagator"
+    return qh.evolve(circuit, state or "identity", t, max_bond=64, sites=line, picture=picture).data
+
+
+@pytest.mark.parametrize(
+    ("circuit", "state", "t", "odd", "earliest"),
+    [
+        (ISING, None, 20, 0, 12),
+        (XX, None, 16, 0, 10),
+        (XX, None, 20, 1, 10),  # whose central cut has a mirror image
+        (XX, "01@0", 16, 0, 5),
+        (XX, "wall", 24, 0, 5),
+        (ISING, "0", 14, 0, 3),
+        (DISORDERED, "01@0", 8, 0, 2),
+        ("xx:dt=0.1", None, 20, 0, 10),
+        ("xx:dt=0.2", "01@0", 10, 0, 4),
+        ("haar", "0", 6, 0, 4),
+        ("swap", None, 9, 0, 4),
+    ],
+)
+def test_a_short_chain_is_a_long_one_until_an_end_is_said_to_matter(
+    circuit, state, t, odd, earliest
+):
+    short, long = (whole_chain(circuit, state, t, half, odd) for half in (4, 6))
+    end = first_end(short)
+    assert earliest <= end < t
+    found, right = (x.osee.sel(cut=0, t=slice(end)) for x in (short, long))
+    np.testing.assert_allclose(found, right, atol=1e-4 * right.max().item())
+
+
+def test_a_fit_of_the_propagator_keeps_its_window():
+    assert qh.fit_growth(whole_chain(ISING, None, 20, 6)).window[1] == 2
+
+
+def test_without_entanglement_only_the_cone_tells_of_an_end():
+    assert first_end(whole_chain("swap", "01@0", 8, 4)) == 4
+    assert first_end(whole_chain(qh.circuits.trotter("ZZ", 0.1), "01@0", 8, 4)) == 2
+
+
+def test_a_quiet_end_of_a_circuit_proves_nothing():
+    """Only the central gate entangles. The others could send a signal without doing so."""
+    central, flips = qh.gates.haar(2, 1), np.eye(4)[::-1]
+    data = whole_chain(lambda layer, site: flips if site else central, "0", 6, 4)
+    assert first_end(data) == 4
+
+
+def test_a_mirror_image_is_no_witness():
+    """On five sites the cuts beside the middle one agree for ever."""
+    commuting = qh.circuits.trotter("ZZZ", 0.1)
+    data = qh.evolve(commuting, "identity", 4, sites=range(5), picture="propagator").data
+    assert {"left_end_from", "right_end_from"} <= data.attrs.keys()
+
+
+@pytest.mark.parametrize(
+    ("circuit", "t", "spare"), [("swap", 8, 0), ("rule54", 8, 2), ("xxz", 6, 0), (XX, 14, 3)]
+)
+def test_the_ends_of_an_earlier_release_are_never_late(circuit, t, spare):
+    run = qh.evolve(circuit, Z, t, sites=range(-3, 6))
+    found = formats.ends(run.data, run._problem.circuit, range(1, 2))
+    for name in ("left_end_from", "right_end_from"):
+        if arrived := getattr(run._last, name):  # a swap goes one way only
+            assert 0 <= arrived - found[name] <= spare
+
+
+def test_an_earlier_release_gets_its_ends_when_it_is_read():
+    last = storage.read(Path(__file__).parents[1] / "data/release_6995965/hamiltonian.nc").last
+    assert (last.left_end_from, last.right_end_from) == (1, 1)

@@ -222,3 +222,19 @@ def test_a_velocity_ignores_a_dip_and_reports_scatter():
 def test_the_front_is_the_outermost_peak_that_is_high_enough(height, position):
     weights = front_at(5).right_weight + front_at(0, height).right_weight
     assert qh.front(weights).position[-1] == pytest.approx(position)
+
+
+def test_a_check_of_the_correlation_does_not_speak_for_its_variance():
+    data = spreading(3.0 * T, 1 + 0.0009 * T, error=T > 10)
+    data.correlation.attrs["trusted_until"] = 35
+    assert qh.transport(data).variance.t_sample[-1] == 22  # as if there had been no check
+    checked = data.assign(correlation_variance=((), 0, {"trusted_until": 15}))
+    assert qh.transport(checked).variance.t_sample[-1] == 15
+
+
+def test_a_line_far_from_no_damping_says_little_about_it():
+    narrow = extrapolated({0.2: 1.2, 0.21: 1.21, 0.22: 1.22}).verdict
+    assert "shorter way" in narrow and "no longer linear" not in narrow
+    saturated = extrapolated({20: 1, 40: 1, 60: 1}).verdict
+    assert "no longer linear" in saturated and "shorter way" not in saturated
+    assert "further off" not in extrapolated({0.2: 1.2, 0.3: 1.3, 0.4: 1.4}).verdict

@@ -178,3 +178,20 @@ def test_a_function_that_changed_is_not_repeated_or_extended():
             go_on()
     seeds.clear()
     assert run.extend(4).t == 4
+
+
+def test_the_heisenberg_chain_is_not_called_diffusive():
+    circuit, record = qh.circuits.trotter("XX + YY + ZZ", 0.1), qh.Record(correlation=Z)
+    run = qh.evolve(circuit, Z, time=2, max_bond=32, record=record)
+    trusted, found = run.check_convergence(0.01).trusted_until, qh.transport(run)
+    assert found.variance.t_sample[-1] == trusted["correlation_variance"] < trusted["correlation"]
+    assert found.diffusion_constant is None
+
+
+def test_strong_damping_is_not_extrapolated_in_silence():
+    """The dephased XX chain has D = 2 / rate, which is 4 here."""
+    chain = qh.circuits.trotter("XX + YY", 0.1, jumps=[qh.term("Z", 0.5**0.5)])
+    damped = [qh.circuits.sequence([chain, qh.circuits.daoe(1, x)]) for x in (1, 1.1, 1.2)]
+    found = qh.transport([qh.evolve(x, Z, 20, record=qh.Record(correlation=Z)) for x in damped])
+    assert abs(found.diffusion_constant - 4) > found.sensitivity
+    assert "may lie further off" in found.verdict

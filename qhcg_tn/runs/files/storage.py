@@ -72,12 +72,15 @@ def read(path: Path | bytes, check: bool = True) -> StoredRun:
     data, group, initial, state = netcdf.read(path, "run", ("setup", "initial", "state"), check)
     try:
         progress = json.loads(state.attrs["progress"])
-        if data.format_version < netcdf.FORMAT_VERSION:
+        if is_earlier := data.format_version < netcdf.FORMAT_VERSION:
             setup, progress = formats.setup(group, data), formats.progress(progress, group)
             initial, state = formats.chain(initial), formats.chain(state)
         else:
             setup = trees.from_dataset(group)
         problem = _problem(setup, initial, data)
+        if is_earlier:
+            ends = formats.ends(data, problem.circuit, problem.initial.sites)
+            progress, data = progress | ends, data.assign_attrs(ends)
         errors = ErrorAccount(**{x: progress.pop(name, 0.0) for name, x in _ERRORS.items()})
         chain = stored_chain.from_group(state, problem.initial.ensemble)
         last = Snapshot(chain, errors=errors, **progress)
