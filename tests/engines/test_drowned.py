@@ -51,6 +51,8 @@ def test_rounding_in_a_conserved_charge_is_not_trusted():
     ).all()
     assert trusted_until(run.data, "osee") < 60
     assert 20 < run.check_convergence().trusted_until["osee"] < 60
+    found = run.operator.expectation("01", warn_if_unbounded=False)  # ZI - IZ is 2 in that state
+    assert abs(found - 2**0.5 * exact[-1]) <= found.bound
 
 
 def test_the_error_is_relative_to_what_still_moves():
@@ -66,6 +68,12 @@ def test_the_error_is_relative_to_what_still_moves():
     true = run.operator.distance(tight.operator) / moving
     assert 0.01 < true <= run.data.error_estimate[-1]
     assert trusted_until(run.data, "osee") < 30
+
+
+def test_a_check_cannot_vouch_for_what_has_sunk_below_the_identity():
+    """Nothing is truncated, so the two runs agree, but after 50 steps Z is below rounding."""
+    run = qh.evolve(sequence(["swap", depolarising(0.5)]), "I + Z", 60, 0, sites="0..1")
+    assert 20 < run.check_convergence().trusted_until["osee"] < 50
 
 
 @pytest.mark.parametrize("engine", ENGINES)
