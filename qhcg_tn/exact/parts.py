@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.gates.ensemble import background, checked_ensemble
-from ..model.operators.matrices import one_site_matrices
+from ..model.operators.matrices import gas_matrices
 from ..support import checks
 from ..support.aliases import Array
 from ..support.linalg import power_of_two, snap
@@ -72,4 +72,4 @@ def conserves_particles(matrix: Array) -> bool:
 
 
 def one_site_operator(operator: object, q: int | None = None) -> Array:
-    return checks.nonzero("operator", one_site_matrices({"operator": operator}, q)[0])
+    return checks.nonzero("operator", gas_matrices({"operator": operator}, q)[0])

@@ -6,22 +6,27 @@ from pathlib import Path
 import numpy as np
 
 from ..engines.origin import Origin
-from ..engines.pictures import PICTURES
+from ..engines.pictures import PICTURES, Picture
 from ..engines.snapshot import Snapshot
 from ..inputs import names
 from ..inputs.settings import Settings
 from ..model.circuits.circuit import Circuit
+from ..model.circuits.disorder import warn_if_correlated
 from ..model.circuits.names import Request
 from ..model.circuits.varying import as_circuit
 from ..model.gates.ensemble import check_stationary, checked_ensemble
 from ..model.operators.captions import operator_caption
+from ..model.operators.dimensions import as_sites, legs_of, q_of, warn_if_regrouped
+from ..model.operators.matrices import fits
 from ..model.text.captions import Caption, verbatim
 from ..mpo import site_arrays
+from ..mpo.operator import Operator
 from ..support.checks import whole_number
 from ..support.memory import fits_in_memory, limited
 from ..support.notices import warn
 from ..support.threads import serial_blas
 from ..support.trees import Tree
+from . import restarting
 from .problem import Problem, stepper_for
 from .recording import Recording
 
@@ -36,6 +41,9 @@ def checked_problem(given: Settings, *, in_sweep: bool = False) -> Problem:
 
 
 def _built(settings: Settings, in_sweep: bool) -> Problem:
+    earlier = settings.operator if isinstance(settings.operator, Operator) else None
+    if earlier is not None:
+        settings = restarting.starting_from(settings, earlier)
     line = settings.sites or range(-_FARTHEST_SITE, _FARTHEST_SITE + 1)
     picture = PICTURES[settings.picture]
     if picture.has_light_cone:
@@ -59,6 +67,10 @@ def _built(settings: Settings, in_sweep: bool) -> Problem:
             f"operator must lie within sites {line[0]} to {line[-1]}, "
             f"got one on {start} to {initial.sites[-1]}"
         )
+    warn_if_regrouped(legs_of(operator), q)
+    if earlier is not None:
+        restarting.warn_of_what_is_lost(earlier, circuit, ensemble)
+        name = restarting.name_of(earlier)
     matrix = site_arrays.single_site_matrix(operator, q)
     captions = circuit_caption.attributes("circuit") if circuit_caption else {}
     if name:
@@ -100,13 +112,44 @@ def _circuit(settings: Settings, first_site: int) -> tuple[Circuit, Caption | No
     if isinstance(gate, str | Path):
         recipe = names.recipe(gate, settings.q, settings.seed)
         caption, gate = Request(str(gate)).caption, recipe.built()
+    if isinstance(gate, Circuit) and len(gate.possible_q) > 1:
+        gate = gate.with_q(_chosen_q(gate, settings))
     circuit = as_circuit(gate, first_site, settings.sites).seeded(settings.seed or 0)
+    warn_if_correlated(circuit.disorders)
     is_random = circuit.seed_given is not None or (recipe is not None and recipe.uses_seed)
     if is_random and settings.seed is not None:
         caption = (caption or circuit.caption)._replace(seed=settings.seed)
     if settings.q not in (None, circuit.q):
         raise ValueError(f"q must be {circuit.q} to match the circuit, got {settings.q}")
     return circuit, caption, recipe or circuit.as_given()
+
+
+def _chosen_q(circuit: Circuit, settings: Settings) -> int:
+    """Where the circuit leaves q open, the keyword or the operator may settle it."""
+    if settings.q is not None:
+        return settings.q if settings.q in circuit.possible_q else circuit.q
+    picture, legs = PICTURES[settings.picture], legs_of(settings.operator)
+    left = [q for q in circuit.possible_q if _suits(picture, settings, q)] or [circuit.q]
+    if len(legs) > 1 and q_of(legs) in left:
+        return legs[0]
+    is_guess = circuit.q_is_guessed or left[0] != circuit.q
+    if len(left) > 1 and is_guess:
+        size = max(circuit.possible_q)
+        warn(
+            f"Nothing states q, so a {size} x {size} matrix is read as {as_sites(size, left[0])}, "
+            f"not as {as_sites(size, left[-1])}. State the one that you mean, as in "
+            f"qh.term(matrix, q={left[-1]}).",
+            UserWarning,
+        )
+    return left[0]
+
+
+def _suits(picture: Picture, settings: Settings, q: int) -> bool:
+    """Whether the operator can be read with this q. If it suits none, a later check says why."""
+    try:
+        return fits(picture.first_operator(settings, q)[0], q)
+    except (TypeError, ValueError):
+        return False
 
 
 def _recording(problem: Problem, record: object) -> Problem:

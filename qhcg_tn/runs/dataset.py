@@ -12,6 +12,7 @@ from ..engines.snapshot import Snapshot
 from ..support.rounding import gathered_rounding
 from .observables.observable import Scope
 from .problem import Problem
+from .random_values import with_random_values
 from .rows import Row, sites_reached
 from .theory import with_theory
 
@@ -31,7 +32,7 @@ def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot) -> xr.Dataset
         observable.finish(data, scope, problem.size, outside)
     with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing to divide by
         _add_errors(data, problem)
-    data = with_theory(data, problem)
+    data = with_random_values(with_theory(data, problem), circuit, last)
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
             data.coords[time] = steps, circuit.clock.time(data[steps].values)

@@ -294,21 +294,37 @@ class Circuit(abc.ABC):
 
     @property
     def disorders(self) -> list[Disorder]:
-        """Its random strengths."""
+        """Its random strengths, and the seeds of its random gates."""
         return []
 
     def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
-        """The same circuit with each random strength replaced by its value in `new`."""
+        """The same circuit with those of its `disorders` replaced that are in `new`."""
         return self
 
     def seeded(self, seed: int) -> Circuit:
-        """With this `seed` for all disorder that has none; itself if there is no such."""
-        return self.with_disorders(new) if (new := given_seed(self.disorders, seed)) else self
+        """With this `seed` for each random part that has none."""
+        return self.with_disorders(given_seed(self.disorders, seed))
 
     @property
     def seed_given(self) -> int | None:
         """What `seeded` was called with, if that changed anything."""
         return next((x.seed for x in self.disorders if x.stream is not None), None)
+
+    # Where its matrices leave q open.
+
+    @property
+    def possible_q(self) -> tuple[int, ...]:
+        """Each q with which it can be read, beginning with its own."""
+        return (self.q,)
+
+    @property
+    def q_is_guessed(self) -> bool:
+        """Whether nothing but the sizes of its matrices speaks for its own q."""
+        return False
+
+    def with_q(self, q: int) -> Circuit:
+        """The circuit as it is read with this `q`, which is one of `possible_q`."""
+        return self
 
     # How it is stored and recognised.
 

@@ -1,14 +1,20 @@
-"""Random strengths that depend on the site and the seed alone."""
+"""The random parts of a circuit, and how they take the seed of a run."""
 
 from __future__ import annotations
 
+import collections
 import dataclasses
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.special
 
 from ...support import checks
+from ...support.notices import warn
+from ..text.recipes import SEEDS_APART
+
+_GATES = "gates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +22,7 @@ class Disorder:
     """A function of the site. Terms that are given the same object share its values.
 
     Attributes:
-        kind: "uniform" or "normal".
+        kind: "uniform" or "normal". The kind "gates" only holds the seed of some random gates.
         numbers: The two ends, or the mean and the deviation.
         seed: None until a run gives it one, and counts as 0 meanwhile.
         stream: Tells apart those that got their seed from one run. It is None for its own seed.
@@ -28,7 +34,35 @@ class Disorder:
     stream: int | None = None
 
     def __call__(self, site: int) -> float:
-        site = checks.whole_number("site", site)
+        if self.seed is None:
+            warn(
+                f"{self!r} has no seed, so calling it gives the values of seed 0, which need not "
+                "be those of a run. Those are in run.data.disorder. To call it, also from a "
+                "function of your own, give it a seed.",
+                UserWarning,
+            )
+        return self.at(checks.whole_number("site", site))
+
+    @property
+    def is_of_gates(self) -> bool:
+        return self.kind == _GATES
+
+    @property
+    def gate_seed(self) -> int:
+        return (self.seed or 0) + (self.stream or 0) * SEEDS_APART
+
+    @property
+    def run_seed(self) -> int | None:
+        """The seed that a run gave it."""
+        return None if self.stream is None else self.seed
+
+    @property
+    def full_name(self) -> str:
+        """Within one run, those that have the same name have the same values."""
+        source = f"seed {self.seed}" if self.stream is None else f"draw {self.stream}"
+        return f"{self.kind}({self.numbers[0]:.15g}, {self.numbers[1]:.15g}), {source}"
+
+    def at(self, site: int) -> float:
         place = (self.stream or 0, 2 * abs(site) + (site < 0))
         # NumPy keeps these bits the same in all versions, which it does not promise of a sampler.
         bits = np.random.SeedSequence(self.seed or 0, spawn_key=place).generate_state(1, np.uint64)
@@ -58,12 +92,47 @@ def normal(mean: float, deviation: float, seed: int | None = None) -> Disorder:
     return Disorder("normal", numbers, _seed(seed))
 
 
+def of_gates(seed: int | None, stream: int | None = None) -> Disorder:
+    """What stands for some random gates among a circuit's `disorders`."""
+    return Disorder(_GATES, (0, 0), seed, stream)
+
+
+def stored_source(gate_seed: int, run_seed: int | None) -> Disorder:
+    """As `of_gates`, for gates that were drawn with one seed, in a run that gave them the other."""
+    if run_seed is None:
+        return of_gates(gate_seed)
+    return of_gates(run_seed, (gate_seed - run_seed) // SEEDS_APART)
+
+
 def given_seed(listed: list[Disorder], seed: int) -> dict[Disorder, Disorder]:
-    """Each one that has no seed with this one, and independent of all the others."""
-    distinct = list(dict.fromkeys(listed))
-    first = int(any(x.seed is not None for x in distinct))  # stream 0 is that of an own seed
-    unseeded = enumerate((x for x in distinct if x.seed is None), first)
-    return {x: dataclasses.replace(x, seed=seed, stream=stream) for stream, x in unseeded}
+    """Each one that has no seed with this one, and independent of all the others.
+
+    Strengths and gates are counted apart, so that neither changes when the other is added.
+    """
+    strengths = [x for x in dict.fromkeys(listed) if not x.is_of_gates]
+    first = int(any(x.seed is not None for x in strengths))  # stream 0 is that of an own seed
+    streams = dict(zip((x for x in strengths if x.seed is None), itertools.count(first)))
+
+    gates = [x for x in dict.fromkeys(listed) if x.is_of_gates]
+    taken = {x.gate_seed for x in gates if x.seed is not None}
+    free = (n for n in itertools.count() if of_gates(seed, n).gate_seed not in taken)
+    streams |= zip((x for x in gates if x.seed is None), free, strict=False)
+    return {x: dataclasses.replace(x, seed=seed, stream=n) for x, n in streams.items()}
+
+
+def warn_if_correlated(listed: list[Disorder]) -> None:
+    """Different strengths with one seed of their own are made from the same random numbers."""
+    by_seed = collections.defaultdict(list)
+    for one in dict.fromkeys(listed):
+        if one.stream is None and one.seed is not None and not one.is_of_gates:
+            by_seed[one.seed].append(one)
+    if shared := next((x for x in by_seed.values() if len(x) > 1), None):
+        warn(
+            f"{shared[0]!r} and {shared[1]!r} both have the seed {shared[0].seed}, so they are "
+            "fully correlated, and not independent. For independent values give them different "
+            "seeds or none. To share the values, give both terms the same object.",
+            UserWarning,
+        )
 
 
 def _seed(seed: object) -> int | None:

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...support.aliases import Array
 from ..gates.maps import LocalMap, dissipation
-from ..gates.unitaries import width_of
+from ..gates.unitaries import UNITARITY_TOLERANCE, width_of
 from .terms import Term
+
+_STRONGEST = 1e12  # |L|² dt, beyond which a channel is not even attempted
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +27,27 @@ class Dissipator:
 
     def channel(self, time: float, site: int) -> LocalMap:
         if (key := (time, None if self.is_uniform else site)) not in self._maps:
-            self._maps[key] = dissipation([self._on(jump, site) for jump in self.jumps], time)
+            self._maps[key] = _checked_channel([self._on(jump, site) for jump in self.jumps], time)
         return self._maps[key]
 
     def _on(self, jump: tuple[Term, ...], site: int) -> Array:
         size = self.q**self.width
         parts = [x.on(site) * np.kron(x.matrix, np.eye(size // len(x.matrix))) for x in jump]
         return np.sum(parts, axis=0)
+
+
+def _checked_channel(jumps: list[Array], time: float) -> LocalMap:
+    """Rounding in the exponential grows with the rate, and shows as a change of the identity."""
+    largest = max(float(abs(jump).max()) for jump in jumps)
+    if largest <= (_STRONGEST / time) ** 0.5:
+        channel, one = dissipation(jumps, time), np.eye(len(jumps[0]))
+        if abs(channel(one) - one).max() <= UNITARITY_TOLERANCE:
+            return channel
+    raise ValueError(
+        f"jumps must be weak enough for their channel to be accurate to {UNITARITY_TOLERANCE:g}, "
+        f"which holds while strength² dt is below about 1e4; got an entry of {largest:.3g} for a "
+        f"time of {time:.3g}. Lower the strength, which is the root of the rate, or dt"
+    )
 
 
 def dissipators(jumps: tuple[tuple[Term, ...], ...], q: int) -> list[Dissipator]:

@@ -10,6 +10,8 @@ from ...support import checks, foreign
 from ...support.aliases import MatrixLike
 from ..gates.library import check_hermitian, exponential
 from ..gates.unitaries import Gate, check_unitary, dense
+from ..operators.arguments import warn_if_of_time
+from ..operators.dimensions import legs_of, warn_if_regrouped
 from ..operators.matrices import GAS_Q, as_matrix, check_local_dimension
 from ..text.recipes import PIECES, Recipe, Request, named
 from .circuit import Circuit, Layer, not_stored
@@ -97,6 +99,7 @@ def onsite(gate: MatrixLike | Callable[[int], MatrixLike]) -> Circuit:
             function is first asked for site 1, to learn q.
     """
     if callable(gate) and not foreign.is_foreign(gate):
+        warn_if_of_time("gate", gate)
         first = _checked("gate(1)", gate(1))
         return Onsite(q=check_local_dimension(len(first)), gate=first, by_site=True, function=gate)
     matrix = _checked("gate", gate)
@@ -105,7 +108,9 @@ def onsite(gate: MatrixLike | Callable[[int], MatrixLike]) -> Circuit:
 
 def _checked(name: str, value: object) -> Gate:
     if not isinstance(value, str):
-        return check_unitary(name, checks.square_matrix(name, value))
+        matrix = checks.square_matrix(name, value)
+        warn_if_regrouped(legs_of(value), len(matrix))
+        return check_unitary(name, matrix)
     if len(matrix := as_matrix(name, value)) > GAS_Q:  # a name has q = 2 or that of the gas
         raise ValueError(f"{name} must be on one site, got {value!r:.60}")
     return check_unitary(name, matrix)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,12 +20,16 @@ from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
 from ..text.recipes import Request, named
 from .circuit import Captioned, Circuit, Layer
+from .disorder import Disorder, of_gates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Periodic(Captioned, kind="periodic"):
     gates: tuple[Gate, ...]
     stride: int = 2
+    # The place and the name of each random gate, and what holds their seed.
+    random_names: tuple[tuple[int, str], ...] = ()
+    source: Disorder | None = None
 
     def layers(self, step: int) -> list[Layer]:
         n = self.state_layer(step)
@@ -33,7 +37,10 @@ class Periodic(Captioned, kind="periodic"):
         return [Layer(width_of(gate, self.q), self.stride, n, lambda _: gate)]
 
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
-        return {"kind": "periodic", "stride": self.stride, "length": self.length}, self.known_gates
+        about = {"kind": "periodic", "stride": self.stride, "length": self.length}
+        if self.seed_given:  # a circuit that is passed again is seeded with this, or else 0
+            about["run_seed"] = self.seed_given
+        return about, self.known_gates
 
     @property
     def known_gates(self) -> list[Gate]:
@@ -42,7 +49,21 @@ class Periodic(Captioned, kind="periodic"):
     @classmethod
     def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
         gates = tuple(as_gate("a gate", matrix, q) for matrix in matrices)
-        return cls(q=q, gates=gates, stride=about["stride"], length=about["length"])
+        source = of_gates(about["run_seed"], 0) if "run_seed" in about else None
+        return cls(q=q, gates=gates, stride=about["stride"], length=about["length"], source=source)
+
+    @property
+    def disorders(self) -> list[Disorder]:
+        return [self.source] if self.source else []
+
+    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+        """Each random gate gets the next seed, as in a name."""
+        if self.source is None or self.source not in new:
+            return self
+        source, gates = new[self.source], list(self.gates)
+        for seed, (place, text) in enumerate(self.random_names, source.gate_seed):
+            gates[place] = as_gate("a gate", Request(text, self.q, seed).recipe().built())
+        return replace(self, gates=tuple(gates), source=source)
 
     @property
     def caption(self) -> Caption:
@@ -154,7 +175,10 @@ def _checked(given: dict[str, MatrixLike], q: int | None, stride: int) -> Period
                     f"{name} must commute with its copy {shift} sites further on, which it overlaps"
                     f" at stride {stride}; their commutator has an entry of {defect:.2g}"
                 )
-    return Periodic(q=q, gates=tuple(gates.values()), stride=stride)
+    texts = ((place, x) for place, x in enumerate(given.values()) if isinstance(x, str))
+    random = tuple((place, x) for place, x in texts if Request(x, q).recipe().uses_seed)
+    circuit = Periodic(q=q, gates=tuple(gates.values()), stride=stride)
+    return replace(circuit, random_names=random, source=of_gates(None)) if random else circuit
 
 
 def _commutator(gate: Gate, spare: int) -> float:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array, OperatorLike
+from ...support.notices import warn
+from ..operators.arguments import warn_if_of_time
 from ..operators.captions import as_sum
+from ..operators.dimensions import Legs, is_power, legs_of, q_of, readings, warn_if_regrouped
 from ..operators.matrices import as_matrix, check_local_dimension, has_sites, implied_q
+from ..text.paulis import is_bare_sum
 from ..text.reading import number
 from ..text.recipes import PIECES, Recipe, Request
 from .circuit import not_stored
@@ -23,6 +26,7 @@ from .disorder import Disorder, normal, uniform
 Strength: TypeAlias = complex | Mapping[int, complex] | Callable[[int], complex]
 MOST_STATES = 64  # of a term on three or more sites, whose gate on operators has the square of this
 _DISORDER = re.compile(r"(uniform|normal)\s*\(([^(),]*),([^(),]*)\)\s*\*?(.*)", re.DOTALL)
+_DRIVES = " For a drive, make a qh.circuits.sequence of one Hamiltonian for each stretch of time."
 
 
 def _absent(site: int) -> complex:
@@ -37,12 +41,15 @@ class Term:
     strength: dict[int, complex] | Callable[[int], complex] | None = None
     q: int | None = None
     name: str | None = None
+    legs: Legs = ()
 
     @property
     def is_opaque(self) -> bool:
         return callable(self.strength) and not isinstance(self.strength, Disorder)
 
     def on(self, site: int) -> complex:
+        if isinstance(self.strength, Disorder):
+            return _number(f"{self.strength!r} on site {site}", self.strength.at(site))
         if not callable(self.strength):
             return 1.0 if self.strength is None else self.strength.get(site, 0.0)
         return _number(f"strength({site})", self.strength(site))
@@ -89,7 +96,7 @@ class Terms:
 
     def __mul__(self, factor: complex) -> Terms:
         factor = _number("a factor of a term", factor)
-        return Terms(tuple(replace(x, matrix=factor * x.matrix) for x in self.terms))
+        return Terms(tuple(replace(x, matrix=_scaled(factor, x.matrix)) for x in self.terms))
 
     __rmul__ = __mul__
 
@@ -118,8 +125,8 @@ def term(
     Args:
         operator: Pauli text such as "XIZ", another name, or a matrix on one or more sites.
         strength: A number, {site: value} with 0 elsewhere, a function of the site, or one of
-            `qh.disorder`.
-        q: The number of states on a site, where the sizes of the matrices leave it open.
+            `qh.disorder`. It never depends on the time.
+        q: The number of states on a site, where a plain matrix leaves it open.
         name: What titles call this term.
 
     >>> import qhcg_tn as qh
@@ -127,7 +134,7 @@ def term(
     term(XX + YY) + term(uniform(-5, 5) Z)
     """
     q = implied_q([operator]) if q is None and has_sites(operator) else q
-    matrix = as_matrix("operator", operator, q)
+    matrix, legs = as_matrix("operator", operator, q), legs_of(operator)
     if name is not None and not isinstance(name, str):
         raise TypeError(f"name must be text, got {name!r:.60}")
     if isinstance(strength, Mapping):
@@ -135,11 +142,12 @@ def term(
             checks.whole_number("each site of strength", site): _number(f"strength[{site}]", value)
             for site, value in strength.items()
         }
-        return Terms((Term(matrix, by_site, q, name),))
+        return Terms((Term(matrix, by_site, q, name, legs),))
     if callable(strength):
-        return Terms((Term(matrix, strength, q, name),))
+        warn_if_of_time("strength", strength, _DRIVES)
+        return Terms((Term(matrix, strength, q, name, legs),))
     factor = _number("strength, unless it is a dict or a function of the site,", strength)
-    return Terms((Term(factor * matrix, None, q, name),))
+    return Terms((Term(_scaled(factor, matrix), None, q, name, legs),))
 
 
 PIECES.update(term=term, terms=lambda terms: sum(terms), uniform=uniform, normal=normal)
@@ -160,8 +168,23 @@ def read_sum(request: Request, text: str) -> object:
     return Recipe("terms", {"terms": terms})
 
 
+def bracketed(text: str) -> str:
+    """A term's text, with brackets around a sum that a random strength multiplies."""
+    found = _DISORDER.fullmatch(text)
+    if found is None or not is_bare_sum(found[4]):
+        return text
+    return f"{text[: found.start(4)].rstrip()} ({found[4].strip()})"
+
+
 def _read_term(request: Request, text: str) -> Recipe:
     strength: object = 1.0
+    if (plain := bracketed(text)) != text:
+        warn(
+            f"In {text!r:.100} the random strength multiplies the whole sum, and not only its "
+            f"first term. Write {plain!r:.100} to keep this reading, or end the random term with "
+            "a semicolon, as in 'uniform(-5, 5) Z; 0.5 X'.",
+            UserWarning,
+        )
     if found := _DISORDER.fullmatch(text):
         kind, *values, text = (part.strip() for part in found.groups())
         keys = ("low", "high") if kind == "uniform" else ("mean", "deviation")
@@ -169,41 +192,73 @@ def _read_term(request: Request, text: str) -> Recipe:
     return Recipe("term", {"operator": request.matrix(text), "strength": strength, "q": request.q})
 
 
-def common_q(terms: Iterable[Term]) -> int:
-    """The q that the terms state, or else the only one for which they couple any sites."""
-    terms = list(terms)
+class Reading(NamedTuple):
+    """The q of some terms, by the rule of `operators.dimensions`."""
+
+    q: int
+    others: tuple[int, ...] = ()  # which a run's other arguments may still choose
+    is_guess: bool = False
+
+
+def reading_of(terms: list[Term]) -> Reading:
+    """Where only the sizes decide, q is the one for which the terms couple any sites."""
     sizes, stated = {len(x.matrix) for x in terms}, {x.q for x in terms if x.q is not None}
-    roots = {round(min(sizes) ** (1 / n)) for n in range(1, min(sizes).bit_length())}
-    possible = [q for q in sorted(stated or roots) if q > 1 and all(_is_power(x, q) for x in sizes)]
-    coupling = [q for q in possible if q < max(sizes)] or possible
-    if len(stated) > 1 or len(coupling) != 1:
+    possible = [q for q in sorted(stated) or readings(sizes) if all(is_power(x, q) for x in sizes)]
+    firm = [q for q in possible if any(len(x.legs) > 1 and q_of(x.legs) == q for x in terms)]
+    possible = firm or possible
+    carried = [q for q in possible if any(q_of(x.legs) == q for x in terms)]
+    best = carried or [q for q in possible if q < max(sizes)] or possible
+    if len(stated) > 1 or not best or (len(best) > 1 and not carried):
         found = f"q = {sorted(stated)}" if stated else "no q"
         raise ValueError(
             f"terms must have one q, which term(..., q=) can state; got {found}, and matrices of "
             f"the sizes {sorted(sizes)}"
         )
-    q = check_local_dimension(coupling[0])
+    q = check_local_dimension(best[0])
     if max(sizes) > max(MOST_STATES, q * q):
         raise ValueError(
             f"a term on three or more sites may have {MOST_STATES} states, which is six qubits; "
             f"got one with {max(sizes)}"
         )
-    return q
+    others = tuple(x for x in possible if x != q and max(sizes) <= max(MOST_STATES, x * x))
+    return Reading(q, others, is_guess=bool(others) and not carried)
+
+
+def warn_of_regrouped_terms(terms: Iterable[Term], q: int) -> None:
+    for legs in {x.legs for x in terms if x.q is None}:
+        warn_if_regrouped(legs, q)
 
 
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
-    """With one term for each width and strength, the widest first, and without zeros."""
+    """With one term for each width and strength, and the widest first. Some may be zero."""
     found: dict[tuple[int, int], Term] = {}
     for new in terms:
         if (old := found.get(key := (len(new.matrix), id(new.strength)))) is not None:
             new = replace(new, matrix=old.matrix + new.matrix)
         found[key] = new
-    nonzero = [x for x in found.values() if x.matrix.any()]
-    return tuple(sorted(nonzero, key=lambda x: -len(x.matrix)))
+    return tuple(sorted(found.values(), key=lambda x: -len(x.matrix)))
 
 
-def _is_power(size: int, q: int) -> bool:
-    return q ** round(math.log(size, q)) == size
+def warn_if_off_chain(placed: Iterable[tuple[Term, int]], q: int, line: range) -> None:
+    """For terms, each with the number of sites that it needs, on an open chain."""
+    for one, width in placed:
+        starts = range(line.start, line.stop - width + 1)
+        listed = one.strength if isinstance(one.strength, dict) else {}
+        outside = [site for site, value in listed.items() if value and site not in starts]
+        if outside or not starts:
+            where = f" on the sites {outside!s:.60}" if outside else ""
+            warn(
+                f"The term {one.label(q):.60} does nothing{where}, since it covers {width} "
+                f"site(s) from its first on, and must lie within the chain {line[0]}..{line[-1]}. "
+                "The chain is no ring. Move the term, or leave it out.",
+                UserWarning,
+            )
+            return
+
+
+def _scaled(factor: complex, matrix: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return checks.finite(f"a term times {factor:g}", factor * matrix)
 
 
 def _number(name: str, value: object) -> complex:

@@ -12,10 +12,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
@@ -25,9 +24,22 @@ from ..text.captions import Caption, plain, with_parameters
 from ..text.recipes import Request, named
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
+from .commuting import all_commute
 from .disorder import Disorder
 from .jumps import Dissipator, dissipators
-from .terms import Term, Terms, common_q, merged, read_sum, read_terms, term
+from .terms import (
+    Reading,
+    Term,
+    Terms,
+    bracketed,
+    merged,
+    read_sum,
+    read_terms,
+    reading_of,
+    term,
+    warn_if_off_chain,
+    warn_of_regrouped_terms,
+)
 
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))  # five second-order steps of these lengths make a fourth-order one
 _STAGES = {1: [1.0], 2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
@@ -41,7 +53,14 @@ _Group = tuple[Dissipator | None, int]  # the jumps, or None for the Hamiltonian
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trotter(Captioned, kind="trotter"):
-    """`dt` is the time of a whole step, which has `substeps` Trotter steps."""
+    """`dt` is the time of a whole step, which has `substeps` Trotter steps.
+
+    Attributes:
+        given: The terms before they were merged. A file does not hold them.
+        reading: How q was found from the terms. A file holds only the result.
+        numbered: Until it is seeded, its random strengths with those of terms that are zero, so
+            that a factor of 0 does not renumber the others.
+    """
 
     terms: tuple[Term, ...]
     order: int
@@ -49,7 +68,9 @@ class Trotter(Captioned, kind="trotter"):
     substeps: int = 1
     commuting: bool = False  # then the terms make one exact layer
     jumps: tuple[tuple[Term, ...], ...] = ()
-    term_names: tuple[str, ...] = ()  # as the terms were given, before they were merged
+    given: tuple[Term, ...] = ()
+    reading: Reading | None = None
+    numbered: tuple[Disorder, ...] = ()
     _gates: dict[tuple[float, object], Gate] = field(default_factory=dict, init=False)
     _strengths: dict[tuple[Term, int], complex] = field(default_factory=dict, init=False)
 
@@ -101,7 +122,8 @@ class Trotter(Captioned, kind="trotter"):
             gates = (x.gate(site) for x in self.layers(0) if x.unitary for site in sites)
             return list({id(gate): gate for gate in gates}.values())
         # What each term keeps, such as a space of operators, any sum of them keeps too.
-        parts = [x for one in self.terms for x in _hermitian_parts(one.matrix)]
+        matrices = {x.matrix.tobytes(): x.matrix for x in self.terms}.values()
+        parts = [x for matrix in matrices for x in _hermitian_parts(matrix)]
         # A typical sum goes first, since the engine picks its basis by the first gates.
         typical = [x if x.strength is None else replace(x, strength=math.cos) for x in self.terms]
         whole = self.on(None)._window(typical, 1)
@@ -110,7 +132,7 @@ class Trotter(Captioned, kind="trotter"):
 
     @property
     def caption(self) -> Caption:
-        names = self.term_names or [x.label(self.q) for x in self.terms] or ["0"]
+        names = [x.label(self.q) for x in self.given or self.terms if x.matrix.any()] or ["0"]
         jumps = " and ".join(" + ".join(x.label(self.q) for x in jump) for jump in self.jumps)
         noise = f" with the jumps {jumps}" if jumps else ""
         step, order = f", dt = {self.dt / self.substeps:g}", f", order {self.order}"
@@ -125,15 +147,40 @@ class Trotter(Captioned, kind="trotter"):
 
     @property
     def disorders(self) -> list[Disorder]:
-        strengths: list[object] = [x.strength for x in self._all_terms]
-        return [x for x in strengths if isinstance(x, Disorder)]
+        return list(self.numbered or _disorders_of(self._all_terms))
 
     def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+        if not self.numbered and not new:
+            return self
+        by_id = {id(old): seeded for old, seeded in new.items()}
+
         def changed(terms: tuple[Term, ...]) -> tuple[Term, ...]:
-            by_id = {id(old): seeded for old, seeded in new.items()}
             return tuple(replace(x, strength=by_id.get(id(x.strength), x.strength)) for x in terms)
 
-        return replace(self, terms=changed(self.terms), jumps=tuple(map(changed, self.jumps)))
+        jumps = tuple(map(changed, self.jumps))
+        return replace(self, terms=changed(self.terms), jumps=jumps, numbered=())
+
+    @property
+    def possible_q(self) -> tuple[int, ...]:
+        return (self.q, *self.reading.others) if self.reading else (self.q,)
+
+    @property
+    def q_is_guessed(self) -> bool:
+        return self.reading is not None and self.reading.is_guess
+
+    def with_q(self, q: int) -> Circuit:
+        if q == self.q:
+            return self
+        commuting = all_commute([x.matrix for x in self.terms], q)
+        return replace(self, q=q, reading=Reading(q), commuting=commuting)
+
+    def on(self, sites: range | None) -> Self:
+        if self.given and sites is not None and sites != self.sites:
+            placed = [(x, width_of(x.matrix, self.q)) for x in self.terms]
+            for group in self._dissipators:
+                placed += [(x, group.width) for jump in group.jumps for x in jump]
+            warn_if_off_chain(placed, self.q, sites)
+        return super().on(sites)
 
     def afresh(self) -> Circuit:
         """A function is asked again, and one that a file could not hold says so."""
@@ -209,11 +256,13 @@ class Trotter(Captioned, kind="trotter"):
         for one in terms:
             spare = width - width_of(one.matrix, q)
             for site in range(first, first + spare + 1):
+                if not (strength := self._strength(one, site)):
+                    continue
                 starts = range(site - spare, site + 1)  # of the windows that hold this term
                 sharing = sum(line is None or line.start <= x <= line.stop - width for x in starts)
                 before, after = np.eye(q ** (site - first)), np.eye(q ** (first + spare - site))
                 placed = np.kron(np.kron(before, one.matrix), after)
-                total = total + self._strength(one, site) / sharing * placed
+                total = total + strength / sharing * placed
         return total
 
     def _strength(self, one: Term, site: int) -> complex:
@@ -231,7 +280,7 @@ def _formula(terms: Iterable[str]) -> str:
 def _typeset(request: Request) -> str:
     values = request.values
     terms = [x.strip() for key in ("bond", "field") for x in values.pop(key, "").split(";")]
-    return with_parameters(_formula(filter(None, terms)), values)
+    return with_parameters(_formula(map(bracketed, filter(None, terms))), values)
 
 
 @named("trotter", keys=_KEYS, typeset=_typeset)
@@ -242,7 +291,7 @@ def trotter(
     order: int = 2,
     *,
     substeps: int = 1,
-    jumps: Iterable[Terms | str] = (),
+    jumps: Iterable[Terms | MatrixLike] | Terms | MatrixLike = (),
 ) -> Circuit:
     """O(time) = exp(iH time) O exp(-iH time) for H = Σ bond(i, i+1) + Σ field(i), in steps of dt.
 
@@ -255,8 +304,8 @@ def trotter(
         order: 1, 2 or 4. The error at a fixed time falls as dt^order. For two-site terms a step has
             2, 3 or 11 layers.
         substeps: How many Trotter steps make one recorded step. Their half steps are merged.
-        jumps: Lindblad operators L, each a `qh.term` that stands for one on every site. A rate γ is
-            the strength √γ. They add Σ (L† O L - ½ {L†L, O}) to dO/dt.
+        jumps: Lindblad operators L, each a `qh.term`, a matrix or a name that stands for one on
+            every site. A rate γ is the strength √γ. They add Σ (L† O L - ½ {L†L, O}) to dO/dt.
 
     >>> import qhcg_tn as qh
     >>> run = qh.evolve(trotter("ZZ", dt=0.1, field="1.4 X + 0.9045 Z"), "Z", time=0.5)
@@ -266,12 +315,15 @@ def trotter(
     given = _as_terms("bond", bond, 2)
     if field is not None:
         single = _as_terms("field", field, 1)
-        q = single[0].q if isinstance(bond, Terms) else common_q(given)
+        q = single[0].q if isinstance(bond, Terms) else reading_of(list(given)).q
         if not isinstance(field, Terms) and (shape := single[0].matrix.shape) != (q, q):
             raise ValueError(f"field must be {q} x {q} to match bond, got shape {shape}")
         given += single
     noise = _checked_jumps(jumps, order)
-    q, terms = common_q([*given, *itertools.chain(*noise)]), merged(given)
+    jump_terms, with_zeros = list(itertools.chain(*noise)), merged(given)
+    reading = reading_of([*given, *jump_terms])
+    q, terms = reading.q, tuple(x for x in with_zeros if x.matrix.any())
+    warn_of_regrouped_terms([*given, *jump_terms], q)
     for constant in (x for x in terms if x.strength is None):
         check_hermitian("field" if len(constant.matrix) == q else "bond", constant.matrix)
     if not (dt := checks.real_number("dt", dt)) > 0:
@@ -285,16 +337,38 @@ def trotter(
         order=order,
         dt=float(Clock(dt).time(substeps)),
         substeps=substeps,
-        commuting=isinstance(bond, Terms) and _all_commute(terms, q),
+        commuting=isinstance(bond, Terms) and all_commute([x.matrix for x in terms], q),
         jumps=noise,
-        term_names=tuple(x.label(q) for x in given if x.matrix.any()),
+        given=given,
+        reading=reading,
+        numbered=_disorders_of([*with_zeros, *jump_terms]),
     )
 
 
+def _disorders_of(terms: Iterable[Term]) -> tuple[Disorder, ...]:
+    strengths: list[object] = [x.strength for x in terms]
+    return tuple(x for x in strengths if isinstance(x, Disorder))
+
+
+def _listed_jumps(jumps: Any) -> list[Terms]:
+    """A lone jump stands for a list of one, also if it is a matrix written as lists."""
+    listed = [jumps] if _is_one_matrix(jumps) else checks.as_list(jumps)
+    try:
+        return [x if isinstance(x, Terms) else term(x) for x in listed]
+    except (TypeError, ValueError) as error:
+        expected = "jumps must be a list of qh.term(...), matrices or names"
+        raise type(error)(f"{expected}, but for one of them: {error}") from None
+
+
+def _is_one_matrix(value: object) -> bool:
+    try:
+        return checks.as_matrix("jumps", value).ndim == 2
+    except TypeError:
+        return False
+
+
 def _checked_jumps(jumps: object, order: object) -> tuple[tuple[Term, ...], ...]:
-    listed = [term(x) if isinstance(x, str) else x for x in checks.as_list(jumps)]
-    if not all(isinstance(jump, Terms) for jump in listed):
-        raise TypeError(f"jumps must be a list of qh.term(...), got {jumps!r:.60}")
+    listed = _listed_jumps(jumps)
     if listed and order == 4:
         raise ValueError(
             "order must be 1 or 2 with jumps, got 4, whose steps back in time are not channels"
@@ -319,16 +393,3 @@ def _hermitian_parts(matrix: Array) -> list[Array]:
     """M + M†, and i (M - M†) unless that is only rounding."""
     even, odd = matrix + matrix.conj().T, 1j * (matrix - matrix.conj().T)
     return [even, odd] if abs(odd).max() > 1e-12 * abs(matrix).max() else [even]
-
-
-def _all_commute(terms: tuple[Term, ...], q: int) -> bool:
-    for first, second in itertools.product(terms, repeat=2):
-        a, b = (scipy.sparse.csr_array(x.matrix / abs(x.matrix).max()) for x in (first, second))
-        for shift in range(width_of(a, q)):
-            size = max(a.shape[0], q**shift * b.shape[0])
-            left = scipy.sparse.kron(a, scipy.sparse.eye_array(size // a.shape[0]))
-            right = scipy.sparse.kron(scipy.sparse.eye_array(q**shift), b)
-            right = scipy.sparse.kron(right, scipy.sparse.eye_array(size // right.shape[0]))
-            if abs(left @ right - right @ left).max() > 1e-15:
-                return False
-    return True

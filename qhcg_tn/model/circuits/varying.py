@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeGuard
 
@@ -15,9 +15,12 @@ from ...support.aliases import MatrixLike
 from ..gates.captions import registered_caption
 from ..gates.library import RandomCircuit
 from ..gates.unitaries import Gate, as_gate
+from ..operators.arguments import warn_if_swapped
 from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
+from ..text.recipes import PIECES, Request
 from .circuit import Captioned, Circuit, Layer, not_stored
+from .disorder import Disorder, of_gates, stored_source
 from .periodic import Periodic, periodic
 
 GateFunction = Callable[[int, int], MatrixLike]
@@ -31,19 +34,27 @@ class Varying(Captioned, kind="function"):
     function: GateFunction | None
     first_gate: Gate
     first_site: int = 0
+    source: Disorder | None = None  # of the seed, if the function is a `RandomCircuit`
 
     @classmethod
     def of(
         cls, function: GateFunction, length: int | None, start: int, sites: range | None
     ) -> Varying:
         _check_function(function)
+        warn_if_swapped(function)
+        source = None
+        if isinstance(function, RandomCircuit):
+            source = of_gates(function.seed)
+            function = replace(function, seed=source.gate_seed)
         layer = 0 if length is None else length - 1
         site = start - (start - layer) % 2
         if sites is not None:  # the function need not know any site beyond the chain
             site += 2 * (site < sites.start) - 2 * (site + 1 >= sites.stop)
         gate = as_gate(f"gate(layer={layer}, site={site})", function(layer, site))
         q = check_local_dimension(math.isqrt(gate.shape[0]))
-        return cls(q=q, length=length, function=function, first_gate=gate, first_site=site)
+        return cls(
+            q=q, length=length, function=function, first_gate=gate, first_site=site, source=source
+        )
 
     def layers(self, step: int) -> list[Layer]:
         return [Layer(2, 2, self.state_layer(step), functools.partial(self._gate, step))]
@@ -51,7 +62,10 @@ class Varying(Captioned, kind="function"):
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
         about = {"kind": "function", "first_site": self.first_site, "length": self.length}
         if isinstance(self.function, RandomCircuit):
-            return {**about, "random": dataclasses.asdict(self.function)}, self.known_gates
+            random = dataclasses.asdict(self.function)
+            if self.seed_given:  # a circuit that is passed again is seeded with this, or else 0
+                random["run_seed"] = self.seed_given
+            return {**about, "random": random}, self.known_gates
         return about, self.known_gates
 
     @property
@@ -61,15 +75,33 @@ class Varying(Captioned, kind="function"):
     @classmethod
     def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
         # A stored run must open even if NumPy's random numbers have changed; `afresh` shows that.
-        random = RandomCircuit(**about["random"]) if about.get("random") else None
-        gate, site = as_gate("a gate", matrices[0], q), about["first_site"]
-        return cls(q=q, function=random, first_gate=gate, first_site=site, length=about["length"])
+        random, source = None, None
+        if stored := about.get("random"):
+            random = RandomCircuit(stored["kind"], stored["q"], stored["seed"])
+            source = stored_source(stored["seed"], stored.get("run_seed"))
+        gate, site, length = as_gate("a gate", matrices[0], q), about["first_site"], about["length"]
+        return cls(
+            q=q, function=random, first_gate=gate, first_site=site, length=length, source=source
+        )
+
+    @property
+    def disorders(self) -> list[Disorder]:
+        return [self.source] if self.source else []
+
+    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+        source = new.get(self.source) if self.source else None
+        if source is None or not isinstance(self.function, RandomCircuit):
+            return self
+        function = replace(self.function, seed=source.gate_seed)
+        return replace(self, function=function, source=source).afresh()
 
     @property
     def caption(self) -> Caption:
         if not isinstance(random := self.function, RandomCircuit):
             return verbatim("a function's gates")
-        return registered_caption(f"{random.kind}_circuit")._replace(seed=random.seed)
+        caption = registered_caption(f"{random.kind}_circuit")
+        own = [x.seed for x in self.disorders if x.stream is None]  # a run states its seed itself
+        return caption._replace(seed=own[0]) if own else caption
 
     @property
     def is_opaque(self) -> bool:
@@ -140,6 +172,15 @@ def as_circuit(source: object, start: int = 1, sites: range | None = None) -> Ci
         gate = as_gate("gate", source)
         source = Periodic(q=check_local_dimension(math.isqrt(gate.shape[0])), gates=(gate,))
     return source.on(sites)
+
+
+def _unseeded(text: str, q: int | None) -> Circuit | RandomCircuit:
+    """What the name of a random gate or circuit stands for, before a run gives it a seed."""
+    made = Request(text, q).recipe().built()
+    return replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([text], q)
+
+
+PIECES["unseeded"] = _unseeded
 
 
 def _is_function(source: object) -> TypeGuard[GateFunction]:

@@ -11,6 +11,8 @@ import scipy.sparse
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ...support.linalg import snap, svd
+from ...support.notices import warn
+from ...support.rounding import STEP_ROUNDING
 from ..operators.matrices import GAS_Q, check_local_dimension, optional_q, two_site_matrix
 from ..text.paulis import pauli
 from ..text.recipes import PIECES, Request, named
@@ -79,6 +81,11 @@ def from_hamiltonian(hamiltonian: MatrixLike, dt: float, *, q: int | None = None
 
 def exponential(matrix: Array, dt: float) -> Array:
     """exp(-i dt H) for a Hermitian H on any number of sites."""
+    if not (angle := abs(dt) * float(abs(matrix).max())) <= 1 / STEP_ROUNDING:
+        raise ValueError(
+            f"dt times an entry of the Hamiltonian may be at most {1 / STEP_ROUNDING:g}, beyond "
+            f"which a phase is only rounding; got {angle:.3g}"
+        )
     energies, states = np.linalg.eigh(matrix)
     # As 1 + the rest, so that dt = 0 is exact. Zeros are restored because the engine uses them.
     rest = (states * np.expm1(-1j * dt * energies)) @ states.conj().T
@@ -136,14 +143,24 @@ def permutation(q: int, seed: int) -> Array:
 
 
 @named("haar_circuit", "a Haar circuit")
-def haar_circuit(q: int, seed: int) -> RandomCircuit:
-    """A new Haar-random gate at every place and time, for `q` states and from one `seed`."""
+def haar_circuit(q: int, seed: int | None = None) -> RandomCircuit:
+    """A new Haar-random gate at every place and time.
+
+    Args:
+        q: The number of states of a site.
+        seed: The seed from which every gate follows. By default it takes that of the run.
+    """
     return RandomCircuit("haar", q, seed)
 
 
 @named("permutation_circuit", "random permutations")
-def permutation_circuit(q: int, seed: int) -> RandomCircuit:
-    """A new random permutation at every place and time, for `q` states and from one `seed`."""
+def permutation_circuit(q: int, seed: int | None = None) -> RandomCircuit:
+    """A new random permutation at every place and time.
+
+    Args:
+        q: The number of states of a site.
+        seed: The seed from which every gate follows. By default it takes that of the run.
+    """
     return RandomCircuit("permutation", q, seed)
 
 
@@ -154,7 +171,7 @@ class RandomCircuit:
     Attributes:
         kind: Whether the gates are Haar-random or permutations.
         q: The number of states of a site.
-        seed: The seed from which every gate follows.
+        seed: The seed from which every gate follows, or None for that of the run.
 
     >>> circuit = haar_circuit(2, seed=1)
     >>> bool((circuit(3, -1) == haar_circuit(2, seed=1)(3, -1)).all())
@@ -163,16 +180,24 @@ class RandomCircuit:
 
     kind: str
     q: int
-    seed: int
+    seed: int | None
 
     def __post_init__(self) -> None:
         checks.one_of("kind", self.kind, _SAMPLERS)
         object.__setattr__(self, "q", _dense_q(self.q))
-        object.__setattr__(self, "seed", checks.whole_number("seed", self.seed, low=0))
+        if self.seed is not None:
+            object.__setattr__(self, "seed", checks.whole_number("seed", self.seed, low=0))
 
     def __call__(self, layer: int, site: int) -> Array:
-        place = np.random.SeedSequence(self.seed, spawn_key=(layer, 2 * abs(site) + (site < 0)))
-        return _SAMPLERS[self.kind](self.q**2, np.random.default_rng(place))
+        if self.seed is None:
+            warn(
+                f"This {self.kind}_circuit has no seed, so calling it gives the gates of seed 0, "
+                "and not those of a run's seed. Give it a seed of its own to call it.",
+                UserWarning,
+            )
+        place = (layer, 2 * abs(site) + (site < 0))
+        bits = np.random.SeedSequence(self.seed or 0, spawn_key=place)
+        return _SAMPLERS[self.kind](self.q**2, np.random.default_rng(bits))
 
 
 def nearest_unitary(gate: MatrixLike, tolerance: float = 0.01, *, q: int | None = None) -> Array:

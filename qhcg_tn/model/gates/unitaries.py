@@ -9,6 +9,7 @@ import scipy.sparse
 from ...support import checks
 from ...support.aliases import Array
 from ...support.linalg import singular_values
+from ..operators.dimensions import is_power, legs_of, warn_if_regrouped
 
 Gate: TypeAlias = Any  # a dense array, or a SciPy sparse array where it is large and mostly zero
 UNITARITY_TOLERANCE = 1e-10
@@ -43,7 +44,7 @@ def gate_matrix(name: str, value: Any, q: int | None = None) -> Gate:
     matrix = value if scipy.sparse.issparse(value) else checks.as_matrix(name, value)
     size = matrix.shape[0] if matrix.ndim == 2 else 0
     if q is not None:
-        if matrix.shape != (size, size) or size < q * q or q ** round(math.log(size, q)) != size:
+        if matrix.shape != (size, size) or size < q * q or not is_power(size, q):
             raise ValueError(
                 f"{name} must be a {q}^k x {q}^k matrix with k >= 2, got shape {matrix.shape}"
             )
@@ -52,6 +53,7 @@ def gate_matrix(name: str, value: Any, q: int | None = None) -> Gate:
             f"{name} must be a q² x q² matrix with q >= 2, got shape {matrix.shape}. "
             "For a gate on more sites, use qh.circuits.staggered"
         )
+    warn_if_regrouped(legs_of(value), q or math.isqrt(size))
     if size > _LARGEST_ALWAYS_DENSE:
         if scipy.sparse.issparse(matrix):
             listed = scipy.sparse.coo_array(matrix)

@@ -1,5 +1,6 @@
 """What an operator is called."""
 
+import functools
 import itertools
 import math
 
@@ -34,8 +35,7 @@ def as_sum(matrix: Array, q: int) -> Caption | None:
     entries, width = np.argwhere(matrix), round(math.log(len(matrix), q))
     is_one_unit = width == len(entries) == 1
     if q == 2 and width <= _WIDEST_STRING and not is_one_unit:
-        words = map("".join, itertools.product("IXYZ", repeat=width))
-        terms = {verbatim(word): np.vdot(pauli(word) / len(matrix), matrix) for word in words}
+        terms = {name: np.vdot(dual, matrix) for name, dual in _dual_strings(width).items()}
     elif width == 1 and len(entries) <= _MOST_TERMS:
         terms = {_matrix_unit(a, b): matrix[a, b] for a, b in entries}
     else:
@@ -47,6 +47,13 @@ def as_sum(matrix: Array, q: int) -> Caption | None:
     label = " + ".join(factor + name.label for name, factor in kept.items())
     typeset = " + ".join(factor + name.typeset for name, factor in kept.items())
     return Caption(label.replace("+ -", "- "), typeset.replace("+ -", "- "))
+
+
+@functools.cache
+def _dual_strings(width: int) -> dict[Caption, Array]:
+    """Each Pauli string over its squared norm."""
+    words = map("".join, itertools.product("IXYZ", repeat=width))
+    return {verbatim(word): pauli(word) / 2**width for word in words}
 
 
 def _matrix_unit(a: int, b: int) -> Caption:

@@ -12,8 +12,10 @@ import numpy as np
 from ...support.aliases import Array, MatrixLike, OperatorLike
 from ...support.checks import fits_in_memory, sites_covered, square_matrix, whole_number
 from ...support.compiled import quimb_tensor
+from ...support.notices import warn
 from ..text.paulis import looks_like_pauli_text, pauli, pauli_terms
 from ..text.reading import NO_FILES, Files, checked_name, number, reading
+from .dimensions import as_sites, legs_of, readings, warn_if_regrouped
 from .pauli_sums import sum_arrays
 
 if TYPE_CHECKING:
@@ -134,6 +136,7 @@ def as_matrix(name: str, value: Any, q: int | None = None) -> Array:
         return square_matrix(name, value)
     matrix = _dense(name, from_name(name, value, q), q)
     sites_covered(name, matrix, q)
+    warn_if_regrouped(legs_of(value), q)
     return matrix
 
 
@@ -157,12 +160,29 @@ def one_site_matrices(arguments: Mapping[str, Any], q: int | None = None) -> lis
         # Without this, "ZZ" would pass for one site with q = 4.
         if is_mpo(built) and _span(built) > 1:
             raise ValueError(f"{key} must be on one site, got one on {_span(built)} sites")
+        warn_if_regrouped(legs_of(value), len(built) if key in plain else size)
         matrices.append(built if key in plain else _dense(key, built, size))
         if len(matrices[-1]) != size and (q or key not in plain):
             raise ValueError(
                 f"{key} must be on one site, so {size} x {size} for q = {size}; "
                 f"got shape {matrices[-1].shape}"
             )
+    return matrices
+
+
+def gas_matrices(arguments: Mapping[str, Any], q: int | None = None) -> list[Array]:
+    """As `one_site_matrices`, with a warning if they could as well cover more sites of a gas."""
+    matrices = one_site_matrices(arguments, q)
+    size = len(matrices[0])
+    is_settled = q is not None or any(is_mpo(x) or legs_of(x) for x in arguments.values())
+    others = [x for x in readings([size]) if GAS_Q <= x < size]
+    if others and not is_settled:
+        warn(
+            f"A {size} x {size} operator is read as {as_sites(size, size)}, not as "
+            f"{as_sites(size, others[0])}. Pass q={size} if you mean that. For an operator on "
+            "more sites, use qh.evolve.",
+            UserWarning,
+        )
     return matrices
 
 
@@ -223,6 +243,13 @@ def implied_q(values: Iterable[Any]) -> int:
             if looks_like_pauli_text(part) or _is_lone_letter(part.partition("*")[0].strip()):
                 q = 2
     return q
+
+
+def fits(value: Any, q: int) -> bool:
+    """Whether a matrix or an MPO covers whole sites with q states."""
+    if is_mpo(value):
+        return implied_q([value]) == q
+    return q in readings([len(square_matrix("operator", value))])
 
 
 def optional_q(q: object) -> int | None:

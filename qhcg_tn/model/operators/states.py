@@ -11,6 +11,7 @@ from ...support import checks, foreign
 from ...support.aliases import Array, OperatorLike
 from ...support.linalg import power_of_two
 from ...support.notices import warn
+from .arguments import warn_if_of_time
 from .matrices import is_mpo, mpo_from_arrays
 
 
@@ -84,6 +85,7 @@ def as_state(value: Any, q: int, chain: range | None) -> PhysicalState:
         fills = chain is not None and len(chain) == value.num_tensors
         return MatrixProductState(_mps_arrays(value, q), chain.start if chain and fills else 0)
     if callable(value) and not foreign.is_foreign(value):
+        warn_if_of_time("state", value)
         return ProductState(
             (), 0, False, lambda site: _density_matrix(f"state({site})", value(site), q)
         )

@@ -56,6 +56,17 @@ def looks_like_pauli_text(text: str) -> bool:
     return bool(_ALPHABET.fullmatch(text) and _WORD.search(text))
 
 
+def is_bare_sum(text: str) -> bool:
+    """Whether it is Pauli text of several terms, with no brackets around them all."""
+    reader = _Reader(text.strip().replace("−", "-"))
+    reader.take(_SIGNS)
+    try:
+        reader.term(1.0, depth=0)
+    except ValueError:
+        return False
+    return looks_like_pauli_text(text) and reader.take(_SIGNS) is not None
+
+
 def pauli_terms(text: str) -> Terms:
     """Each term's coefficient and letters, with brackets multiplied out."""
     if not isinstance(text, str) or not text.strip():

@@ -16,6 +16,7 @@ from .captions import Caption, plain, verbatim, with_parameters
 from .paulis import looks_like_pauli_text
 from .reading import NO_FILES, Files, checked_name, number, suggestion
 
+SEEDS_APART = 10**12  # so that no part of one seed's circuit comes again under another seed
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -169,8 +170,11 @@ class Request:
 
 
 def recipe(text: str, q: int | None, seed: int | None, files: Files = NO_FILES) -> Recipe:
-    """`name`, `name:key=value,key=value`, or a matrix file."""
-    return Request(text, q, seed, files).recipe()
+    """Of a part of a circuit. Without a `seed`, a random one is left to take that of the run."""
+    found = Request(text, q, seed, files).recipe()
+    if seed is None and "seed" in found.arguments:
+        return Recipe("unseeded", {"text": text, "q": q})
+    return found
 
 
 def _built(item: Any) -> Any:

@@ -1,0 +1,70 @@
+"""The one rule that finds q, the number of states of a site.
+
+1. A stated q holds. The keyword states it, and so do Pauli text, an MPO, and the place of a matrix
+   in a call, as a gate is on two sites.
+2. Otherwise the legs of an object decide, such as QuTiP's `dims`.
+3. Otherwise the sizes do. Where they allow two readings, a warning names both.
+
+A lone leg is weak evidence, because libraries give one to any plain matrix. It decides where
+nothing else does, and it never contradicts anything.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...support.notices import warn
+
+Legs = tuple[int, ...]  # the number of states of each site, or empty if an object does not say
+
+
+def legs_of(value: Any) -> Legs:
+    """As an array of legs, or an object of QuTiP, Qiskit, Cirq or TeNPy, has them."""
+    if isinstance(value, np.ndarray):
+        return value.shape[: value.ndim // 2] if value.ndim > 2 else ()
+    if hasattr(value, "issuper"):
+        return tuple(getattr(value, "dims", [()])[0])
+    if hasattr(value, "output_dims"):
+        return tuple(value.output_dims())[::-1]
+    if hasattr(value, "_qid_shape_"):
+        return tuple(value._qid_shape_())
+    if hasattr(value, "_num_qubits_"):
+        return (2,) * value._num_qubits_()
+    if hasattr(value, "num_qubits"):
+        return (2,) * value.num_qubits
+    if hasattr(value, "get_leg_labels"):
+        pairs = zip(value.get_leg_labels(), value.to_ndarray().shape, strict=True)
+        return tuple(size for label, size in pairs if "*" not in label)
+    return ()
+
+
+def q_of(legs: Legs) -> int | None:
+    return legs[0] if len(set(legs)) == 1 else None
+
+
+def readings(sizes: Iterable[int]) -> list[int]:
+    """Each q for which matrices of all these sizes cover whole sites, in ascending order."""
+    sizes = set(sizes)
+    roots = {round(min(sizes) ** (1 / n)) for n in range(1, min(sizes).bit_length())}
+    return [q for q in sorted(roots) if q > 1 and all(is_power(size, q) for size in sizes)]
+
+
+def is_power(size: int, q: int) -> bool:
+    return q ** round(math.log(size, q)) == size
+
+
+def as_sites(size: int, q: int) -> str:
+    count = round(math.log(size, q))
+    return f"{'one site' if count == 1 else f'{count} sites'} with q = {q}"
+
+
+def warn_if_regrouped(legs: Legs, q: int) -> None:
+    """For an object that is used with this q, whatever its legs say."""
+    if len(legs) > 1 and q_of(legs) != q and is_power(size := math.prod(legs), q):
+        warn(
+            f"An object with {len(legs)} sites of {list(legs)} states is read as "
+            f"{as_sites(size, q)}. If you mean to regroup its sites, pass it as a plain matrix.",
+            UserWarning,
+        )
