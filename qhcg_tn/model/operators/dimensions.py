@@ -28,16 +28,23 @@ def legs_of(value: Any) -> Legs:
         return tuple(getattr(value, "dims", [()])[0])
     if hasattr(value, "output_dims"):
         return tuple(value.output_dims())[::-1]
-    if hasattr(value, "_qid_shape_"):
-        return tuple(value._qid_shape_())
-    if hasattr(value, "_num_qubits_"):
-        return (2,) * value._num_qubits_()
+    if hasattr(value, "_unitary_"):
+        return _cirq_legs(value)
     if hasattr(value, "num_qubits"):
         return (2,) * value.num_qubits
     if hasattr(value, "get_leg_labels"):
         pairs = zip(value.get_leg_labels(), value.to_ndarray().shape, strict=True)
         return tuple(size for label, size in pairs if "*" not in label)
     return ()
+
+
+def _cirq_legs(value: Any) -> Legs:
+    """A circuit or an operation has qubits, and a gate only their number."""
+    qubits = value.all_qubits() if hasattr(value, "all_qubits") else getattr(value, "qubits", ())
+    if qubits or not hasattr(value, "num_qubits"):
+        return tuple(qubit.dimension for qubit in sorted(qubits))
+    count, shape = value.num_qubits(), np.shape(value._unitary_())
+    return (round(shape[0] ** (1 / count)),) * count if shape and count else ()
 
 
 def q_of(legs: Legs) -> int | None:
