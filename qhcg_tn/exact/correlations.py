@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.operators.matrices import ket_bra_states, one_site_matrices, species
+from ..model.operators.matrices import gas_matrices, ket_bra_states, species
 from ..support import checks
 from ..support.aliases import Array, Integers, MatrixLike, ScalarOrArray
 from ..support.checks import as_list
@@ -168,7 +168,7 @@ def operator_otoc(
 
 
 def _conserving(operator: object, probe: object, q: int | None) -> tuple[Array, Array]:
-    pair = one_site_matrices({"operator": operator, "probe": probe}, q)
+    pair = gas_matrices({"operator": operator, "probe": probe}, q)
     if pair[0].shape != pair[1].shape or not all(map(conserves_particles, pair)):
         raise ValueError(
             "operator and probe must have one shape and conserve particles; for any others, "

@@ -32,12 +32,12 @@ def operator(
     1.95229
     """
     matrix, exponent = power_of_two(one_site_operator(operator, q))
-    t, parts = checks.whole_number("t", t, 0, 2**63), Parts.of(matrix)
+    t, parts = checks.whole_number("t", t, 0, 2**63), Parts.of(matrix, q=len(matrix))
     _refuse_if_endless(parts, t)
     ensemble = checked_ensemble(parts.q, density=density)
 
     def canonical() -> Chain:
-        ansatz, basis = tmpa(matrix, t), _basis(parts)
+        ansatz, basis = tmpa(matrix, t, q=len(matrix)), _basis(parts)
         duals = basis * background(parts.q, ensemble)  # these give the components of A times it
         left, a, b = (_in_basis(x, duals) for x in (ansatz.left[:, :, None], ansatz.a, ansatz.b))
         tensors = [left, *[a, b] * t][: max(2 * t, 1)]

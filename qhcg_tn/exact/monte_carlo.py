@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..model.gates.ensemble import checked_ensemble
 from ..model.operators.geometry import light_cone
-from ..model.operators.matrices import one_site_matrices
+from ..model.operators.matrices import gas_matrices
 from ..support import checks
 from ..support.aliases import Array, MatrixLike
 from .automaton import collide
@@ -115,7 +115,7 @@ def _average(
 
 
 def _checked(operator: object, probe: object, q: int | None) -> tuple[Array, Array]:
-    operator, probe = one_site_matrices({"operator": operator, "probe": probe}, q)
+    operator, probe = gas_matrices({"operator": operator, "probe": probe}, q)
     if np.count_nonzero(operator) != np.count_nonzero(np.diag(operator)):
         raise ValueError("operator must be diagonal for the automaton, got off-diagonal entries")
     if probe.shape != operator.shape:

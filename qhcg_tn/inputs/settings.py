@@ -37,7 +37,7 @@ _GATE = About(
 )
 _OPERATOR = About(
     'A q^n x q^n matrix or a quimb MPO on n sites, or a name such as "Z" or "1,2". In the '
-    "Schrödinger picture it is the state.",
+    "Schrödinger picture it is the state. It may be the `operator` of another run.",
     Option("See below.  [default: Z on qubits, else 1,2]", metavar="OPERATOR"),
     shown="always",
     named=True,
@@ -91,7 +91,7 @@ class Settings:
     q: int | None = described(
         None,
         About(
-            "The number of states on a site, for a circuit that is given by name.",
+            "The number of states on a site, for a name or for terms that leave it open.",
             Option("States on a site.  [default: 3 for the gas, else 2]", int),
             optional(whole("q", low=2)),
             outside_key=_IN_CIRCUIT,
@@ -100,7 +100,7 @@ class Settings:
     seed: int | None = described(
         None,
         About(
-            "For disorder, and for a random circuit that is given by name.",
+            "For disorder and random circuits that have no seed of their own.",
             Option("For disorder or a random circuit.", int),
             optional(whole("seed", low=0)),
             shown="differs",

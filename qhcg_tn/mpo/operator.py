@@ -99,6 +99,11 @@ class Operator:
         return self._context.central_cut
 
     @property
+    def ensemble(self) -> tuple[float, ...] | None:
+        """The probabilities that define its norm, or None if they are all equal."""
+        return self._chain.ensemble
+
+    @property
     def is_state(self) -> bool:
         """Whether it is a density matrix, from the Schrödinger picture."""
         return self._context.is_state

@@ -45,7 +45,22 @@ def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:
     rows: list[Row] = [{"norm": abs(last.chain.scale.as_number())} for _ in range(data.sizes["t"])]
     for observable in problem.recording.observables:
         observable.take_apart(data, rows, last.chain.sites)
+    if problem.stepper.origin.is_noisy and "moving_weight" not in data:
+        for row in rows:
+            row |= _earlier_moving_weight(row, problem)
     return rows
+
+
+def _earlier_moving_weight(row: Row, problem: Problem) -> Row:
+    """Earlier releases did not record it, but where tr ρO is known, it follows from the norm."""
+    origin, count = problem.stepper.origin, len(problem.initial.sites)
+    if "trace" in row:
+        mean = row["trace"] * float(problem.circuit.q) ** -count
+    elif origin.mean is not None and not origin.is_identity:
+        mean = origin.mean.as_number()
+    else:
+        return {}
+    return {"moving_weight": max(1 - abs(mean / row["norm"]) ** 2, 0.0)} if row["norm"] else {}
 
 
 def _add_errors(data: xr.Dataset, problem: Problem) -> None:

@@ -27,7 +27,8 @@ _OTHER_NAMES = """time time_sample dt periods stride status problem reused key c
     operator_norm error_estimate correlation_background max_bond_binds_from cutoff_swallows_from
     rank tmpa_dim rank_observed osee_bound_light_cone osee_bound_tmpa osee_bound_rank
     osee_bound_observed cuts left_end_from right_end_from moving_share rounding_error
-    gamma daoe_length correlation_variance trusted_until format_version"""
+    gamma daoe_length correlation_variance trusted_until format_version
+    disorder disorder_name disorder_site"""
 _GROUPS = ("setup", "initial", "state", "seal")  # of a run's file, which lie beside its variables
 
 

@@ -35,7 +35,7 @@ def starting_from(settings: Settings, given: Operator) -> Settings:
     if settings.q is None and isinstance(settings.gate, str | Path):
         settings = replace(settings, q=given.q)
     if settings.ensemble is None and settings.density is None:
-        settings = replace(settings, ensemble=given._chain.ensemble)
+        settings = replace(settings, ensemble=given.ensemble)
     return replace(settings, operator=given.to_mpo(), start=given.sites.start)
 
 
@@ -53,7 +53,7 @@ def warn_of_what_is_lost(given: Operator, circuit: Circuit, ensemble: Ensemble) 
             "same circuit, use run.extend, which counts it.",
             TruncationWarning,
         )
-    weights = background(given.q, ensemble), given._chain.background
+    weights = background(given.q, ensemble), background(given.q, given.ensemble)
     if not np.allclose(*weights, rtol=ENTRY_ROUNDING, atol=0):
         warn(
             "operator comes from another ensemble, and is accurate only in the norm of that one. "

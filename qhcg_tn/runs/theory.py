@@ -69,7 +69,8 @@ def _tmpa_bound(dimensions: Array, meaning: str) -> Added:
 
 def _gas(operator: Array, t: Array, cut: Array) -> Added:
     """The gate is mirror symmetric, so `cut` is counted as if the operator began on site 1."""
-    paper, rank = exact.tmpa_dim(len(operator), t), exact.rank_bound(operator, t[:, None], cut)
+    q = len(operator)
+    paper, rank = exact.tmpa_dim(q, t), exact.rank_bound(operator, t[:, None], cut, q=q)
     return _tmpa_bound(paper, "the paper's tMPA dimension") | {
         "rank_bound": ("t cut", rank.astype(np.int32), "bound on the exact rank"),
         "osee_bound_rank": ("t cut", np.log(rank), "ln of the rank bound"),
@@ -107,9 +108,13 @@ def _add(
 def _exact_osee(operator: Array, t: Array, density: float | None) -> Array:
     """Each time costs a dense SVD if O creates particles, so late ones are thinned."""
     stride = (
-        1 if Parts.of(operator).conserves_particles else np.select([t > 500, t > 100], [50, 10], 1)
+        1
+        if Parts.of(operator, q=len(operator)).conserves_particles
+        else np.select([t > 500, t > 100], [50, 10], 1)
     )
     values = np.full(len(t), np.nan)
     with serial_blas():
-        values[t % stride == 0] = exact.osee(operator, t[t % stride == 0], density=density)
+        values[t % stride == 0] = exact.osee(
+            operator, t[t % stride == 0], density=density, q=len(operator)
+        )
     return values

@@ -260,7 +260,7 @@ NOISY, ON_CHAIN = sequence(["xx", "dephasing:p=0.1"]), {"sites": range(4)}
         (lambda: channel([0.9 * np.eye(2)]), "K†K - 1 is 0.19"),
         (lambda: qh.circuits.dephasing(1.5), "probability"),
         (lambda: trotter("XX", 0.1, order=4, jumps=["Z"]), "back in time"),
-        (lambda: trotter("XX", 0.1, jumps=[Z]), "qh.term"),
+        (lambda: trotter("XX", 0.1, jumps=[None]), "qh.term"),
         (lambda: qh.evolve("xx", "01", 1, picture="schrodinger"), "open chain"),
         (
             lambda: qh.evolve("xx", "01", 1, picture="schrodinger", density=0.2, **ON_CHAIN),

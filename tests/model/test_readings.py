@@ -47,6 +47,9 @@ def test_whatever_states_q_decides(circuit, operator, options):
     [
         (lambda: qh.evolve(lossy_bosons(), B.number, 1), "2 sites with q = 2, not as one.*q=4"),
         (lambda: qh.evolve(lossy_bosons(), "1,1", 1), "Nothing states q"),
+        (lambda: qh.evolve(qh.circuits.sequence([lossy_bosons()]), B.number, 1), "Nothing states"),
+        (lambda: qh.exact.operator(TWO_QUTRITS, 1), "q = 9, not as"),
+        (lambda: qh.exact.operator_otoc(TWO_QUTRITS, TWO_QUTRITS, 0, 1), "q = 9, not as"),
         (lambda: qh.exact.osee(TWO_QUTRITS, 3), "q = 9, not as 2 sites with q = 3"),
         (lambda: qh.exact.osee(qobj(TWO_QUTRITS, 3, 3), 3), "read as one site with q = 9"),
         (lambda: qh.evolve(qh.gates.swap(4), qobj(HOP, 2, 2), 1), "read as one site with q = 4"),
@@ -82,6 +85,8 @@ def test_a_plain_bond_with_z_is_on_qubits(wrap):
 
 
 def test_ordinary_inputs_are_quiet():
+    record = qh.Record(correlation="2,1", otoc="2,1", spectra=0)
+    assert "osee_exact" in qh.evolve("hardcore", "1,2", 1, q=9, record=record).data
     assert qh.evolve(qobj(haar(2, 0), 4), qobj(HOP, 4), 1).data.q == 2
     assert qh.evolve(qh.gates.hardcore(4), qh.ket_bra(1, 2, 4), 2).data.q == 4
     assert qh.exact.rank(qh.ket_bra(1, 2, 4), 2) == qh.exact.rank(qh.ket_bra(1, 2, 9), 2, q=9)

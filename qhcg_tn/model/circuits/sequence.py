@@ -13,14 +13,12 @@ from ...support.aliases import CircuitLike
 from ..gates.unitaries import Gate
 from ..text.captions import Caption
 from ..text.reading import number
-from ..text.recipes import Request, named, recipe
+from ..text.recipes import SEEDS_APART, Request, named, recipe
 from . import stored
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
 from .disorder import Disorder
 from .varying import as_circuit
-
-_SEEDS_APART = 10**12  # so that no part of one seed's circuit comes again under another seed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -98,6 +96,18 @@ class Sequence(Captioned, kind="sequence"):
     def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
         return self._each(lambda part: part.with_disorders(new))
 
+    @property
+    def possible_q(self) -> tuple[int, ...]:
+        first, *rest = (part.possible_q for part in self.parts)
+        return tuple(q for q in first if all(q in other for other in rest))
+
+    @property
+    def q_is_guessed(self) -> bool:
+        return all(part.q_is_guessed for part in self.parts)
+
+    def with_q(self, q: int) -> Circuit:
+        return replace(self._each(lambda part: part.with_q(q)), q=q)
+
     def with_finer_step(self) -> Circuit:
         return self._each(lambda part: part.with_finer_step())
 
@@ -121,7 +131,7 @@ def _read_parts(request: Request) -> dict[str, Any]:
     key, _, value = texts[-1].partition("=")
     if key.strip() == "period":
         texts, arguments = texts[:-1], {"period": number("period", value.strip())}
-    return {"parts": [request.part(x, n * _SEEDS_APART) for n, x in enumerate(texts)], **arguments}
+    return {"parts": [request.part(x, n * SEEDS_APART) for n, x in enumerate(texts)], **arguments}
 
 
 @named("sequence", read=_read_parts)

@@ -78,7 +78,7 @@ class Charges(Observable):
 
     def exact(self, gas: InGas) -> dict[str, Array]:
         """The marked particle takes the charge of a label with it."""
-        if not Parts.of(gas.operator).label_only:
+        if not Parts.of(gas.operator, q=len(gas.operator)).label_only:
             return {}
         turned = self.charge @ gas.operator - gas.operator @ self.charge
         carried = (np.vdot(gas.operator, turned) / np.vdot(gas.operator, gas.operator)).real

@@ -114,10 +114,12 @@ class Spectra(Observable):
     def exact(self, gas: InGas) -> dict[str, Array]:
         """On as many levels as the run has kept at any time."""
         found = np.zeros((len(gas.t), len(self.cuts), gas.data.sizes["level"]))
+        q = len(gas.operator)
         for k, cut in enumerate(self.cuts):
             own = gas.start - cut if gas.is_mirrored else cut + 1 - gas.start
             for n, t in enumerate(gas.t):
-                weights = exact.schmidt(gas.operator, t, own, gas.density) if abs(own) < t else [1]
+                place = t, own, gas.density
+                weights = exact.schmidt(gas.operator, *place, q=q) if abs(own) < t else [1]
                 found[n, k, : len(weights)] = weights[: found.shape[2]]
         return {"spectrum": found}
 

@@ -137,7 +137,8 @@ class Correlation(_Probed):
         if not self._has_closed_form(gas):
             return {}
         place = gas.site, gas.t[:, None], gas.density
-        return {"correlation": exact.operator_correlation(gas.operator, self.probe.given, *place)}
+        found = exact.operator_correlation(gas.operator, self.probe.given, *place, q=self.probe.q)
+        return {"correlation": found}
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,7 @@ class Otoc(_Probed):
         if not self._has_closed_form(gas):
             return {}
         place = gas.site, gas.t[:, None], gas.density
-        return {"otoc": exact.operator_otoc(gas.operator, self.probe.given, *place)}
+        return {"otoc": exact.operator_otoc(gas.operator, self.probe.given, *place, q=self.probe.q)}
 
 
 @dataclass(frozen=True, eq=False)
