@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .aliases import Array
+from .foreign_channels import is_channel
 
 
 def is_foreign(value: object) -> bool:
@@ -19,6 +20,8 @@ def is_foreign(value: object) -> bool:
 def as_array(name: str, value: object) -> object:
     """The matrix of a QuTiP, Cirq, Qiskit or TeNPy object. Anything else comes back as it is."""
     convert = _converter(value)
+    if convert is not None and is_channel(value):
+        raise _refusal(name, value, "give a channel or a superoperator to circuits.channel")
     return value if convert is None else convert(name, value)
 
 

@@ -4,6 +4,8 @@ Stand-ins with the same packages and methods run everywhere.
 """
 
 import functools
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,6 +77,139 @@ def test_qiskit():
         assert_evolves_as((gate, x_on_first), (CNOT, np.kron(X, Z)))
     with pytest.raises(TypeError, match="Operator"):
         qh.evolve(circuit, Z, 1)
+
+
+# A complex channel that keeps neither the identity nor the transpose, and a state to try it on.
+def generic_kraus(q):
+    return haar(q, 3)[:, :q].reshape(q, q, q)
+
+
+def generic_state(q):
+    root = random_matrix(q, 5)
+    return root @ root.conj().T / np.linalg.norm(root) ** 2
+
+
+KRAUS, RHO = generic_kraus(2), generic_state(2)
+IMAGE = sum(k @ RHO @ k.conj().T for k in KRAUS)
+
+
+def assert_maps_state_to(noise, image, atol=1e-13):
+    """tr(O ρ) after one step, for a generic O, alone and as a part of a sequence."""
+    state, operator = generic_state(len(image)), random_matrix(len(image), 6)
+    for circuit in (qh.circuits.channel(noise), qh.circuits.sequence([noise])):
+        found = qh.evolve(circuit, operator, 1, cutoff=0).operator.to_mpo().to_dense()
+        assert abs(np.trace(found @ state) - np.trace(operator @ image)) < atol
+
+
+def assert_too_wide(noise):
+    with pytest.raises(ValueError, match=r"kraus must be a channel on one site.*on 2 sites"):
+        qh.circuits.channel(noise)
+    with pytest.raises(ValueError, match=r"parts\[1\] must be a channel on one site"):
+        qh.circuits.sequence([GATE, noise])
+
+
+def on_columns(kraus):
+    return sum(np.kron(k.conj(), k) for k in kraus)
+
+
+def qutip_stand_in(matrix, sizes):
+    members = {"issuper": True, "superrep": "super", "full": lambda _: matrix}
+    return stand_in("qutip", dims=[[sizes] * 2] * 2, **members)
+
+
+def qiskit_stand_in(matrix, sizes):
+    dims = dict.fromkeys(["input_dims", "output_dims"], lambda _: sizes)
+    return type("QuantumChannel", (), {"__module__": "qiskit.core", "data": matrix, **dims})()
+
+
+@pytest.fixture
+def stand_in_libraries(monkeypatch):
+    cirq = SimpleNamespace(
+        has_unitary=lambda _: False,
+        has_kraus=lambda _: True,
+        qid_shape=lambda x: x.sizes,
+        kraus=lambda x: x.kraus,
+    )
+    monkeypatch.setitem(sys.modules, "cirq", cirq)
+    monkeypatch.setitem(sys.modules, "qutip", SimpleNamespace(to_super=lambda x: x))
+    monkeypatch.setitem(sys.modules, "qiskit.quantum_info", SimpleNamespace(SuperOp=lambda x: x))
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda kraus, sizes: qutip_stand_in(on_columns(kraus), sizes),
+        lambda kraus, sizes: qiskit_stand_in(on_columns(kraus), sizes),
+        lambda kraus, sizes: stand_in("cirq", kraus=kraus, sizes=sizes),
+    ],
+    ids=["qutip", "qiskit", "cirq"],
+)
+def test_channels(wrap, stand_in_libraries):
+    assert_maps_state_to(wrap(KRAUS, [2]), IMAGE)
+    assert_maps_state_to(wrap(KRAUS * (1 + 1e-8), [2]), IMAGE)
+    assert_too_wide(wrap(generic_kraus(4), [2, 2]))
+    with pytest.raises(ValueError, match="normalise=True"):
+        qh.circuits.sequence([wrap(KRAUS * 1.001, [2])])
+    with pytest.raises(TypeError, match=r"circuits\.channel"):
+        qh.evolve(wrap(KRAUS, [2]), Z, 1)
+
+
+def test_a_map_that_is_not_completely_positive_is_refused(stand_in_libraries):
+    with pytest.raises(ValueError, match="completely positive"):
+        qh.circuits.channel(qutip_stand_in(SWAP, [2]))  # the transpose
+
+
+def test_channels_of_qutip():
+    qutip = pytest.importorskip("qutip")
+    for q, forms in [(2, [qutip.to_choi, qutip.to_chi, qutip.to_superpauli]), (3, [qutip.to_choi])]:
+        for form in [qutip.to_super, *forms]:
+            noise = qutip.kraus_to_super([qutip.Qobj(k) for k in generic_kraus(q)])
+            image = noise(qutip.Qobj(generic_state(q))).full()
+            assert_maps_state_to(form(noise), image)
+    generator = qutip.liouvillian(qutip.num(6) + qutip.position(6), [qutip.destroy(6)])
+    image = generator.expm()(qutip.Qobj(generic_state(6))).full()
+    listed = qh.circuits.channel(qutip.to_kraus(generator.expm())).kraus  # which misses by 1e-9
+    np.testing.assert_allclose(sum(listed @ generic_state(6) @ listed.conj().mT), image, atol=1e-8)
+    with pytest.raises(ValueError, match="Liouvillian"):
+        qh.circuits.channel(generator)
+    assert_too_wide(qutip.to_super(qutip.sigmax() & qutip.sigmaz()))
+
+
+def test_channels_of_qiskit():
+    info = pytest.importorskip("qiskit.quantum_info")
+    noise = info.Kraus(list(KRAUS))
+    for form in (info.Kraus, info.SuperOp, info.Choi, info.Chi, info.PTM, info.Stinespring):
+        assert_maps_state_to(form(noise), info.DensityMatrix(RHO).evolve(noise).data)
+    qutrit = info.Kraus(list(generic_kraus(3)))
+    assert_maps_state_to(qutrit, info.DensityMatrix(generic_state(3)).evolve(qutrit).data)
+    assert_too_wide(noise.tensor(noise))
+    with pytest.raises(ValueError, match="number of states"):
+        qh.circuits.channel(info.Kraus([np.eye(3)[:, :2]]))
+
+
+def test_errors_of_aer():
+    aer = pytest.importorskip("qiskit_aer.noise")
+    from qiskit.quantum_info import DensityMatrix
+
+    generic, weak = aer.kraus_error(list(KRAUS)), aer.thermal_relaxation_error(50, 70, 5e-6, 0.1)
+    for noise in (generic, weak, aer.PauliError(["Y", "I"], [0.1, 0.9])):
+        image = DensityMatrix(RHO).evolve(noise.to_quantumchannel()).data
+        assert_maps_state_to(noise, image, atol=1e-7 if noise is weak else 1e-13)
+    assert_maps_state_to(generic.to_instruction(), IMAGE)
+    assert_too_wide(aer.depolarizing_error(0.1, 2))
+
+
+def test_channels_of_cirq():
+    cirq = pytest.importorskip("cirq")
+    qubit, generic = cirq.LineQubit(0), cirq.KrausChannel(list(KRAUS))
+    two_steps = cirq.Circuit(generic(qubit), cirq.T(qubit), cirq.amplitude_damp(0.3)(qubit))
+    simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
+    for noise in (generic, generic(qubit), cirq.depolarize(0.2), two_steps):
+        circuit = cirq.Circuit(noise(qubit) if isinstance(noise, cirq.Gate) else noise)
+        image = simulator.simulate(circuit, initial_state=RHO.copy()).final_density_matrix
+        assert_maps_state_to(noise, image)
+    assert_too_wide(cirq.depolarize(0.1, n_qubits=2))
+    assert_evolves_as((qh.circuits.sequence([cirq.CNOT]), Z), (CNOT, Z))
 
 
 def test_tenpy():

@@ -5,17 +5,34 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ...support import checks
-from ...support.aliases import Array, MatrixLike
+from ...support import checks, foreign_channels
+from ...support.aliases import Array, MatrixLike, QutipOperator
+from ...support.rounding import STEP_ROUNDING
 from ..gates.maps import LocalMap
 from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, dense
 from ..operators.matrices import check_local_dimension, one_site_matrices
 from ..text.recipes import Request, named
 from .circuit import Circuit, Layer
+
+# Qiskit drops each Kraus operator with a weight below 1e-8, and QuTiP each below 1e-9.
+_LIBRARY_ROUNDING = 1e-7
+_LOST_DIGITS = 0.01  # a larger defect is a mistake, which `normalise` would only hide
+_NEWTON_STEPS = 6  # each squares the defect
+
+
+class _QiskitChannel(Protocol):
+    def input_dims(self) -> object: ...
+
+
+class _CirqChannel(Protocol):
+    def _num_qubits_(self) -> int: ...
+
+
+ChannelLike: TypeAlias = QutipOperator | _QiskitChannel | _CirqChannel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -47,23 +64,50 @@ class Channel(Circuit, kind="channel"):
 
 
 def _read_kraus(request: Request) -> dict[str, Any]:
-    return {"kraus": [request.matrix(text.strip()) for text in request.listed.split(";")]}
+    """MATRIX;MATRIX;..., perhaps ending in ;normalise."""
+    texts, arguments = [text.strip() for text in request.listed.split(";")], {}
+    if texts[-1] == "normalise":
+        texts, arguments = texts[:-1], {"normalise": True}
+    return {"kraus": [request.matrix(text) for text in texts], **arguments}
 
 
 @named("channel", read=_read_kraus)
-def channel(kraus: Iterable[MatrixLike]) -> Circuit:
+def channel(kraus: Iterable[MatrixLike] | ChannelLike, *, normalise: bool = False) -> Circuit:
     """The channel ρ -> Σ K ρ K† on every site, which acts on an operator as O -> Σ K† O K.
 
     Args:
-        kraus: One or more q x q matrices K, or their names, with Σ K†K = 1.
+        kraus: One or more q x q matrices K, or their names, with S = Σ K†K = 1. Or a one-site
+            channel of Qiskit or Cirq, or a superoperator of QuTiP. If S misses 1 by 1e-10 to 1e-7,
+            as after those libraries' conversions, each K becomes K S^(-1/2).
+        normalise: Whether to do that up to a miss of 0.01, for matrices that have lost digits.
     """
-    if isinstance(kraus, str) or not isinstance(kraus, Iterable) or getattr(kraus, "ndim", 3) == 2:
-        raise TypeError(f"kraus must be a list of matrices, got {kraus!r:.60}")
-    listed = {f"kraus[{n}]": x for n, x in enumerate(kraus)}
-    matrices = one_site_matrices(listed) if listed else []
-    if len(shapes := {matrix.shape for matrix in matrices}) != 1:
-        raise ValueError(f"kraus must be one or more matrices of one shape, got {sorted(shapes)}")
-    return _checked(np.array(matrices), "a channel")
+    if not isinstance(normalise, bool | np.bool_):
+        raise TypeError(f"normalise must be True or False, got {normalise!r:.60}")
+    allowed = _LOST_DIGITS if normalise else _LIBRARY_ROUNDING
+    if foreign_channels.is_channel(kraus):
+        return foreign_channel("kraus", kraus, allowed)
+    matrices = _listed(kraus)
+    # Exact enough matrices stay as they were given, since keys and stored runs hold them.
+    if normalise or not _trace_defect(matrices) <= UNITARITY_TOLERANCE:
+        matrices = _normalised("kraus", matrices, allowed)
+    return Channel(q=matrices.shape[-1], kraus=matrices)
+
+
+def foreign_channel(name: str, value: object, allowed: float = _LIBRARY_ROUNDING) -> Channel:
+    """From argument `name`, which is another library's channel to within `allowed`."""
+    images = checks.finite(name, foreign_channels.superoperator(name, value))
+    q = _local_dimension(len(images))
+    choi = checks.real_if_possible(images.swapaxes(1, 2).reshape(q * q, q * q))
+    weights, vectors = np.linalg.eigh(choi)
+    if (defect := max(-weights[0], abs(choi - choi.conj().T).max())) > allowed:
+        generator = "If it is a Liouvillian L, pass the exponential of L dt"
+        raise ValueError(
+            f"{name} must be completely positive to {allowed:g}, but its Choi matrix misses that "
+            f"by {defect:.2g}. {_remedy(defect, generator)}"
+        )
+    present = weights > STEP_ROUNDING * weights[-1]
+    kraus = (vectors * (present * abs(weights)) ** 0.5).T.reshape(-1, q, q)
+    return Channel(q=q, kraus=_normalised(name, kraus, allowed)[present])
 
 
 @named("depolarising", "depolarising noise")
@@ -77,7 +121,7 @@ def depolarising(p: float, q: int = 2) -> Circuit:
     p, q = _probability(p), _local_dimension(q)
     units = np.eye(q * q).reshape(-1, q, q)
     kraus = np.array([(1 - p) ** 0.5 * np.eye(q), *(p / q) ** 0.5 * units])
-    return _checked(kraus, f"depolarising, p = {p:g}")
+    return Channel(q=q, kraus=kraus, name=f"depolarising, p = {p:g}")
 
 
 @named("dephasing", "dephasing")
@@ -91,7 +135,7 @@ def dephasing(p: float, q: int = 2) -> Circuit:
     p, q = _probability(p), _local_dimension(q)
     projectors = np.eye(q)[:, None] * np.eye(q)[:, :, None]
     kraus = np.array([(1 - p) ** 0.5 * np.eye(q), *p**0.5 * projectors])
-    return _checked(kraus, f"dephasing, p = {p:g}")
+    return Channel(q=q, kraus=kraus, name=f"dephasing, p = {p:g}")
 
 
 @named("amplitude_damping", "amplitude damping")
@@ -99,7 +143,7 @@ def amplitude_damping(p: float) -> Circuit:
     """On every qubit, state 1 decays to state 0 with the probability `p`."""
     p = _probability(p)
     kraus = np.array([[[1, 0], [0, (1 - p) ** 0.5]], [[0, p**0.5], [0, 0]]])
-    return _checked(kraus, f"amplitude damping, p = {p:g}")
+    return Channel(q=2, kraus=kraus, name=f"amplitude damping, p = {p:g}")
 
 
 def _probability(p: object) -> float:
@@ -114,13 +158,48 @@ def _local_dimension(q: object) -> int:
     return size
 
 
-def _checked(kraus: Array, name: str) -> Channel:
-    q = _local_dimension(kraus.shape[-1])
-    with np.errstate(over="ignore", invalid="ignore"):
-        defect = abs(LocalMap(kraus, kraus)(np.eye(q)) - np.eye(q)).max()
-    if not defect <= UNITARITY_TOLERANCE:
-        raise ValueError(
-            f"kraus must preserve the trace to {UNITARITY_TOLERANCE:g}, but the largest entry of "
-            f"Σ K†K - 1 is {defect:.2g}"
+def _listed(kraus: object) -> Array:
+    if isinstance(kraus, str) or not isinstance(kraus, Iterable) or getattr(kraus, "ndim", 3) == 2:
+        raise TypeError(
+            "kraus must be a list of matrices, or a channel of Qiskit, QuTiP or Cirq; "
+            f"got {kraus!r:.60}"
         )
-    return Channel(q=q, kraus=kraus, name=name)
+    listed = {f"kraus[{n}]": x for n, x in enumerate(kraus)}
+    matrices = one_site_matrices(listed) if listed else []
+    if len(shapes := {matrix.shape for matrix in matrices}) != 1:
+        raise ValueError(f"kraus must be one or more matrices of one shape, got {sorted(shapes)}")
+    _local_dimension(len(matrices[0]))
+    return np.array(matrices)
+
+
+def _excess(kraus: Array) -> Array:
+    """Σ K†K - 1."""
+    one = np.eye(kraus.shape[-1])
+    return LocalMap(kraus, kraus)(one) - one
+
+
+def _trace_defect(kraus: Array) -> float:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(abs(_excess(kraus)).max())
+
+
+def _normalised(name: str, kraus: Array, allowed: float) -> Array:
+    """K S^(-1/2), by Newton's steps, which unlike an SVD keep the zeros of a conservation law."""
+    if not (defect := _trace_defect(kraus)) <= allowed:
+        mistake = "Look for an operator that is missing, lacks its weight, or is given as K†"
+        raise ValueError(
+            f"{name} must preserve the trace to {allowed:g}, but the largest entry of Σ K†K - 1 is "
+            f"{defect:.2g}. {_remedy(defect, mistake)}"
+        )
+    for _ in range(_NEWTON_STEPS):
+        kraus = kraus - kraus @ _excess(kraus) / 2
+    return kraus
+
+
+def _remedy(defect: float, otherwise: str) -> str:
+    if not defect <= _LOST_DIGITS:
+        return otherwise
+    return (
+        "If it has only lost digits, use circuits.channel(kraus, normalise=True), "
+        "or end the name of the channel in ;normalise"
+    )

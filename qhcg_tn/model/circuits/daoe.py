@@ -54,6 +54,6 @@ def daoe(length: int, gamma: float, q: int = 2) -> Circuit:
         gamma: The damping for each further factor.
         q: The number of states of a site.
     """
-    spared = checks.whole_number("length", length, low=0)
+    spared = checks.whole_number("length", length, 0, 2**63)
     gamma = checks.real_number("gamma", gamma, low=0)
     return Daoe(q=check_local_dimension(q), spared=spared, gamma=gamma)

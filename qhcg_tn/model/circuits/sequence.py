@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, Self
 
-from ...support import checks
+from ...support import checks, foreign_channels
 from ...support.aliases import CircuitLike
 from ..gates.unitaries import Gate
 from ..text.captions import Caption
 from ..text.reading import number
 from ..text.recipes import Request, named, recipe
 from . import stored
+from .channels import ChannelLike, foreign_channel
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
 from .disorder import Disorder
 from .varying import as_circuit
 
 _SEEDS_APART = 10**12  # so that no part of one seed's circuit comes again under another seed
+_MOST_PARTS = 100_000  # with every inner sequence written out
+_DEEPEST = 100  # levels, each of which takes several frames of Python's stack
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Sequence(Captioned, kind="sequence"):
+    """What is asked for at each layer or level is cached, so that work is linear in the parts."""
+
     parts: tuple[Circuit, ...]
 
     def layers(self, step: int) -> list[Layer]:
@@ -47,9 +54,9 @@ class Sequence(Captioned, kind="sequence"):
 
     @property
     def known_gates(self) -> list[Gate]:
-        return [gate for part in self.parts for gate in part.known_gates]
+        return list({id(gate): gate for part in self.parts for gate in part.known_gates}.values())
 
-    @property
+    @cached_property
     def caption(self) -> Caption:
         typeset = (part.caption.in_full().typeset for part in self.parts)
         return Caption(", then ".join(part.label for part in self.parts), ", then ".join(typeset))
@@ -62,23 +69,23 @@ class Sequence(Captioned, kind="sequence"):
     def clock(self) -> Clock:
         return Clock(self.dt, "period")
 
-    @property
+    @cached_property
     def pattern_length(self) -> int:
         return math.lcm(*(part.pattern_length for part in self.parts))
 
-    @property
+    @cached_property
     def trims_tails(self) -> bool:
         return any(part.trims_tails for part in self.parts)
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         return any(part.varies for part in self.parts)
 
-    @property
+    @cached_property
     def is_opaque(self) -> bool:
         return any(part.is_opaque for part in self.parts)
 
-    @property
+    @cached_property
     def has_layers(self) -> bool:
         return all(part.has_layers for part in self.parts)
 
@@ -90,6 +97,8 @@ class Sequence(Captioned, kind="sequence"):
         return [part.as_given() for part in self.parts]
 
     def on(self, sites: range | None) -> Self:
+        if sites == self.sites:
+            return self
         return replace(self._each(lambda part: part.on(sites)), sites=sites)
 
     def afresh(self) -> Circuit:
@@ -110,6 +119,19 @@ class Sequence(Captioned, kind="sequence"):
         count = width + sum(part.expected_sites(width, t) - width for part in self.parts)
         return count if self.sites is None else min(count, len(self.sites))
 
+    @cached_property
+    def _size(self) -> int:
+        """The number of its parts, with every inner sequence written out."""
+        return sum(part._size if isinstance(part, Sequence) else 1 for part in self.parts)
+
+    @cached_property
+    def _depth(self) -> int:
+        return 1 + max(part._depth if isinstance(part, Sequence) else 0 for part in self.parts)
+
+    def _written_out(self) -> tuple[Circuit, ...]:
+        inner = (x._written_out() if isinstance(x, Sequence) else (x,) for x in self.parts)
+        return tuple(itertools.chain.from_iterable(inner))
+
     def _each(self, change: Callable[[Circuit], Circuit]) -> Self:
         parts = tuple(map(change, self.parts))
         return self if parts == self.parts else replace(self, parts=parts)
@@ -125,12 +147,13 @@ def _read_parts(request: Request) -> dict[str, Any]:
 
 
 @named("sequence", read=_read_parts)
-def sequence(parts: Iterable[CircuitLike], period: float | None = None) -> Circuit:
+def sequence(parts: Iterable[CircuitLike | ChannelLike], period: float | None = None) -> Circuit:
     """Step n is step n of each part in turn. The first acts first on what is evolved.
 
     Args:
-        parts: Circuits, gates, their names, or functions (layer, site). A gate makes one layer in
-            each step, on even and on odd bonds in turn.
+        parts: Circuits, gates, their names, functions (layer, site), or one-site channels of
+            Qiskit, QuTiP or Cirq. A gate makes one layer in each step, on even and on odd bonds in
+            turn. There may be 100,000 parts, counting all those of inner sequences.
         period: The physical time of a step. By default it is the sum of the parts' times, of which
             only Hamiltonians have any.
 
@@ -142,8 +165,9 @@ def sequence(parts: Iterable[CircuitLike], period: float | None = None) -> Circu
     """
     if isinstance(parts, str) or not isinstance(parts, Iterable) or getattr(parts, "ndim", 3) == 2:
         raise TypeError(f"parts must be a list of circuits or gates, got {parts!r:.60}")
-    built = (recipe(x, None, None).built() if isinstance(x, str) else x for x in parts)
-    circuits = tuple(map(as_circuit, built))
+    listed = list(itertools.islice(parts, _MOST_PARTS + 1))
+    _check_size(listed)
+    circuits = tuple(_as_part(f"parts[{n}]", x) for n, x in enumerate(listed))
     if len(sizes := {part.q for part in circuits}) != 1:
         raise ValueError(f"parts must be one or more circuits of one q, got q = {sorted(sizes)}")
     if period is None:
@@ -151,4 +175,20 @@ def sequence(parts: Iterable[CircuitLike], period: float | None = None) -> Circu
     elif not (period := checks.real_number("period", period)) > 0:
         raise ValueError(f"period must be positive, got {period}")
     length = min((part.length for part in circuits if part.length is not None), default=None)
-    return Sequence(q=sizes.pop(), parts=circuits, dt=period, length=length)
+    whole = Sequence(q=sizes.pop(), parts=circuits, dt=period, length=length)
+    # Keys and stored runs hold the nesting, so it stays wherever the stack has room for it.
+    return whole if whole._depth <= _DEEPEST else replace(whole, parts=whole._written_out())
+
+
+def _check_size(parts: list[Any]) -> None:
+    if (size := sum(x._size if isinstance(x, Sequence) else 1 for x in parts)) > _MOST_PARTS:
+        raise ValueError(
+            f"parts must number at most {_MOST_PARTS:,}, counting all those of inner sequences; "
+            f"got {size:,} or more. For a long drive, give the gates as a function (layer, site)"
+        )
+
+
+def _as_part(name: str, part: object) -> Circuit:
+    if foreign_channels.is_channel(part):
+        return foreign_channel(name, part)
+    return as_circuit(recipe(part, None, None).built() if isinstance(part, str) else part)
