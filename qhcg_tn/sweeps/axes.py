@@ -35,6 +35,7 @@ class Axes:
             raise ValueError(
                 f"a sweep may have at most {MOST_CASES} cases, got {self.count} from {self.sizes}"
             )
+        self._coordinates = self._labelled()  # now, so that nothing here can fail after the work
 
     def settings(self) -> Iterator[Settings]:
         """Each case's, in the order of the grid."""
@@ -43,6 +44,9 @@ class Axes:
             yield Settings(**dict(zip(keys, values, strict=True)), **self._fixed)
 
     def coordinates(self) -> dict[str, xr.Variable]:
+        return self._coordinates
+
+    def _labelled(self) -> dict[str, xr.Variable]:
         coordinates = {}
         for name, axis in self._axes.items():
             huge = any(isinstance(label, int) and abs(label) >= 2**63 for label in axis)
