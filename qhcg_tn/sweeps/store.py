@@ -1,7 +1,8 @@
 """A sweep's folder: `<key>.nc` for each finished case, and `unfinished/<key>.nc` for the others.
 
 A key only says where to look first. A file is used if its content is this case, up to rounding,
-whatever its name. So the stores of other machines and of earlier releases are reused too.
+whatever its name. So the stores of other machines and of earlier releases are reused too. Only a
+user's own observables, which no file can hold, are known by the name.
 """
 
 import bisect
@@ -27,6 +28,7 @@ from ..support import trees
 from ..support.files import clear_drafts, write_atomically
 from ..support.notices import warn
 from .keys import family
+from .own_functions import OwnFunctions
 
 _ROUNDING = 1e-14  # share of an array's largest entry by which two processors may differ
 _NEAR = 1e-11  # the same for the `_landmark` of a case
@@ -51,6 +53,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder, self._unfinished = folder.resolve(), folder.resolve() / "unfinished"
         self.folder.mkdir(parents=True, exist_ok=True)
+        self._functions = OwnFunctions()
         # What was there when the sweep began, by family. Earlier releases named no family.
         self._unread: dict[str, list[Path]] = collections.defaultdict(list)
         self._listed: dict[str, list[_Listed]] = collections.defaultdict(list)
@@ -61,8 +64,11 @@ class Store:
 
     def find(self, problem: Problem, key: str) -> Found:
         wanted, head_start = _Wanted(problem), None
+        key = self._functions.key(problem, key)
         for path in itertools.chain([self._file(key)], self._candidates(wanted)):
             if (run := _read(path)) is None or not wanted.is_stage(run, path.stem):
+                continue
+            if not self._functions.gave(problem, run, path.stem):
                 continue
             done = run.last.t == problem.t and run.data.status == "finished"
             if done and path.parent == self.folder:
