@@ -11,6 +11,7 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import re
 import site
 import sys
 import sysconfig
@@ -46,14 +47,14 @@ class OwnFunctions:
     def key(self, problem: Problem, key: str) -> str:
         """The case's key, with the signature of its functions if they have one."""
         signed = self._signature(problem)
-        return key if signed is None else f"{key}-{signed}"
+        return key if signed is None else f"{key}_{signed}"
 
     def gave(self, problem: Problem, run: StoredRun, key: str) -> bool:
         """Whether they gave the values before the last step of this run, stored under `key`."""
         if (extras := _extras(problem)) is None:
             return True
         unseen = any(extras.functions.keys() & row.keys() for row in run.rows[1 : run.last.t])
-        if unseen and self._signature(problem) not in key.split("-"):
+        if unseen and self._signature(problem) not in re.split("[-_]", key):
             return False
         first = problem.operator_at(Snapshot(problem.initial))
         return extras.reproduces(run.rows[0], first) is not False
