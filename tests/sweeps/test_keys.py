@@ -13,6 +13,7 @@ from qhcg_tn.runs.checking import checked_problem
 from qhcg_tn.runs.files import netcdf
 from qhcg_tn.runs.run import begin, to_bytes
 from qhcg_tn.sweeps.keys import fingerprint
+from qhcg_tn.sweeps.own_functions import OwnFunctions
 from qhcg_tn.sweeps.store import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
@@ -116,10 +117,12 @@ def test_no_changed_setting_passes_for_a_finished_case(tmp_path, without_hdf5):
     assert len(set(keys)) == len(keys)
     # Cases find each other by content, so each goes under a name that is not its key.
     for n, case in enumerate(cases):
-        Store(tmp_path).keep(f"case{n}", bytes(to_bytes(begin(case).extend())), True)
+        Store(tmp_path).keep(
+            OwnFunctions().key(case, f"case{n}"), bytes(to_bytes(begin(case).extend())), True
+        )
     store = Store(tmp_path)
     for n, (case, key) in enumerate(zip(cases, keys, strict=True)):
-        assert store.find(case, key).key == f"case{n}", case.settings
+        assert store.find(case, key).key == OwnFunctions().key(case, f"case{n}"), case.settings
 
 
 def last_bit(matrix):
