@@ -45,7 +45,7 @@ def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:
     rows: list[Row] = [{"norm": abs(last.chain.scale.as_number())} for _ in range(data.sizes["t"])]
     for observable in problem.recording.observables:
         observable.take_apart(data, rows, last.chain.sites)
-    if problem.stepper.origin.is_noisy and "moving_weight" not in data:
+    if "moving_weight" not in data and problem.stepper.origin.is_noisy:
         for row in rows:
             row |= _earlier_moving_weight(row, problem)
     return rows

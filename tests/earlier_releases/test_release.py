@@ -73,6 +73,10 @@ def test_each_flag_is_still_there(release, command):
 @pytest.mark.parametrize("path", sorted(DATA.rglob("*.nc")), ids=lambda path: path.stem)
 def test_each_sample_opens_whole(path):
     stored, data = xr.load_dataset(path), qh.load(path).data
+    if "moving_weight" in data and "moving_weight" not in stored:
+        # Earlier releases held the error against the part that moved at t = 0, not at t.
+        fallen = data.moving_weight[0] / data.moving_weight
+        stored["error_estimate"] = stored.error_estimate * fallen**0.5
     for name, variable in stored.variables.items():
         stem, _, part = name.rpartition("_")
         found = getattr(data[stem], part) if part in ("real", "imag") else data[name]

@@ -137,7 +137,7 @@ def test_a_saved_proof_loads_as_it_was(tmp_path):
 def test_an_exponential_gate_gives_up_and_claims_nothing(tmp_path):
     tmpa = qh.find_tmpa(qh.gates.permutation(3, seed=1), "diagonal")
     assert (tmpa.proved, tmpa.degree, tmpa.covers("1,1")) == (False, None, False)
-    assert "grew too fast" in tmpa.stopped and "proves nothing" in repr(tmpa)
+    assert "no set of tiles closed" in tmpa.stopped and "proves nothing" in repr(tmpa)
     uses = [
         lambda: tmpa.rank_bound(3),
         lambda: tmpa.evolved("1,1", 0),

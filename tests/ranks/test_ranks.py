@@ -64,7 +64,7 @@ def test_known_formulas():
     gas = qh.rank_growth("hardcore", "1,2", 80)
     # The largest rank of E^12 is t + 1 (docs/theory.md).
     assert list(gas.rank) == list(range(1, 82))
-    assert "not a proof" in repr(gas)
+    assert gas.proved and "a tMPA bounds it by 12t - 3" in repr(gas)
     assert 0 < gas.undercount_chance < 1e-4
     # `exact.rank` gives this for a generic operator at t = 100.
     assert qh.rank_growth("hardcore", t=20).formula(100) == 301

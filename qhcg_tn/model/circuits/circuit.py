@@ -196,8 +196,9 @@ class Circuit(abc.ABC):
     def is_unitary(self) -> bool:
         """Whether neither the first step nor the `known_gates` hold a channel."""
         layers = self.layers(0) if self.has_layers else []
-        is_noisy = any(isinstance(gate, Map) for gate in self.known_gates)
-        return all(layer.unitary for layer in layers) and not is_noisy
+        if not all(layer.unitary for layer in layers):
+            return False  # without building a channel, whose function a stored run may lack
+        return not any(isinstance(gate, Map) for gate in self.known_gates)
 
     def is_unitary_until(self, t: int) -> bool:
         """Whether the first `t` steps are known to hold no channel."""

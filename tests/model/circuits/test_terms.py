@@ -154,7 +154,9 @@ def test_a_drive_is_saved_extended_and_checked(tmp_path):
     ],
 )
 def test_a_function_of_the_site_is_taken_again(make, tmp_path):
-    qh.evolve(make(np.cos), "Y", 2).save(path := tmp_path / "run.nc")
+    (run := qh.evolve(make(np.cos), "Y", 2)).save(path := tmp_path / "run.nc")
+    xr.testing.assert_identical(qh.load(path).data, run.data)
+    np.testing.assert_array_equal(qh.load(path).operator.schmidt(0), run.operator.schmidt(0))
     with pytest.raises(ValueError, match="gate=circuit"):
         qh.load(path).extend(3)
     with pytest.raises(ValueError, match="differs"):
