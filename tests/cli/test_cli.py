@@ -91,13 +91,13 @@ def test_a_gate_printed_with_six_digits(capsys):
 
 def test_the_example_study_runs_once(capsys, tmp_path):
     text = (Path(__file__).parents[2] / "examples/study.toml").read_text()
-    text = text.replace("40", "20")  # the last layers take most of the time
+    text = text.replace("20", "4").replace("40", "8")  # the last layers take most of the time
     study = tmp_path / "study.toml"
     study.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     assert qhcg(capsys, "sweep study.toml")[0] == 0
     data = xr.load_dataset("study_results/sweep.nc")
-    exact = qh.exact.osee("1,0", 20)  # which does not use the engine
-    assert data.osee.sel(q=3, operator="1,0", t=20, cut=0) == pytest.approx(exact)
+    exact = qh.exact.osee("1,0", 8)  # which does not use the engine
+    assert data.osee.sel(q=3, operator="1,0", t=8, cut=0) == pytest.approx(exact)
     assert qhcg(capsys, "sweep study.toml")[1].count("True") == 6
     study.write_text(text.replace("[3, 4]", "[3]"))
     assert "earlier_1" in qhcg(capsys, "sweep study.toml")[1]
