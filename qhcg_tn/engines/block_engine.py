@@ -38,9 +38,10 @@ class BlockStepper(Stepper):
     def apply_gates(self, chain: Chain, gates: dict[int, Gate], width: int) -> tuple[Chain, Loss]:
         chain, actions = self._prepare(chain, gates)
         if width == 1:
-            tensors = list(chain.tensors)
+            tensors, distinct = list(chain.tensors), {id(x): x for x in actions.values()}
+            matrices = {key: action.matrix() for key, action in distinct.items()}
             for place, action in actions.items():
-                tensors[place] = on_site(action.matrix(), tensors[place])
+                tensors[place] = on_site(matrices[id(action)], tensors[place])
             return replace(chain, tensors=tuple(tensors)), Loss()
         threads = self._threads_for(chain)
         try:

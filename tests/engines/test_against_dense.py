@@ -53,17 +53,17 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("cutoff", [0, 1e-26])
 @pytest.mark.parametrize("case", CASES)
-def test_operator_and_every_spectrum(case, cutoff):
-    run = qh.evolve(*CASES[case], cutoff=cutoff)
+def test_operator_and_every_spectrum(case):
     dense = Dense(*CASES[case])
-    assert run.operator.sites == dense.sites
-    np.testing.assert_allclose(run.operator.to_mpo().to_dense(), dense.matrix, rtol=0, atol=1e-10)
-    for cut in dense.sites[:-1]:
-        weights = dense.schmidt(cut)
-        assert_same_spectrum(run.operator.schmidt(cut), weights)
-        assert run.data.osee.sel(t=run.t, cut=cut) == pytest.approx(entropy(weights), abs=1e-10)
+    spectra = {cut: dense.schmidt(cut) for cut in dense.sites[:-1]}
+    for run in (qh.evolve(*CASES[case], cutoff=cutoff) for cutoff in (0, 1e-26)):
+        assert run.operator.sites == dense.sites
+        matrix = run.operator.to_mpo().to_dense()
+        np.testing.assert_allclose(matrix, dense.matrix, rtol=0, atol=1e-10)
+        for cut, weights in spectra.items():
+            assert_same_spectrum(run.operator.schmidt(cut), weights)
+            assert run.data.osee.sel(t=run.t, cut=cut) == pytest.approx(entropy(weights), abs=1e-10)
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -52,7 +52,8 @@ def test_rounding_in_a_conserved_charge_is_not_trusted():
     assert trusted_until(run.data, "osee") < 60
     assert 20 < run.check_convergence().trusted_until["osee"] < 60
     found = run.operator.expectation("01", warn_if_unbounded=False)  # ZI - IZ is 2 in that state
-    assert abs(found - 2**0.5 * exact[-1]) <= found.bound
+    # Some processors leak nothing here, but the bound must have room for a last bit of O(0).
+    assert abs(found - 2**0.5 * exact[-1]) + 1e-16 <= found.bound
 
 
 def test_the_error_is_relative_to_what_still_moves():

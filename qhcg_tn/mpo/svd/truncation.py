@@ -23,7 +23,7 @@ def moving_factor(moving_share: float) -> float:
     return min(1, 10 * moving_share)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # not frozen, which would slow the thousands of tiny splits of the gas
 class Loss:
     """What splits on separate bonds have lost. Losses add."""
 
