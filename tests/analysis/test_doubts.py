@@ -99,7 +99,7 @@ def test_what_counts_as_a_gap():
     assert gap("site", [1, 3], [1, 4]) == 0.5
     assert gap("site", [1], [1, 4]) == 0  # beyond one cone there is nothing to compare
     assert gap("level", [1], [1, 4]) == 2  # but a Schmidt weight that one run lacks is 0
-    assert gap("level", [np.nan], [np.nan]) == 0
+    assert gap("level", [np.nan], [np.nan]) == gap("site", [np.nan], [np.nan]) == 0
 
 
 def test_without_a_check_the_most_specific_error_decides():
