@@ -23,14 +23,15 @@ def snapshots(stepper: Stepper, now: Snapshot, t: int) -> Iterator[Snapshot]:
             TruncationWarning,
         )
     while now.t < t:
+        was_zero = now.chain.is_zero
         try:
             with limited(stepper.memory_limit):
-                before, now = now, stepper.advance(now)
+                now = stepper.advance(now)
         except OverLimitError:
             raise
         except MemoryError:
             raise MemoryError(_advice(stepper, now, t)) from None
-        if now.chain.is_zero and not before.chain.is_zero:
+        if now.chain.is_zero and not was_zero:
             warn(
                 f"The noise has left nothing of the operator at {when(now.t)}. Its norm is 0 from "
                 "there on, and its entropies and weights have no meaning.",

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import weakref
 
 import psutil
 import pytest
@@ -14,6 +15,7 @@ from reference import Z, haar
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
+from qhcg_tn.engines.stepper import Stepper
 from qhcg_tn.runs.files import storage
 
 GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
@@ -152,3 +154,16 @@ def test_a_last_checkpoint_that_runs_out_of_memory_is_reported(tmp_path, monkeyp
     monkeypatch.setattr(storage, "to_bytes", short_of_memory)
     with pytest.warns(RuntimeWarning, match="No checkpoint at t = 3"):
         assert qh.evolve(GATE, E12, 3, checkpoint=tmp_path / "run.nc").status == "finished"
+
+
+def test_a_step_holds_no_chain_but_the_one_that_it_began_with(monkeypatch):
+    seen, alive, advance = [], [], Stepper.advance
+
+    def watched(self, before):
+        seen.append(weakref.ref(before.chain))
+        alive.append(sum(chain() is not None for chain in seen[1:]))  # the run keeps O(0)
+        return advance(self, before)
+
+    monkeypatch.setattr(Stepper, "advance", watched)
+    qh.evolve("xxz", "Z", 6, record=qh.Record(weights=True))
+    assert alive == [0, 1, 1, 1, 1, 1]
