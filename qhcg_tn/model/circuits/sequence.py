@@ -15,7 +15,7 @@ from ...support.aliases import CircuitLike
 from ..gates.unitaries import Gate
 from ..text.captions import Caption
 from ..text.reading import number
-from ..text.recipes import SEEDS_APART, Request, named, recipe
+from ..text.recipes import SEEDS_APART, Request, named, unseeded_part
 from . import stored
 from .channels import ChannelLike, foreign_channel
 from .circuit import Captioned, Circuit, Layer
@@ -202,4 +202,4 @@ def _check_size(parts: list[Any]) -> None:
 def _as_part(name: str, part: object) -> Circuit:
     if foreign_channels.is_channel(part):
         return foreign_channel(name, part)
-    return as_circuit(recipe(part, None, None).built() if isinstance(part, str) else part)
+    return as_circuit(unseeded_part(part) if isinstance(part, str) else part)

@@ -174,10 +174,10 @@ def as_circuit(source: object, start: int = 1, sites: range | None = None) -> Ci
     return source.on(sites)
 
 
-def _unseeded(text: str, q: int | None) -> Circuit | RandomCircuit:
+def _unseeded(text: str) -> Circuit | RandomCircuit:
     """What the name of a random gate or circuit stands for, before a run gives it a seed."""
-    made = Request(text, q).recipe().built()
-    return replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([text], q)
+    made = Request(text).recipe().built()
+    return replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([text])
 
 
 PIECES["unseeded"] = _unseeded

@@ -92,6 +92,7 @@ class Request:
     q: int | None = None
     seed: int | None = None
     files: Files = NO_FILES
+    awaits_seed: bool = False  # whether the run, and so its seed, is still to come
 
     @property
     def name(self) -> str:
@@ -125,8 +126,10 @@ class Request:
             return self.gate_file(self.text)
         return Recipe(self.name, entry.read(self) if entry.read else self._arguments(entry))
 
-    def part(self, text: str, seed_offset: int) -> Recipe:
+    def part(self, text: str, seed_offset: int) -> Recipe | str:
         """One of several circuits in a list, each of which needs a seed of its own."""
+        if self.awaits_seed:  # a list takes names too, and seeds them when the run begins
+            return text
         if self.seed is None:
             unseeded = replace(self, text=text).recipe()
             if unseeded.seed_is_optional or not unseeded.uses_seed:
@@ -170,11 +173,14 @@ class Request:
 
 
 def recipe(text: str, q: int | None, seed: int | None, files: Files = NO_FILES) -> Recipe:
-    """Of a part of a circuit. Without a `seed`, a random one is left to take that of the run."""
-    found = Request(text, q, seed, files).recipe()
-    if seed is None and "seed" in found.arguments:
-        return Recipe("unseeded", {"text": text, "q": q})
-    return found
+    """`Request.recipe`, under its released name."""
+    return Request(text, q, seed, files).recipe()
+
+
+def unseeded_part(text: str) -> Any:
+    """What a name in a Python list stands for. What is random in it takes the seed of the run."""
+    found = Request(text, awaits_seed=True).recipe()
+    return PIECES["unseeded"](text) if "seed" in found.arguments else found.built()
 
 
 def _built(item: Any) -> Any:

@@ -52,6 +52,8 @@ def test_a_factor_of_zero_leaves_the_other_values(own_seed):
         (sequence([qh.gates.haar_circuit(2)] * 2), "sequence:haar_circuit|haar_circuit"),
         (sequence(["haar", "haar_circuit"]), "sequence:haar|haar_circuit"),
         (qh.circuits.periodic(["haar", "haar"]), "periodic:haar;haar"),
+        (sequence(["periodic:haar;haar"]), "periodic:haar;haar"),
+        (sequence([f"sequence:haar_circuit|{NOISE}"]), f"sequence:haar_circuit|{NOISE}"),
     ],
 )
 def test_python_takes_the_seed_as_a_name_does(circuit, name, tmp_path):
