@@ -62,11 +62,8 @@ def ends(data: xr.Dataset, circuit: Circuit, support: range) -> dict[str, int]:
         ("left_end_from", left, left, left < support[0]),
         ("right_end_from", right, right - 1, right > support[-1]),
     ):
-        if (
-            is_beyond
-            and (steps := data.t.values[_may_be_on(site, cut, data, circuit, support)]).size
-        ):
-            found[name] = int(steps[0])
+        if is_beyond and (is_there := _may_be_on(site, cut, data, circuit, support)).any():
+            found[name] = int(data.t[is_there.argmax()])
     return found
 
 

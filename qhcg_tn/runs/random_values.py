@@ -16,9 +16,10 @@ def with_random_values(data: xr.Dataset, circuit: Circuit, last: Snapshot) -> xr
         return data
     names, sites = sorted(by_name), _sites(circuit.sites, last)
     values = [list(map(by_name[name].at, sites)) for name in names]
-    about = {"long_name": "random strength of the term that begins on a site", "table": "disorder"}
+    variable = "disorder_drawn" if "disorder" in data else "disorder"  # a user's own comes first
+    about = {"long_name": "random strength of the term that begins on a site", "table": variable}
     axes = {"disorder_name": names, "disorder_site": list(sites)}
-    return data.assign(disorder=xr.DataArray(values, axes, list(axes), attrs=about))
+    return data.assign({variable: xr.DataArray(values, axes, list(axes), attrs=about)})
 
 
 def _sites(line: range | None, last: Snapshot) -> range:

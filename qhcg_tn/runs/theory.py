@@ -107,14 +107,9 @@ def _add(
 
 def _exact_osee(operator: Array, t: Array, density: float | None) -> Array:
     """Each time costs a dense SVD if O creates particles, so late ones are thinned."""
-    stride = (
-        1
-        if Parts.of(operator, q=len(operator)).conserves_particles
-        else np.select([t > 500, t > 100], [50, 10], 1)
-    )
-    values = np.full(len(t), np.nan)
+    q, values = len(operator), np.full(len(t), np.nan)
+    is_cheap = Parts.of(operator, q=q).conserves_particles
+    stride = 1 if is_cheap else np.select([t > 500, t > 100], [50, 10], 1)
     with serial_blas():
-        values[t % stride == 0] = exact.osee(
-            operator, t[t % stride == 0], density=density, q=len(operator)
-        )
+        values[t % stride == 0] = exact.osee(operator, t[t % stride == 0], density=density, q=q)
     return values

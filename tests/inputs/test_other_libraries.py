@@ -53,6 +53,11 @@ def test_qutip():
     assert_evolves_as((qutip.Qobj(GATE), qutip.sigmax() & qutip.sigmaz()), (GATE, np.kron(X, Z)))
     with pytest.raises(TypeError, match="superoperator"):
         qh.evolve(qutip.to_super(qutip.sigmax()), Z, 1)
+    number, loss = qutip.num(4), qh.term(qutip.destroy(4), 0.5)
+    bosons = qh.circuits.trotter(qh.term(number**2), 0.05, jumps=[loss])
+    # The number decays at the rate 0.25, and its norm is the root of (0 + 1 + 4 + 9) / 4.
+    norm = qh.evolve(bosons, number, time=1).data["norm"][-1]
+    assert norm == pytest.approx(3.5**0.5 * np.exp(-0.25))
 
 
 def test_cirq():
@@ -77,6 +82,10 @@ def test_qiskit():
         assert_evolves_as((gate, x_on_first), (CNOT, np.kron(X, Z)))
     with pytest.raises(TypeError, match="Operator"):
         qh.evolve(circuit, Z, 1)
+    qutrit = qiskit.quantum_info.Statevector([0.6, 0.8, 0])
+    hamiltonian = qh.circuits.trotter(qh.term(np.diag(np.arange(9.0))), 0.1)
+    with pytest.raises(TypeError, match="plain matrix"):
+        qh.evolve(hamiltonian, qutrit, 1, sites=range(4), picture="schrodinger")
 
 
 # A complex channel that keeps neither the identity nor the transpose, and a state to try it on.

@@ -30,8 +30,8 @@ def legs_of(value: Any) -> Legs:
         return tuple(value.output_dims())[::-1]
     if hasattr(value, "_unitary_"):
         return _cirq_legs(value)
-    if hasattr(value, "num_qubits"):
-        return (2,) * value.num_qubits
+    if isinstance(count := getattr(value, "num_qubits", None), int):  # it is None for qutrits
+        return (2,) * count
     if hasattr(value, "get_leg_labels"):
         pairs = zip(value.get_leg_labels(), value.to_ndarray().shape, strict=True)
         return tuple(size for label, size in pairs if "*" not in label)

@@ -34,6 +34,15 @@ def test_the_dataset_holds_the_values_that_acted(tmp_path):
     assert qh.evolve(circuit, "X", 1).data.disorder_site.values.tolist() == [0, 1, 2]
 
 
+def test_an_own_observable_may_still_be_called_disorder(tmp_path):
+    circuit = trotter(qh.term("XX") + qh.term("Z", uniform(-2, 2)), 0.1)
+    record = qh.Record(extra={"disorder": lambda operator: operator.t})
+    qh.evolve(circuit, "X", 2, record=record).save(tmp_path / "run.nc")
+    data = qh.load(tmp_path / "run.nc").data
+    assert data.disorder.values.tolist() == [0, 1, 2]
+    np.testing.assert_array_equal(data.disorder_drawn, qh.evolve(circuit, "X", 2).data.disorder)
+
+
 @pytest.mark.parametrize("own_seed", [None, 3])
 def test_a_factor_of_zero_leaves_the_other_values(own_seed):
     field, coupling = qh.term("Z", uniform(-2, 2)), qh.term("ZZ", uniform(0, 1, own_seed))
