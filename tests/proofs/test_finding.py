@@ -2,9 +2,7 @@
 
 import functools
 import itertools
-import os
 import signal
-import threading
 
 import numpy as np
 import pytest
@@ -156,10 +154,16 @@ def test_the_search_stops_by_its_work_and_its_memory(monkeypatch, capsys):
     assert "memory limit" in qh.find_tmpa("hardcore", memory_limit="100 kB").stopped
 
 
-def test_ctrl_c_ends_the_search():
-    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        qh.find_tmpa(qh.gates.permutation(3, seed=1), effort=100)
+@pytest.mark.parametrize("guess", ["guess_tiles", "levels", "guess_automaton"])
+def test_ctrl_c_ends_the_search(guess, monkeypatch):
+    # Not by a timer, since Python drops a signal that lands in a callback of the collector.
+    monkeypatch.setattr(plan, guess, lambda *_: signal.raise_signal(signal.SIGINT))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            qh.find_tmpa("hardcore", "diagonal")
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_a_wrong_guess_is_not_called_proved(monkeypatch):
