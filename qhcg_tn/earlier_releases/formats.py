@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 import xarray as xr
 
-from ..model.circuits.circuit import Circuit
+from ..model.circuits.circuit import Circuit, edge_width
 from ..model.gates.unitaries import dense
 from ..support.aliases import Array
 from ..support.checks import real_if_possible
@@ -54,8 +54,7 @@ def ends(data: xr.Dataset, circuit: Circuit, support: range) -> dict[str, int]:
     """
     if (line := circuit.sites) is None:
         return {}
-    layers = circuit.layers(0) if circuit.has_layers else []
-    reach = max([2, *(layer.width for layer in layers)]) - 1
+    reach = edge_width(circuit.layers(0) if circuit.has_layers else [])
     left, right = line[:reach][-1], line[-reach:][0]  # the innermost sites that miss a gate
     found = {}
     for name, site, cut, is_beyond in (

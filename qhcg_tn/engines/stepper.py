@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..model.circuits.circuit import Circuit, Layer
+from ..model.circuits.circuit import Circuit, Layer, edge_width
 from ..model.circuits.stored import checksum
 from ..model.gates.ensemble import Ensemble, background, check_stationary
 from ..model.gates.maps import Acting, Engine
@@ -207,7 +207,7 @@ class Stepper(Engine, abc.ABC):
         """Until the operator has weight where a gate is missing, the chain could be infinite."""
         if (line := self.circuit.sites) is None:
             return now
-        reach = max([2, *(layer.width for layer in layers)]) - 1
+        reach = edge_width(layers)
         return replace(
             now,
             left_end_from=now.left_end_from or self._arrival(now, line[:reach]),

@@ -388,6 +388,11 @@ class Captioned(Circuit):
         return self.caption.in_full().label
 
 
+def edge_width(layers: list[Layer]) -> int:
+    """How many sites at each end of an open chain miss a gate of these layers."""
+    return max([2, *(layer.width for layer in layers)]) - 1
+
+
 def not_stored(what: str, given: str = "circuit") -> ValueError:
     """The error for going on with a run whose file could not hold all of its circuit."""
     advice = f"pass the {given} again as extend(t, gate={given})"

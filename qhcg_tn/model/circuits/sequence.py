@@ -12,15 +12,17 @@ from typing import Any, Self
 
 from ...support import checks, foreign_channels
 from ...support.aliases import CircuitLike
+from ..gates.library import RandomCircuit
 from ..gates.unitaries import Gate
 from ..text.captions import Caption
 from ..text.reading import number
-from ..text.recipes import SEEDS_APART, Request, named, unseeded_part
+from ..text.recipes import SEEDS_APART, Request, named
 from . import stored
 from .channels import ChannelLike, foreign_channel
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
 from .disorder import Disorder
+from .periodic import periodic
 from .varying import as_circuit
 
 _MOST_PARTS = 100_000  # with every inner sequence written out
@@ -202,4 +204,13 @@ def _check_size(parts: list[Any]) -> None:
 def _as_part(name: str, part: object) -> Circuit:
     if foreign_channels.is_channel(part):
         return foreign_channel(name, part)
-    return as_circuit(unseeded_part(part) if isinstance(part, str) else part)
+    return as_circuit(_from_name(part) if isinstance(part, str) else part)
+
+
+def _from_name(text: str) -> object:
+    """What is random in it is left to take the seed of the run."""
+    recipe = Request(text, awaits_seed=True).recipe()
+    made = recipe.built()
+    if "seed" not in recipe.arguments:
+        return made
+    return replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([text])

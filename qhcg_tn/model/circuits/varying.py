@@ -18,7 +18,6 @@ from ..gates.unitaries import Gate, as_gate
 from ..operators.arguments import warn_if_swapped
 from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
-from ..text.recipes import PIECES, Request
 from .circuit import Captioned, Circuit, Layer, not_stored
 from .disorder import Disorder, of_gates, stored_source
 from .periodic import Periodic, periodic
@@ -172,15 +171,6 @@ def as_circuit(source: object, start: int = 1, sites: range | None = None) -> Ci
         gate = as_gate("gate", source)
         source = Periodic(q=check_local_dimension(math.isqrt(gate.shape[0])), gates=(gate,))
     return source.on(sites)
-
-
-def _unseeded(text: str) -> Circuit | RandomCircuit:
-    """What the name of a random gate or circuit stands for, before a run gives it a seed."""
-    made = Request(text).recipe().built()
-    return replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([text])
-
-
-PIECES["unseeded"] = _unseeded
 
 
 def _is_function(source: object) -> TypeGuard[GateFunction]:

@@ -177,12 +177,6 @@ def recipe(text: str, q: int | None, seed: int | None, files: Files = NO_FILES) 
     return Request(text, q, seed, files).recipe()
 
 
-def unseeded_part(text: str) -> Any:
-    """What a name in a Python list stands for. What is random in it takes the seed of the run."""
-    found = Request(text, awaits_seed=True).recipe()
-    return PIECES["unseeded"](text) if "seed" in found.arguments else found.built()
-
-
 def _built(item: Any) -> Any:
     if isinstance(item, list):
         return list(map(_built, item))
