@@ -5,7 +5,8 @@ import xarray as xr
 
 from .variables import CLOCKS
 
-_ERRORS = ("discarded_weight", "error_estimate", "expectation_bound")  # and each `<name>_error`
+# With each `<name>_error`, those of which a mean gets the largest.
+_ERRORS = ("discarded_weight", "error_estimate", "expectation_bound", "chosen_cutoff")
 
 
 def usable_seeds(data: xr.Dataset) -> xr.Dataset:
@@ -24,7 +25,7 @@ def mean_over_seeds(data: xr.Dataset) -> xr.Dataset:
 
     Times that some seed has not reached are NaN, since a mean over the rest would be biased.
     The mean is trusted only as long as every seed is, so it gets the largest of their errors, and
-    the earliest of their steps `..._from` which something went wrong.
+    the earliest of their verdicts and of their steps `..._from` which something went wrong.
     """
     if "seed" not in data.dims:
         return data
@@ -35,7 +36,7 @@ def mean_over_seeds(data: xr.Dataset) -> xr.Dataset:
             continue
         is_error = str(name).endswith("_error") or name in _ERRORS
         is_timed = bool(CLOCKS.keys() & set(values.dims))
-        is_first_step = str(name).endswith("_from") and not is_timed
+        is_first_step = str(name).endswith(("_from", "_trusted_until")) and not is_timed
         if is_first_step or name == "dt":  # a mean of equal steps could round
             mean[name] = values.min("seed")
         else:

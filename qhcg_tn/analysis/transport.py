@@ -14,7 +14,7 @@ from . import variables
 from .fits import FEWEST_POINTS, PLUS_MINUS, GrowthFit, fit_growth
 from .seeds import mean_over_seeds
 from .spreading import MOST_DRIFT, connected, spreading
-from .trust import AT_END, TRUNCATED, left_out, trusted_until
+from .trust import AT_END, TRUNCATED, left_out, trusted_until, verdict_on
 from .variables import clock_of, dataset, first_end, pattern_length, physical_times, setting
 
 # In the Ising chain, truncation spoils D(t) by about the share by which it moves the energy.
@@ -159,9 +159,10 @@ def _variance_trusted_until(data: xr.Dataset, drift: xr.DataArray) -> tuple[int,
 
     A check of the correlation does not count, since the variance weighs its faint tails most.
     """
-    if "correlation_variance" in data and "trusted_until" in data.correlation_variance.attrs:
+    if "correlation_variance" in data and verdict_on(data, "correlation_variance") is not None:
         return trusted_until(data, "correlation_variance"), ""
     unchecked = data.assign(correlation=data.correlation.drop_attrs())
+    unchecked = unchecked.drop_vars("correlation_trusted_until", errors="ignore")
     bounded = trusted_until(unchecked, "correlation")
     steps = drift[drift.dims[0]].values
     steady = steps[np.logical_and.accumulate(drift.values <= _SMALL_DRIFT)][-1]

@@ -6,23 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import entr
 
 from ..model.circuits.clock import Clock
+from ..mpo.svd.truncation import moving_factor
 from ..support.aliases import Array, HasData
 from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summarised, Summary
 from .errors import moving_weight, rounding_error
-from .variables import CLOCKS, clock_of, setting
+from .variables import CLOCKS, clock_of, is_central, setting
 
 MOST_ERROR = 0.01  # without a convergence check, a relative error counts as small up to here
 _MARGIN = 10  # on the typical rounding, since a verdict rests on it
 _ROUNDING = _MARGIN * STEP_ROUNDING
 _FINEST = 1e-6  # rounding below this share of a signal is harmless, whatever the tolerance
 _SETTLED = 0.01  # an error bound this far below the tolerance settles it without a repeat
-_HARDLY_LESS = 0.7  # a repeat that drops this share of what the run did would make the same errors
+_HARDLY_LESS = 0.7  # a repeat that may make this share of the run's error is too like it to tell
+_OFF_CENTRE = 10  # margin on the OSEE's known error at the central cut, to speak for the others
 _SEEN = 1 / 25  # a repeat must be right to a fifth of a signal's amplitude, so to this in weight
 TRUNCATED, AT_END = " for their truncation", ", as an end of the chain matters"
 SPARSE = "it was not recorded at every step, which a comparison needs"
+DROWNED = "the part of the operator that moves is lost in rounding"
+INCURABLE = SPARSE, DROWNED  # by any tighter settings
+VERDICT = "trusted_until"  # an attribute of a run's variable; a sweep has `<name>_trusted_until`
 
 
 class Yardstick(NamedTuple):
@@ -37,6 +43,7 @@ class Yardstick(NamedTuple):
             drops them first, so the two then disagree for a while, which sparse times could miss.
         by_agreement: Whether it can be right while most of the operator is lost, as the spread of a
             conserved density can. How much the two runs dropped then says nothing.
+        order: Its error falls at least as this power of the weight dropped.
     """
 
     unit: float
@@ -44,6 +51,7 @@ class Yardstick(NamedTuple):
     worth_a_repeat: bool = True
     needs_every_step: bool = False
     by_agreement: bool = False
+    order: float = 0.5
 
     def scale(self, values: xr.DataArray) -> tuple[float, float]:
         """The size that errors are held against, and how much of the operator is seen, up to 1."""
@@ -84,26 +92,41 @@ class Convergence(Summarised):
         return Summary([caption], table)
 
 
+class Verdict(NamedTuple):
+    """As the fields of a `Convergence`."""
+
+    trusted_until: dict[str, int]
+    differences: xr.Dataset
+    withheld: dict[str, str]
+
+
 def compare(
-    data: xr.Dataset, tighter: xr.Dataset, tolerance: float, yardsticks: Mapping[str, Yardstick]
-) -> tuple[dict[str, int], xr.Dataset, dict[str, str]]:
-    """`trusted_until`, `differences` and `withheld` of a `Convergence`."""
+    looser: xr.Dataset, tighter: xr.Dataset, tolerance: float, yardsticks: Mapping[str, Yardstick]
+) -> Verdict:
+    """How long two runs agree in each variable, for a reason other than a common error."""
     differences, trusted, withheld = {}, {}, {}
-    for name in filter(data.__contains__, yardsticks):
-        if name not in tighter:  # the reference stopped before the first recorded time
+    for name in filter(looser.__contains__, yardsticks):
+        if name not in tighter:  # it stopped before the first recorded time
             trusted[name] = 0
             continue
-        differences[name] = largest_gap(data[name], tighter[name], yardsticks[name])
-        times = differences[name][differences[name].dims[0]].values
-        doubts = _doubts(name, data.sel(t=times), tighter.sel(t=times), tolerance, yardsticks[name])
-        agreed = differences[name].values <= tolerance
+        gap = largest_gap(looser[name], tighter[name], yardsticks[name])
+        times = gap[gap.dims[0]].values
+        run, repeat = (x.sel({"t": times, gap.dims[0]: times}) for x in (looser, tighter))
+        if name == "osee":  # where the exact value is known, both must meet that too
+            for either in (x for x in (run, repeat) if "osee_error" in x):
+                gap = gap.copy(data=np.fmax(gap.values, either.osee_error.values))
+        agreed = np.logical_and.accumulate(gap.values <= tolerance)
+        doubts = _doubts(name, run, repeat, tolerance, yardsticks[name], agreed)
         count = int(np.logical_and.accumulate(agreed & (doubts == "")).sum())
-        trusted[name] = int(times[:count].max(initial=0))
-        if count < len(times) and agreed[count]:
+        trusted[name], differences[name] = int(times[:count].max(initial=0)), gap
+        if count < len(times) and (agreed[count] or doubts[count] in INCURABLE):
             withheld[name] = str(doubts[count])
-    # The kept bond dimension depends on the cutoff by definition, so only the limit spoils it.
-    trusted["bond_dim"] = min(trusted["osee"], _last_unlimited(data))
-    return trusted, xr.Dataset(differences), withheld
+    return Verdict(trusted, xr.Dataset(differences), withheld)
+
+
+def with_bond_dim(trusted: Mapping[str, int], data: xr.Dataset) -> dict[str, int]:
+    """The kept bond dimension depends on the cutoff by definition, so only the limit spoils it."""
+    return {**trusted, "bond_dim": min(trusted["osee"], last_unlimited(data))}
 
 
 def largest_gap(values: xr.DataArray, other: xr.DataArray, yardstick: Yardstick) -> xr.DataArray:
@@ -122,28 +145,57 @@ def largest_gap(values: xr.DataArray, other: xr.DataArray, yardstick: Yardstick)
 
 
 def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = None) -> int:
-    """The verdict of a convergence check if there was one, else judged by the variable's error."""
-    if not knows_truncation(data) and "trusted_until" not in data[name].attrs:
+    """The verdict of a comparison if there was one, else judged by the variable's error."""
+    verdict = verdict_on(data, name)
+    if verdict is not None and (most_discarded is None or not knows_truncation(data)):
+        return verdict
+    if not knows_truncation(data):
         return int(data[data[name].dims[0]].max())
+    # A file of format 1 that xarray has opened holds the bound alone.
+    estimate = data["error_estimate" if "error_estimate" in data else "truncation_error"]
     if most_discarded is not None:
         small = data.discarded_weight <= most_discarded
-    elif "trusted_until" in data[name].attrs:
-        return int(data[name].attrs["trusted_until"])
-    elif (error := _own_error(data, name)) is not None:
+    elif name in ("osee", "bond_dim") and (known := _own_error(data, "osee")) is not None:
+        error = known.fillna(estimate) if is_central(data) else np.fmin(known, estimate)
         small = error <= MOST_ERROR
-    else:  # a file of format 1 that xarray has opened holds the bound alone
-        small = data.get("error_estimate", data.get("truncation_error")) <= MOST_ERROR  # type: ignore[operator]
+    else:
+        small = (estimate if (own := _own_error(data, name)) is None else own) <= MOST_ERROR
     doubtful = small[small.dims[0]].values[~small.values]
     last = max(int(doubtful.min(initial=data.t.values.max(initial=0) + 1)) - 1, 0)
-    return min(last, _last_unlimited(data)) if name == "bond_dim" else last
+    return min(last, last_unlimited(data)) if name == "bond_dim" else last
+
+
+def verdict_on(data: xr.Dataset, name: str) -> int | None:
+    """The last step that a comparison of two runs has vouched for, if one was made."""
+    last = setting(data, f"{name}_{VERDICT}", data[name].attrs.get(VERDICT, -1))
+    return None if last < 0 else int(last)
+
+
+def verdicts(data: xr.Dataset) -> dict[str, int]:
+    """Those of a single run, by variable."""
+    return {str(name): int(x.attrs[VERDICT]) for name, x in data.items() if VERDICT in x.attrs}
 
 
 def _own_error(data: xr.Dataset, name: str) -> xr.DataArray | None:
     """The relative error over time, for a variable that has its own sensitivity to truncation."""
+    if name == "osee" and "osee_error" in data:
+        return _osee_error(data)
     if f"{name}_bound" in data:
         return data[f"{name}_bound"] / setting(data, "operator_norm", 0)
     error = data.get(f"{name}_error")
     return error if error is None else error.max(set(error.dims) - set(CLOCKS), skipna=False)
+
+
+def _osee_error(data: xr.Dataset) -> xr.DataArray:
+    """From the exact OSEE of the central cut, which speaks for the times back to the one before.
+
+    Other cuts get a margin. They can also lose weight before the central one has lost any.
+    """
+    known = data.osee_error.dropna("t").reindex(t=data.t, method="backfill")
+    if is_central(data):
+        return known
+    lost = data.discarded_weight / moving_factor(setting(data, "moving_share", 1.0))
+    return _OFF_CENTRE * known + 2 * (lost + entr(lost.clip(max=1)))
 
 
 def left_out(source: xr.Dataset | xr.DataArray, last: float, reason: str) -> str:
@@ -157,7 +209,12 @@ def knows_truncation(data: xr.Dataset) -> bool:
 
 
 def _doubts(
-    name: str, run: xr.Dataset, repeat: xr.Dataset, tolerance: float, yardstick: Yardstick
+    name: str,
+    run: xr.Dataset,
+    repeat: xr.Dataset,
+    tolerance: float,
+    yardstick: Yardstick,
+    agreed: Array,
 ) -> Array:
     """For each time, why agreement would prove nothing; empty where it would.
 
@@ -171,23 +228,29 @@ def _doubts(
         if (error := _own_error(either, name)) is not None:
             cases.append((error.sel({error.dims[0]: t}).values <= tolerance, ""))
     lost = _MARGIN * rounding_error(run).values > max(tolerance, _FINEST) * seen
-    harmless = np.maximum(_SETTLED * tolerance * seen, _ROUNDING * moving**0.5)
+    # Without a unit, nothing says how much a variable magnifies the operator's error.
+    settled = (_SETTLED * tolerance * seen) ** (0.5 / yardstick.order) if yardstick.unit else 0
+    harmless = np.maximum(settled, _ROUNDING * moving**0.5)
     frozen = t >= setting(repeat, "cutoff_swallows_from", np.inf)
     cases += [
         (yardstick.needs_every_step and len(t) <= t[-1], SPARSE),
-        (lost, "the part of the operator that moves is lost in rounding"),
+        (lost, DROWNED),
         (run.truncation_error.values <= harmless, ""),  # the operator's bound alone settles it
         (frozen, "the cutoff swallowed whole steps of the repeat too"),
     ]
     if not yardstick.by_agreement:
         dropped, by_run = repeat.discarded_weight.values, run.discarded_weight.values
+        telling = dropped <= _HARDLY_LESS ** (1 / yardstick.order) * by_run
+        # What both dropped early on is part of what they have dropped at any later time.
+        compared = agreed & np.isfinite(repeat[name].values).reshape(len(t), -1).any(axis=1)
+        told = telling | np.logical_or.accumulate((telling & compared)[::-1])[::-1]
         cases += [
-            (dropped > _HARDLY_LESS * by_run, "the repeat kept hardly more than the run"),
+            (~told, "the repeat kept hardly more than the run"),
             (dropped > _SEEN * seen**2, "the repeat dropped more weight than this observable sees"),
         ]
     return np.select([applies for applies, _ in cases], [reason for _, reason in cases], "")
 
 
-def _last_unlimited(data: xr.Dataset) -> int:
+def last_unlimited(data: xr.Dataset) -> int:
     """The last step before `max_bond` binds."""
     return int(setting(data, "max_bond_binds_from", data.t.values.max(initial=0) + 1)) - 1

@@ -51,6 +51,12 @@ def at_cut(data: xr.Dataset, cut: Cut) -> xr.Dataset:
     return data.sel(cut=whole_number("cut", cut, data.cut.values[0], data.cut.values[-1]))
 
 
+def is_central(data: xr.Dataset) -> bool:
+    """Whether `at_cut` has picked the central cut."""
+    is_one_cut = "cut" in data.coords and not data.cut.ndim
+    return is_one_cut and data.cut.item() == setting(data, "central_cut", 0)
+
+
 def physical_times(values: xr.DataArray) -> Array:
     """The times of the first axis: those of a Hamiltonian if there is one, else the steps."""
     for name in CLOCKS.values():

@@ -11,6 +11,10 @@ from ..mpo.svd.truncation import Loss
 from .errors import ErrorAccount
 
 
+class NothingLeftError(ValueError):
+    """Neighbouring bonds, truncated apart, have kept nothing in common."""
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """The operator after t steps, with all that is needed to go on."""
@@ -45,7 +49,7 @@ class Snapshot:
         """With a canonical chain, which is within a distance `lost` of the present one."""
         if chain.is_zero:
             if self.errors.knows_norm or self.errors.moved >= 1:
-                raise ValueError(
+                raise NothingLeftError(
                     f"truncation left nothing of the operator after {self.t} steps; "
                     "raise max_bond or lower the cutoff"
                 )

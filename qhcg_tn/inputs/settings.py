@@ -78,6 +78,18 @@ class Settings:
         ),
     )
     _: KW_ONLY
+    tolerance: float | None = described(
+        None,
+        About(
+            "The error allowed in what is recorded, in place of `cutoff`. The run is repeated at "
+            "ever lower cutoffs until two agree, and says how far it holds. The tolerance is "
+            "absolute, but for correlations and OTOCs is relative to their largest value.",
+            Option("The error allowed in the results. The run then chooses its cutoff.", float),
+            optional(lambda value: scalars.proper_share("tolerance", value)),
+            label=lambda tolerance: tolerance or "none",
+            coordinate=lambda tolerance: tolerance or math.inf,
+        ),
+    )
     time: float | None = described(
         None,
         About(

@@ -13,7 +13,7 @@ from ..analysis import fits
 from ..analysis.fits import GrowthFit
 from ..analysis.laws import FORMULAS
 from ..analysis.trust import trusted_until
-from ..analysis.variables import at_cut, physical_times, setting
+from ..analysis.variables import at_cut, is_central, physical_times, setting
 from ..proofs.tmpa import Tmpa
 from ..ranks.result import RankGrowth
 from ..support.aliases import Array, AxesRow, Cut, RunLike, Runs
@@ -262,12 +262,12 @@ def _against_time(cases: dict[str, xr.Dataset], ax: Axes, name: str, bounds: boo
         if f"{name}_standard_error" in data:
             _band(ax, data[name], data[f"{name}_standard_error"].values, "standard error")
         draw_measured(ax, data[name], label, trusted_until(data, name) if data.t.size else 0)
-        if name == "osee" and _central(data) and "osee_exact" in data:
+        if name == "osee" and is_central(data) and "osee_exact" in data:
             draw_reference(ax, data.osee_exact.dropna("t"), "exact", "-")
     if len(cases) == 1 if bounds is None else bounds:
         for variable, label, dashes in _BOUNDS[name]:
             for data in cases.values():
-                if variable in data and ("observed" not in variable or _central(data)):
+                if variable in data and ("observed" not in variable or is_central(data)):
                     draw_reference(ax, data[variable].dropna("t"), label, dashes)
     return ax
 
@@ -315,10 +315,6 @@ def draw_reference(ax: Axes, values: xr.DataArray, label: str, dashes: LineStyle
 
 def marker_spacing(values: xr.DataArray) -> float | None:
     return 0.04 if values.size > 30 else None
-
-
-def _central(data: xr.Dataset) -> bool:
-    return "cut" in data.coords and data.cut.item() == setting(data, "central_cut", 0)
 
 
 def _where(cases: dict[str, xr.Dataset]) -> str:

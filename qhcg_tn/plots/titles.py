@@ -31,6 +31,8 @@ def caption(sources: Iterable[xr.Dataset | xr.DataArray]) -> str:
     shown = {name: ABOUT[key].shown for name, key in LABELLED.items() if name not in NAMED}
     if "density" in shared:  # it is the shorter name of the ensemble
         del shown["ensemble"]
+    if shared.get("tolerance", np.inf) != np.inf:  # the cutoff is then a result
+        del shown["cutoff"]
     for name in [name for when in ("unusual", "always") for name in shown if shown[name] == when]:
         if shared.get(name, "none") not in ("none", np.inf):
             words.append(setting_text(name, shared[name]))
@@ -83,6 +85,8 @@ def by_settings(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:
     """Label each dataset by the settings in which it differs from the others."""
     varied = [name for name in LABELLED if len({data.attrs.get(name) for data in datasets}) > 1]
     varied = [name for name in varied if name != "density"]  # the ensemble says it
+    if all("tolerance" in data.attrs for data in datasets):
+        varied = [name for name in varied if name != "cutoff"]
     labels = [", ".join(_text(name, data.attrs) for name in varied) for data in datasets]
     if len(set(labels)) < len(labels) or not varied:
         labels = [f"run {n} {label}".strip() for n, label in enumerate(labels, 1)]

@@ -36,6 +36,11 @@ _FARTHEST_SITE = 10**9
 def checked_problem(given: Settings, *, in_sweep: bool = False) -> Problem:
     """A sweep reports an idle seed itself, for all of its cases at once."""
     settings = given.checked()
+    if settings.tolerance is not None and settings.cutoff != Settings.cutoff:
+        raise ValueError(
+            "give either cutoff or tolerance, which chooses a cutoff by itself; "
+            f"got {settings.cutoff:g} and {settings.tolerance:g}"
+        )
     with limited(settings.memory_limit):  # type: ignore[arg-type]
         return _built(settings, in_sweep)
 

@@ -14,7 +14,7 @@ from .problem import Problem
 
 _ATTEMPTS = 4
 _FURTHER = 1e4  # by which each later attempt lowers the cutoff
-_SMALLEST_CUTOFF = 1e-28  # Schmidt weights below this are rounding
+SMALLEST_CUTOFF = 1e-28  # Schmidt weights below this are rounding
 
 
 class Tighter(NamedTuple):
@@ -35,13 +35,13 @@ def check(
     """Compare `data` with repeats of its problem, tightening what the user left to the check."""
     cutoff, max_bond, halve_step = wishes
     tighter, yardsticks = problem.stepper.truncation.tightened(cutoff, max_bond), problem.yardsticks
-    repeat = problem.with_settings(t=int(data.t[-1]))
+    repeat = problem.with_settings(t=int(data.t[-1]), tolerance=None)
     repeat = _with_half_step(repeat) if halve_step else repeat
     for _ in range(_ATTEMPTS):
         reference = evolve(repeat.with_settings(cutoff=tighter.cutoff, max_bond=tighter.max_bond))
         found = _at_even_steps(reference.data) if repeat.t > data.t[-1] else reference.data
         trusted, differences, withheld = trust.compare(data, found, tolerance, yardsticks)
-        curable = [name for name, reason in withheld.items() if reason != trust.SPARSE]
+        curable = [name for name, reason in withheld.items() if reason not in trust.INCURABLE]
         open_ones = [name for name in curable if yardsticks[name].worth_a_repeat]
         if not open_ones or found.status != "finished":
             break
@@ -49,11 +49,11 @@ def check(
         binds = setting(found, "max_bond_binds_from", np.inf) <= doubtful
         if binds and max_bond is None and tighter.max_bond:
             tighter = replace(tighter, max_bond=2 * tighter.max_bond)
-        elif not binds and cutoff is None and tighter.cutoff > _SMALLEST_CUTOFF:
+        elif not binds and cutoff is None and tighter.cutoff > SMALLEST_CUTOFF:
             tighter = tighter.checked(tighter.cutoff / _FURTHER, tighter.max_bond)
         else:
             break
-    clock = problem.circuit.clock
+    trusted, clock = trust.with_bond_dim(trusted, data), problem.circuit.clock
     return trust.Convergence(trusted, differences, tolerance, reference, withheld, clock)
 
 

@@ -17,7 +17,8 @@ from .rows import Row, sites_reached
 from .theory import with_theory
 
 
-def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot) -> xr.Dataset:
+def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot, theory: bool) -> xr.Dataset:
+    """Without `theory`, it lacks the bounds on the rank and the exact values."""
     circuit, observables = problem.circuit, problem.recording.observables
     sites, centre, outside = last.chain.sites, problem.central_cut, problem.beyond_cone
     profiles = [k for x in observables for k, v in x.variables.items() if v.dims[-1] == "site"]
@@ -32,7 +33,7 @@ def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot) -> xr.Dataset
         observable.finish(data, scope, problem.size, outside)
     with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing to divide by
         _add_errors(data, problem)
-    data = with_random_values(with_theory(data, problem), circuit, last)
+    data = with_random_values(with_theory(data, problem) if theory else data, circuit, last)
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
             data.coords[time] = steps, circuit.clock.time(data[steps].values)

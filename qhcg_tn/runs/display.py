@@ -6,6 +6,7 @@ import xarray as xr
 from ..analysis.variables import at_cut, clock_of, first_end
 from ..inputs.settings import ABOUT, LABELLED
 from ..support.summaries import Summary
+from .tolerance import holding
 
 # heading, variable, format
 _COLUMNS = [
@@ -41,6 +42,8 @@ def _captions(data: xr.Dataset) -> list[str]:
     phrases = ((ABOUT[key].phrase, name) for name, key in LABELLED.items() if name in about)
     if unusual := [phrase.format(about[name]) for phrase, name in phrases if phrase]:
         lines.append("; ".join(unusual))
+    if "tolerance" in about:
+        lines.append(holding(data))
     if "cutoff_swallows_from" in about:
         lines.append(f"the cutoff swallows whole steps from {when(about['cutoff_swallows_from'])}")
     if "max_bond_binds_from" in about:

@@ -35,7 +35,7 @@ def evolve(settings: Settings) -> Run:
     return begin(checked_problem(settings)).extend(**settings.running())
 
 
-@takes(Settings, without=("record", "checkpoint", "checkpoint_every", "progress"))
+@takes(Settings, without=("tolerance", "record", "checkpoint", "checkpoint_every", "progress"))
 def evolve_steps(settings: Settings) -> Iterator[Operator]:
     """Yield O(0), O(1), ..., O(t), to measure anything on.
 

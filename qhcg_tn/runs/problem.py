@@ -108,10 +108,15 @@ class Problem:
         found = (observable.beyond_cone(beside) for observable in self.recording.asked)
         return {name: value for each in found for name, value in each.items()}
 
-    @property
+    @cached_property
     def yardsticks(self) -> dict[str, Yardstick]:
         found = (observable.yardsticks(self.size) for observable in self.recording.observables)
         return {name: yardstick for each in found for name, yardstick in each.items()}
+
+    @property
+    def asked_for(self) -> list[str]:
+        """The variables that must meet a tolerance. The others only come with them."""
+        return [name for name, yardstick in self.yardsticks.items() if yardstick.worth_a_repeat]
 
     def scope(self, t: int) -> Scope:
         cone = collections.deque(self.circuit.cones(self.initial.sites, t), maxlen=1)[0]

@@ -28,7 +28,7 @@ _OTHER_NAMES = """time time_sample dt periods stride status problem reused key c
     rank tmpa_dim rank_observed osee_bound_light_cone osee_bound_tmpa osee_bound_rank
     osee_bound_observed cuts left_end_from right_end_from moving_share rounding_error
     gamma daoe_length correlation_variance trusted_until format_version
-    disorder_name disorder_site disorder_drawn"""
+    tolerance_missed_from chosen_cutoff disorder_name disorder_site disorder_drawn"""
 _GROUPS = ("setup", "initial", "state", "seal")  # of a run's file, which lie beside its variables
 
 

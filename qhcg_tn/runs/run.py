@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..analysis.trust import Convergence
+from ..analysis.trust import Convergence, trusted_until
 from ..engines.snapshot import Snapshot
 from ..inputs import fields, names
 from ..inputs.settings import Settings, running_names
@@ -29,9 +30,9 @@ from ..support.progress import progress_bar
 from ..support.summaries import Summarised, Summary
 from ..support.threads import serial_blas
 from . import convergence, display
+from .attempt import Attempt
 from .checking import check_size, steps_asked
 from .comparison import EngineComparison, compare
-from .dataset import dataset
 from .files import netcdf, storage
 from .files.checkpoints import Checkpoints
 from .observables.extra import Function
@@ -39,32 +40,34 @@ from .problem import Problem
 from .recording import checked_times
 from .rows import Row
 from .steps import snapshots
+from .tolerance import best, first_attempt, holding, pursue
 
 
 def begin(problem: Problem) -> Run:
-    first = Snapshot(problem.initial)
-    return Run(problem, first, [problem.row(first)])
+    return Run([first_attempt(problem)])
 
 
 def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
     """A stored run. A `problem` that is known to be the same brings its functions and labels."""
-    run, data = Run(problem or stored.problem, stored.last, stored.rows), stored.data
+    run, data = Run(stored.attempts()), stored.data
     if problem is None:
         run.status, run._fresh = data.status, False
-        run._trusted = {
-            str(k): int(x.trusted_until) for k, x in data.items() if "trusted_until" in x.attrs
-        }
         run._stored = None if stored.problem.circuit.has_layers else netcdf.unstamped(data)
+    else:
+        run._problem = problem
+        if problem.settings.tolerance is None:  # a check that its user made is no part of a case
+            run._shown.trusted = {}
     return run
 
 
 def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
-    return storage.to_bytes(run._problem, run._last, run._dataset())
+    others = [(x.last, x.data(theory=False)) for x in run._attempts if x is not run._shown]
+    return storage.to_bytes(run._problem, run._last, run._dataset(), *others)
 
 
 def _repeat(problem: Problem, t: int | None, options: dict[str, Any]) -> Run:
-    again = begin(problem)
+    again = begin(problem.with_settings(tolerance=None))
     again._is_repeat = True
     return again.extend(t, **options)
 
@@ -96,10 +99,9 @@ class Run(Summarised):
             checkpoint, "running".
     """
 
-    def __init__(self, problem: Problem, last: Snapshot, rows: Sequence[Row]) -> None:
-        self._problem, self._last, self._rows = problem, last, list(rows)
+    def __init__(self, attempts: Sequence[Attempt]) -> None:
+        self._attempts = list(attempts)  # one, or under a tolerance two, with the tighter last
         self.status = "finished"
-        self._trusted: dict[str, int] = {}
         self._is_repeat = False  # of another run, as a check on it
         self._fresh = True  # whether the problem was built just now, and needs no check
         self._stored: xr.Dataset | None = None  # for a circuit that its file could not rebuild
@@ -108,6 +110,12 @@ class Run(Summarised):
     def t(self) -> int:
         """The number of steps done."""
         return self._last.t
+
+    @property
+    def trusted_until(self) -> dict[str, int]:
+        """For each observable, the last step that plots and fits trust, at all cuts and sites."""
+        names = filter(self.data.__contains__, [*self._problem.yardsticks, "bond_dim"])
+        return {name: trusted_until(self.data, name) for name in names}
 
     @cached_property
     def operator(self) -> Operator:
@@ -167,6 +175,8 @@ class Run(Summarised):
     ) -> Run:
         """Take this run on to step t or to a physical `time`, and return it.
 
+        A run with a tolerance begins again at a lower cutoff, if the later times need that.
+
         Args:
             t: By default, the step that was first asked for.
             time: In place of t.
@@ -186,7 +196,7 @@ class Run(Summarised):
             t=t, **{name: given[name] for name in running_names()}
         )
         checkpoints = Checkpoints(problem.settings, self.save)
-        if t > self.t or gate is not None:
+        if self._is_unfinished(t) or gate is not None:
             problem = self._continued(problem, gate, times, state=state, extra=extra)
         self._problem, self._fresh = problem, False
 
@@ -197,7 +207,8 @@ class Run(Summarised):
             if self.status != "finished":
                 cause = str(stop) or "it was interrupted"
                 span = f"{self._when(self.t)} of {self._problem.circuit.clock.time(t):.10g}"
-                warn(f"The run stopped at {span}: {cause}.", IncompleteWarning)
+                holds = f" {holding(self.data)}." if problem.settings.tolerance else ""
+                warn(f"The run stopped at {span}: {cause}.{holds}", IncompleteWarning)
         except Exception as error:
             error.run = self  # type: ignore[attr-defined]
             error.add_note(
@@ -223,7 +234,8 @@ class Run(Summarised):
 
         Args:
             tolerance: The difference allowed, at every cut and site. It is absolute, but for
-                correlations and OTOCs is relative to their largest value.
+                correlations and OTOCs is relative to their largest value. A run that was given a
+                tolerance keeps no verdict at any other.
             cutoff: For the repeat. By default, a hundredth of this run's.
             max_bond: For the repeat. By default, twice this run's.
             halve_step: For a Hamiltonian, whether the repeat also takes steps of dt / 2.
@@ -235,8 +247,9 @@ class Run(Summarised):
         result = convergence.check(
             self._problem, self._dataset(), tolerance, tighter, lambda x: _repeat(x, None, options)
         )
-        self._trusted = result.trusted_until
-        vars(self).pop("data", None)
+        if self._problem.settings.tolerance in (None, tolerance):
+            self._shown.trusted = result.trusted_until
+            vars(self).pop("data", None)
         return result
 
     def compare_engines(self, t: int | None = None, **options: object) -> EngineComparison:
@@ -259,25 +272,41 @@ class Run(Summarised):
     def _summary(self) -> Summary:
         return display.summary(self.data)
 
+    @property
+    def _shown(self) -> Attempt:
+        return best(self._attempts)
+
+    @property
+    def _last(self) -> Snapshot:
+        return self._shown.last
+
+    @property
+    def _problem(self) -> Problem:
+        return self._shown.problem
+
+    @_problem.setter
+    def _problem(self, problem: Problem) -> None:
+        for attempt in self._attempts:
+            attempt.take_up(problem)
+
+    def _is_unfinished(self, t: int) -> bool:
+        return t > self.t or (
+            self._problem.settings.tolerance is not None and self.status != "finished"
+        )
+
     def _when(self, step: int) -> str:
         return self._problem.circuit.clock.when(step)
 
     def _advance(self, checkpoints: Checkpoints) -> None:
-        self.status, clock = "running", self._problem.circuit.clock
-        bar = progress_bar(
-            self._problem.settings.progress, self.t, self._problem.t, clock.step_name
-        )
+        self.status, problem, missed = "running", self._problem, ""
+        advance = functools.partial(self._advance_one, checkpoints)
         try:
             checkpoints.at_start()
-            with serial_blas(), bar:
-                for last in snapshots(self._problem.stepper, self._last, self._problem.t):
-                    row = self._problem.row(last)
-                    if not self._is_repeat:  # the advice would be to make such a repeat
-                        self._warn_at_first_doubt(row)
-                    self._rows[last.t :], self._last = [row], last
-                    bar.set_postfix_str(f"bond {row['bond_dim'].values.max()}", refresh=False)
-                    bar.update()
-                    checkpoints.after_step(self._when(self.t))
+            with serial_blas():
+                if problem.settings.tolerance is None:
+                    advance(self._shown, problem.t)
+                else:
+                    missed = pursue(self._attempts, problem.settings.tolerance, advance)
             self.status = "finished"
         except BaseException as stop:
             self.status = "failed" if isinstance(stop, Exception) else "interrupted"
@@ -288,12 +317,28 @@ class Run(Summarised):
             for cached in ("data", "operator"):
                 vars(self).pop(cached, None)
             checkpoints.at_end(self._when(self.t), self.status == "finished")
+        if missed:
+            warn(f"{holding(self.data)}, as {missed}.", TruncationWarning)
+
+    def _advance_one(self, checkpoints: Checkpoints, attempt: Attempt, t: int) -> None:
+        problem, is_judged = attempt.problem, attempt.problem.settings.tolerance is not None
+        note = f"cutoff {attempt.cutoff:g}, " if is_judged else ""
+        step_name = problem.circuit.clock.step_name
+        with progress_bar(problem.settings.progress, attempt.t, t, step_name) as bar:
+            for last in snapshots(problem.stepper, attempt.last, t, is_judged):
+                row = problem.row(last)
+                if not (is_judged or self._is_repeat):  # the advice would be to make a repeat
+                    self._warn_at_first_doubt(row)
+                attempt.rows[last.t :], attempt.last = [row], last
+                bar.set_postfix_str(f"{note}bond {row['bond_dim'].values.max()}", refresh=False)
+                bar.update()
+                checkpoints.after_step(self._when(last.t))
 
     def _warn_at_first_doubt(self, row: Row) -> None:
-        size = self._problem.size
+        size, rows = self._problem.size, self._shown.rows
         for observable in self._problem.recording.asked:
             doubt = observable.warning(row, size)
-            if doubt and not any(observable.warning(x, size) for x in reversed(self._rows)):
+            if doubt and not any(observable.warning(x, size) for x in reversed(rows)):
                 warn(f"From {self._when(self.t + 1)}: {doubt}", TruncationWarning)
 
     def _continued(
@@ -304,12 +349,13 @@ class Run(Summarised):
         if gate is not None or not self._fresh:
             problem = self._with_gate(problem, gate)
         check_size(problem, t)
-        if t == self.t and not any(x is not None for x in given.values()):
+        if not self._is_unfinished(t) and not any(x is not None for x in given.values()):
             return problem
         recording = problem.recording
         if recording.asked or times:
             recording = recording.continued(problem.scope(t), times, given)
-        if given["extra"] and recording.reproduces(self._rows[self.t], self.operator) is False:
+        row = self._shown.rows[self.t]
+        if given["extra"] and recording.reproduces(row, self.operator) is False:
             raise ValueError("extra must be the functions that this run began with, but it differs")
         return replace(problem, recording=recording)
 
@@ -334,11 +380,8 @@ class Run(Summarised):
     def _dataset(self) -> xr.Dataset:
         if self._stored is not None and not self._problem.circuit.has_layers:
             return self._stored.copy(deep=True)
-        data = dataset(self._problem, self._rows[: self.t + 1], self._last)
-        for name, last in self._trusted.items():
-            data[name].attrs["trusted_until"] = last
         unfinished = {} if self.status == "finished" else {"t_requested": self._problem.t}
-        return data.assign_attrs(unfinished, status=self.status)
+        return self._shown.data().assign_attrs(unfinished, status=self.status)
 
 
 def _extend_parameters() -> list[inspect.Parameter]:

@@ -13,8 +13,8 @@ from ..support.notices import TruncationWarning, warn
 _LEAST_MOVING = 1e-20  # share of the weight; the rounding of the rest spoils a smaller one
 
 
-def snapshots(stepper: Stepper, now: Snapshot, t: int) -> Iterator[Snapshot]:
-    """The snapshots after `now`, up to time t."""
+def snapshots(stepper: Stepper, now: Snapshot, t: int, judged: bool = False) -> Iterator[Snapshot]:
+    """The snapshots after `now`, up to time t. If they will be `judged`, truncation may pass."""
     when = stepper.circuit.clock.when
     if now.t == 0 < t and stepper.origin.moving < _LEAST_MOVING:
         warn(
@@ -37,13 +37,13 @@ def snapshots(stepper: Stepper, now: Snapshot, t: int) -> Iterator[Snapshot]:
                 "there on, and its entropies and weights have no meaning.",
                 UserWarning,
             )
-        if now.limited_from == now.t:
+        if now.limited_from == now.t and not judged:
             warn(
                 f"max_bond = {stepper.truncation.max_bond} binds from {when(now.t)}: it drops more "
                 "than the cutoff would. Watch truncation_error from there on.",
                 TruncationWarning,
             )
-        if now.swallowed_from == now.t:
+        if now.swallowed_from == now.t and not judged:
             warn(
                 f"cutoff = {stepper.truncation.cutoff:g} swallowed the whole step to "
                 f"{when(now.t)}: all that the gates added was below it, so the operator may be "

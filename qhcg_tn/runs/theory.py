@@ -16,6 +16,7 @@ from .observables.observable import InGas
 from .problem import Problem
 
 Added = dict[str, tuple[str, Array, str]]  # dims, values and meaning, by name
+_OSEE_ERROR = "distance from the exact OSEE at the central cut"
 
 
 def with_theory(data: xr.Dataset, problem: Problem) -> xr.Dataset:
@@ -49,8 +50,10 @@ def _of_one_site(data: xr.Dataset, problem: Problem, matrix: Array, sizes: Array
     added = _gas(matrix, t, -cut if other_sublattice else cut + 1)
     density = density_of(problem.initial.ensemble)
     if problem.initial.ensemble is None or density is not None:  # the species are equally likely
-        meaning = "exact OSEE at the central cut"
-        added["osee_exact"] = ("t", _exact_osee(matrix, t, density), meaning)
+        osee = _exact_osee(matrix, t, density)
+        error = abs(data.osee.sel(cut=problem.central_cut).values[t] - osee)
+        added["osee_exact"] = ("t", osee, "exact OSEE at the central cut")
+        added["osee_error"] = ("t", error / problem.yardsticks["osee"].unit, _OSEE_ERROR)
         if "t_sample" in data.dims:
             sites = data.site.values if "site" in data.dims else np.zeros(0, int)
             site = 1 + (sites - support.start) * (-1 if other_sublattice else 1)
@@ -110,6 +113,7 @@ def _exact_osee(operator: Array, t: Array, density: float | None) -> Array:
     q, values = len(operator), np.full(len(t), np.nan)
     is_cheap = Parts.of(operator, q=q).conserves_particles
     stride = 1 if is_cheap else np.select([t > 500, t > 100], [50, 10], 1)
+    chosen = (t % stride == 0) | (t == t[-1])
     with serial_blas():
-        values[t % stride == 0] = exact.osee(operator, t[t % stride == 0], density=density, q=q)
+        values[chosen] = exact.osee(operator, t[chosen], density=density, q=q)
     return values

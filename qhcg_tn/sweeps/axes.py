@@ -55,6 +55,8 @@ class Axes:
                 coordinates[name] = xr.Variable(name, labels, self._attributes(name))
             elif about.shown == "always" or labels[0] != default_label(name):
                 coordinates[name] = xr.Variable((), labels.reshape(()))
+        if "tolerance" in coordinates and "cutoff" not in self.sizes:  # each case chooses its own
+            del coordinates["cutoff"]
         return coordinates
 
     def _attributes(self, name: str) -> dict[str, str]:

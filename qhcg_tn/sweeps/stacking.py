@@ -1,13 +1,14 @@
 """Stack the cases of a sweep into one dataset, in a time that is linear in their number."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import xarray as xr
 
+from ..analysis.trust import VERDICT
 from ..analysis.variables import CLOCKS
 from ..inputs.settings import LABELLED
 from ..model.circuits.circuit import Circuit
@@ -28,6 +29,7 @@ _BY_CASE = {
     "moving_share": 1,
     "operator_norm": np.nan,
     "cutoff_swallows_from": np.nan,
+    "tolerance_missed_from": np.nan,
     "left_end_from": np.nan,
     "right_end_from": np.nan,
 }
@@ -99,6 +101,8 @@ def _as_dataset(cases: list[Result], keys: Sequence[str], grid: Mapping[str, int
         variables[name] = dims, np.reshape(column, shape)
     for name, usual in _numbers(tables, taken={*variables, *axes, *LABELLED}).items():
         variables[name] = dims, np.array([_number(x, name, usual) for x in cases]).reshape(shape)
+    for name, numbers in _from_tolerance(cases, names).items():
+        variables[name] = dims, np.reshape(numbers, shape)
     clocks = [name for name in CLOCKS.values() if name in variables]
     return xr.Dataset(variables, axes, _shared_settings(tables)).set_coords(clocks)
 
@@ -125,7 +129,7 @@ def _variable(
     found = [x.variables[name] for x in cases if _has(x, name)]
     dims, _, attrs = max(reversed(found), key=lambda variable: len(variable[0]))
     values = _stacked([_piece(case, name, dims) for case in cases], [axes[dim] for dim in dims])
-    return dims, values, {key: value for key, value in attrs.items() if key != "trusted_until"}
+    return dims, values, {key: value for key, value in attrs.items() if key != VERDICT}
 
 
 def _kept_apart(name: str, cases: list[Result]) -> Array:
@@ -151,6 +155,18 @@ def _numbers(tables: list[LightDataset], taken: set[str]) -> dict[str, float]:
     taken = taken | set(used)
     used |= {name: np.nan for table in tables for name in table.parameters if name not in taken}
     return used | {"max_bond_binds_from": np.nan} if tables else {}
+
+
+def _from_tolerance(cases: list[Result], names: Iterable[str]) -> dict[str, list[float]]:
+    """Each case's verdicts, and the cutoff that it chose."""
+    found = {}
+    for name in names:
+        about = [x.variables[name][2] if _has(x, name) else {} for x in cases]
+        if any(VERDICT in attrs for attrs in about):
+            found[f"{name}_{VERDICT}"] = [attrs.get(VERDICT, np.nan) for attrs in about]
+    if found:
+        found["chosen_cutoff"] = [_number(case, "cutoff", np.nan) for case in cases]
+    return found
 
 
 def _shared_settings(tables: list[LightDataset]) -> dict[str, Any]:

@@ -26,6 +26,7 @@ from .sweep import NOT_BEGUN, UNUSABLE, sweep
 _IN_PYTHON_ALONE = ("store", "client", "progress")
 _KEYS = [x for x in inspect.signature(sweep).parameters if x not in _IN_PYTHON_ALONE]
 _KEYS += ["nearest_unitary", "out"]
+_SHOWN = ("bond_dim", "osee", "truncation_error", "chosen_cutoff", "osee_trusted_until")
 _IN_RECORD = {name: about for name, about in abouts(Record).items() if about.option}
 
 
@@ -66,7 +67,7 @@ def read_results(path: Path, check: bool = True) -> tuple[Path, xr.Dataset]:
 
 def case_lines(data: xr.Dataset) -> str:
     """One line for each case, at the central cut and the last time."""
-    shown = [name for name in ("bond_dim", "osee", "truncation_error") if name in data]
+    shown = [name for name in _SHOWN if name in data]
     last = data
     if shown:  # cases with different steps reach the same time at different t
         last = at_cut(data, None)[[*shown, "status", "reused"]]

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from qhcg_tn.analysis.seeds import mean_over_seeds
-from qhcg_tn.analysis.trust import Yardstick, compare, largest_gap, trusted_until
+from qhcg_tn.analysis.trust import Yardstick, compare, largest_gap, trusted_until, with_bond_dim
 
 T = np.arange(5)
 RISING = np.array([0, 0.005, 0.009, 0.02, 0.005])  # which passes 0.01 at t = 3
@@ -38,8 +38,16 @@ def test_trust_ends_at_the_first_disagreement():
 
 def test_a_repeat_that_kept_hardly_more_proves_nothing():
     assert verdict(second=NO_BETTER) == HARDLY
-    assert verdict(second={"discarded_weight": 6e-4}) == TRUSTED
+    assert verdict(second={"discarded_weight": 4e-4}) == TRUSTED
+    assert verdict(second={"discarded_weight": 4e-4}, order=0.2) == HARDLY
     assert verdict(second=NO_BETTER, by_agreement=True) == TRUSTED
+
+
+def test_a_later_agreement_speaks_for_what_both_dropped_early():
+    rising = {"discarded_weight": np.array([1e-5, 1e-5, 1e-5, 1e-3, 1e-5])}
+    assert verdict(rising) == (3, HARDLY[1])
+    assert verdict(rising | {"x": 1 + (T == 2)}) == HARDLY  # but none after a disagreement
+    assert verdict(rising, x=np.where(T == 3, np.nan, 1)) == HARDLY  # nor one without values
 
 
 def test_a_faint_signal_could_lie_in_what_the_repeat_dropped():
@@ -68,6 +76,7 @@ def test_a_small_bound_on_the_operator_needs_no_better_repeat():
     assert verdict(small, NO_BETTER) == verdict(rounding, NO_BETTER, tolerance=0) == TRUSTED
     assert verdict({"truncation_error": 5e-5}, NO_BETTER) == HARDLY
     assert verdict(small, NO_BETTER, x=0.1) == HARDLY
+    assert verdict(small, NO_BETTER, order=0.2) == verdict(small, NO_BETTER, unit=0) == HARDLY
     assert verdict(rounding, NO_BETTER, {"moving_share": 1e-12}, tolerance=0) == HARDLY
 
 
@@ -80,12 +89,12 @@ def test_the_own_bound_of_either_run_settles_it():
 def test_what_the_repeat_did_not_reach_is_not_trusted():
     yardsticks = {"osee": Yardstick(1), "x": Yardstick(1)}
     repeat = run(discarded_weight=0).drop_vars("x").isel(t=slice(3))
-    assert compare(run(), repeat, 1e-3, yardsticks)[0] == {"osee": 2, "x": 0, "bond_dim": 2}
+    assert compare(run(), repeat, 1e-3, yardsticks)[0] == {"osee": 2, "x": 0}
 
 
 def test_the_bond_dimension_is_not_trusted_once_its_limit_binds():
     data = run({"max_bond_binds_from": 2}, truncation_error=0, bond_dim=1)
-    assert compare(data, data, 1e-3, {"osee": Yardstick(1)})[0] == {"osee": 4, "bond_dim": 1}
+    assert with_bond_dim({"osee": 4}, data) == {"osee": 4, "bond_dim": 1}
     assert (trusted_until(data, "osee"), trusted_until(data, "bond_dim")) == (4, 1)
 
 

@@ -56,13 +56,13 @@ def test_slope_one_half():
 
 
 def test_truncated_times_stay_out_of_a_fit():
-    run = qh.evolve(GATE, E12, 100, max_bond=30)
+    run = qh.evolve(GATE, E12, 100, max_bond=30).data.drop_vars("osee_error")  # so the bound judges
     fit = qh.fit_growth(run)
     assert 30 < fit.window[1] < 50
     assert "left out" in fit.verdict
     assert qh.fit_growth(run, most_discarded=1).window[1] == 100
     bond = qh.fit_growth(run, "bond_dim")
-    assert (bond.best, bond.window[1]) == ("linear", run.data.max_bond_binds_from - 1)
+    assert (bond.best, bond.window[1]) == ("linear", run.max_bond_binds_from - 1)
     with pytest.raises(ValueError, match="a fit needs 4 even"):
         qh.fit_growth(run, window=(60, 100))
 

@@ -55,7 +55,7 @@ def test_errors_that_add_coherently_are_not_trusted():
 
 def test_a_check_vouches_for_what_the_bound_cannot():
     run = qh.evolve(qh.gates.hardcore(3), "1,2", 100, cutoff=1e-8)
-    assert trusted_until(run.data, "osee") < 100
+    assert trusted_until(run.data.drop_vars("osee_error"), "osee") < 100
     assert run.check_convergence().trusted_until["osee"] == 100
 
 

@@ -139,6 +139,14 @@ def test_the_samples_of_format_3_extend(name):
     xr.testing.assert_allclose(run.data, qh.evolve(t=4, **case).data, atol=1e-6)
 
 
+def test_the_sample_of_format_4_extends_within_its_tolerance():
+    case = runpy.run_path(DATA / "format_4" / "write.py")["CASES"]["tolerance"]
+    run, exact = qh.load(DATA / "format_4" / "tolerance.nc"), case | {"tolerance": None}
+    assert (run.trusted_until["osee"], len(run._attempts)) == (5, 2)
+    assert run.extend(7).trusted_until["osee"] == 7
+    assert abs(run.data.osee - qh.evolve(t=7, **exact).data.osee).max() < 1e-3
+
+
 @pytest.mark.parametrize(
     ("release", "grid"),
     [

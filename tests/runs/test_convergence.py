@@ -1,12 +1,14 @@
 """What a convergence check holds each variable against, and when it repeats the run once more."""
 
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
 from reference import XXZ, Z
 
 import qhcg_tn as qh
+from qhcg_tn.analysis import trust
 from qhcg_tn.runs import convergence
 
 
@@ -80,7 +82,8 @@ def test_some_variables_call_for_no_further_repeat(name):
         return data.assign(bounds).assign_attrs(cutoff_swallows_from=1)
 
     run = qh.evolve(XXZ, Z, 2, record=qh.Record(correlation=Z, weights=True))
-    found, asked = checked(run, frozen)
+    with mock.patch.object(trust, "_osee_error", lambda data: data.osee_error):
+        found, asked = checked(run, frozen)
     assert (list(found.withheld), len(asked)) == ([name], 1)
 
 

@@ -45,6 +45,7 @@ CHANGES = {
     "time": [{"t": None, "time": 5}],
     "cutoff": [1e-11],
     "max_bond": [99],
+    "tolerance": [1e-3, 1e-4],
     "q": [{"gate": "swap", "operator": "0,1", "q": q} for q in (2, 3)],
     "seed": [{"gate": name, "seed": n} for name in ("haar", "permutation_circuit") for n in (1, 2)],
     "start": [2, 3],
@@ -108,7 +109,7 @@ def without_hdf5(monkeypatch):
         return b"%d" % (len(files) - 1)
 
     monkeypatch.setattr(netcdf, "to_bytes", to_bytes)
-    monkeypatch.setattr(netcdf, "read", lambda path, *_: files[int(path.read_bytes())])
+    monkeypatch.setattr(netcdf, "read", lambda path, *_, **__: files[int(path.read_bytes())])
 
 
 def test_no_changed_setting_passes_for_a_finished_case(tmp_path, without_hdf5):

@@ -16,7 +16,7 @@ from ..._version import __version__
 from ...support.notices import warn
 from . import seal
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ANYWAY = "If you edited it on purpose, open it with qh.load(path, check=False) or --unchecked"
 _LIBRARIES = ["numpy", "scipy", "numba", "quimb", "xarray", "h5netcdf"]
@@ -64,11 +64,16 @@ def _dump(data: xr.Dataset, group: h5netcdf.Group, packed: bool = True) -> None:
 
 
 def read(
-    source: Path | bytes, kind: str, groups: tuple[str, ...] = (), check: bool = True
+    source: Path | bytes,
+    kind: str,
+    groups: tuple[str, ...] = (),
+    check: bool = True,
+    optional: tuple[str, ...] = (),
 ) -> list[xr.Dataset]:
-    """The root dataset, then each of `groups`. Without `check`, a wrong seal is let pass.
+    """The root dataset, then each of `groups`, and those of `optional` that the file has.
 
-    What is wrong with the file itself is said first, whichever `kind` was hoped for.
+    Without `check`, a wrong seal is let pass. What is wrong with the file itself is said first,
+    whichever `kind` was hoped for.
     """
     name = "the stored run" if isinstance(source, bytes) else str(source)
     content = _content(source, name, kind)
@@ -91,7 +96,7 @@ def read(
     if found != f"qhcg_tn {kind}":
         what = f"a {found}" if found.startswith("qhcg_tn") else "another program's file"
         raise ValueError(f"{name} is not a qhcg_tn {kind} but {what}; try xarray.open_dataset")
-    datasets = _datasets(content, name, groups)
+    datasets = _datasets(content, name, groups, optional)
     if check and not sealed and version == 2:  # which had its seal after the end of the HDF5 file
         warn(
             f"{name} lost its checksum when another program opened it for writing. It is not "
@@ -109,11 +114,14 @@ def _as_damage(name: str) -> Iterator[None]:
         raise ValueError(f"{name} is cut off or damaged ({error})") from None
 
 
-def _datasets(content: bytes, name: str, groups: tuple[str, ...]) -> list[xr.Dataset]:
+def _datasets(
+    content: bytes, name: str, groups: tuple[str, ...], optional: tuple[str, ...]
+) -> list[xr.Dataset]:
     with _as_damage(name):
         stored = xr.open_groups(io.BytesIO(content), engine="h5netcdf")
         if not (missing := [group for group in groups if f"/{group}" not in stored]):
-            return [_join_complex(stored[f"/{group}"].load()) for group in ("", *groups)]
+            present = (f"/{group}" for group in ("", *groups, *optional) if f"/{group}" in stored)
+            return [_join_complex(stored[group].load()) for group in present]
     raise ValueError(
         f"{name} is damaged or edited: it lacks the groups {missing}, as when xarray has saved it "
         "again. Only its data are left, for xarray.open_dataset"

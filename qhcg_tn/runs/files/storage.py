@@ -2,10 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+from ...analysis.trust import verdicts
 from ...earlier_releases import formats
 from ...engines.errors import ErrorAccount
 from ...engines.snapshot import Snapshot
@@ -13,6 +14,7 @@ from ...inputs.settings import ABOUT, Settings
 from ...model.circuits import stored
 from ...model.text.captions import NAME_ATTRIBUTES
 from ...support import trees
+from ..attempt import Attempt
 from ..dataset import rows_of
 from ..problem import Problem
 from ..recording import Recording
@@ -20,6 +22,8 @@ from ..rows import Row
 from . import netcdf, stored_chain
 
 _BUILT = ("gate", "operator", "t", "record")  # a problem holds these as objects of their own
+_OTHER = ("state/other", "state/other_data")  # the groups of a second attempt
+_SAME_SETUP_SINCE = 3  # the format version
 # The fields of the account of errors, by their names in a file.
 _ERRORS = {
     "discarded": "dropped",
@@ -37,6 +41,12 @@ class StoredRun(NamedTuple):
     last: Snapshot
     rows: list[Row]
     data: xr.Dataset  # as it was stored
+    other: Attempt | None = None  # at another cutoff, under a tolerance
+
+    def attempts(self) -> list[Attempt]:
+        """With the tighter last."""
+        own = Attempt(self.problem, self.last, self.rows, verdicts(self.data))
+        return sorted(filter(None, [own, self.other]), key=lambda attempt: -attempt.cutoff)
 
 
 def description(problem: Problem) -> trees.Tree:
@@ -44,19 +54,23 @@ def description(problem: Problem) -> trees.Tree:
 
     A setting at its default is left out, so that adding one changes no key.
     """
+    settings = {k: x for k, x in _plain_settings(problem).items() if x != getattr(Settings, k)}
+    if "tolerance" in settings:  # which makes the cutoff a result
+        settings.pop("cutoff", None)
     return {
-        "settings": {
-            k: x for k, x in _plain_settings(problem).items() if x != getattr(Settings, k)
-        },
+        "settings": settings,
         "circuit": stored.describe(problem.circuit),
         "operator": problem.matrix,
         "record": problem.recording.description(),
     }
 
 
-def to_bytes(problem: Problem, last: Snapshot, data: xr.Dataset) -> memoryview:
-    progress = {name: getattr(last.errors, field) for name, field in _ERRORS.items()}
-    progress |= {name: x for name, x in vars(last).items() if name not in ("chain", "errors")}
+def to_bytes(
+    problem: Problem,
+    last: Snapshot,
+    data: xr.Dataset,
+    other: tuple[Snapshot, xr.Dataset] | None = None,
+) -> memoryview:
     setup = description(problem) | {
         "settings": _plain_settings(problem),
         "times": problem.recording.times,
@@ -64,16 +78,19 @@ def to_bytes(problem: Problem, last: Snapshot, data: xr.Dataset) -> memoryview:
     groups = {
         "setup": trees.to_dataset(setup),
         "initial": stored_chain.to_group(problem.initial),
-        "state": stored_chain.to_group(last.chain).assign_attrs(progress=json.dumps(progress)),
+        "state": _state(last),
     }
+    if other is not None:
+        groups |= dict(zip(_OTHER, (_state(other[0]), other[1]), strict=True))
     return netcdf.to_bytes(data, "run", groups)
 
 
 def read(path: Path | bytes, check: bool = True) -> StoredRun:
-    data, group, initial, state = netcdf.read(path, "run", ("setup", "initial", "state"), check)
+    groups = "setup", "initial", "state"
+    data, group, initial, state, *rest = netcdf.read(path, "run", groups, check, optional=_OTHER)
     try:
         progress = json.loads(state.attrs["progress"])
-        if is_earlier := data.format_version < netcdf.FORMAT_VERSION:
+        if is_earlier := data.format_version < _SAME_SETUP_SINCE:
             setup, progress = formats.setup(group, data), formats.progress(progress, group)
             initial, state = formats.chain(initial), formats.chain(state)
         else:
@@ -82,12 +99,28 @@ def read(path: Path | bytes, check: bool = True) -> StoredRun:
         if is_earlier:
             ends = formats.ends(data, problem.circuit, problem.initial.sites)
             progress, data = progress | ends, data.assign_attrs(ends)
-        errors = ErrorAccount(**{x: progress.pop(name, 0.0) for name, x in _ERRORS.items()})
-        chain = stored_chain.from_group(state, problem.initial.ensemble)
-        last = Snapshot(chain, errors=errors, **progress)
-        return StoredRun(problem, last, rows_of(problem, data, last), data)
+        last, other = _snapshot(state, progress, problem), _other(problem, *rest) if rest else None
+        return StoredRun(problem, last, rows_of(problem, data, last), data, other)
     except (KeyError, ValueError, TypeError) as error:
         raise ValueError(f"{path!s:.200} is damaged: {error!r}") from None
+
+
+def _state(last: Snapshot) -> xr.Dataset:
+    progress = {name: getattr(last.errors, field) for name, field in _ERRORS.items()}
+    progress |= {name: x for name, x in vars(last).items() if name not in ("chain", "errors")}
+    return stored_chain.to_group(last.chain).assign_attrs(progress=json.dumps(progress))
+
+
+def _snapshot(state: xr.Dataset, progress: dict[str, Any], problem: Problem) -> Snapshot:
+    errors = ErrorAccount(**{x: progress.pop(name, 0.0) for name, x in _ERRORS.items()})
+    chain = stored_chain.from_group(state, problem.initial.ensemble)
+    return Snapshot(chain, errors=errors, **progress)
+
+
+def _other(problem: Problem, state: xr.Dataset, data: xr.Dataset) -> Attempt:
+    problem = problem.with_settings(cutoff=data.attrs["cutoff"], max_bond=data.attrs["max_bond"])
+    last = _snapshot(state, json.loads(state.attrs["progress"]), problem)
+    return Attempt(problem, last, rows_of(problem, data, last), verdicts(data))
 
 
 def _plain_settings(problem: Problem) -> dict[str, object]:

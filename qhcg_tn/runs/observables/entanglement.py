@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ... import exact
+from ...analysis.trust import Yardstick
 from ...engines.snapshot import Snapshot
 from ...model.operators.entropy import entropies
 from ...model.operators.geometry import check_cut
@@ -23,6 +24,7 @@ from .observable import InGas, Observable, Scope, Size
 
 _BOUND = "upper bound on the relative distance to the exact operator"
 _ONLY_ROUNDING = 100 * STEP_ROUNDING  # a bound below this comes from weights that are only rounding
+_LOWEST_ORDER = 0.01  # stands for α = 0, which feels a lost weight however small it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,10 @@ class Renyi(Observable):
         weights, starts, _ = _spectra(snapshot)
         by_index = [entropies(weights, starts, alpha) for alpha in self.indices]
         return {"renyi": Stretch(snapshot.chain.first_site - 1, np.array(by_index))}
+
+    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
+        order = min(max(self.indices[0], _LOWEST_ORDER), 0.5)
+        return {k: x._replace(order=order) for k, x in super().yardsticks(size).items()}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """A lost weight w takes w^α or more from the sum, which exceeds √w below α = ½."""

@@ -20,7 +20,8 @@ from ..rows import Outside, Row, Variable
 from .observable import Observable, Scope, Size
 
 _NAME = re.compile(r"[A-Za-z]\w{0,59}", re.ASCII)
-_COMPANIONS = ("_real", "_imag", "_bound", "_exact", "_error")  # endings that files and plots add
+# Endings that files, sweeps and plots add.
+_COMPANIONS = ("_real", "_imag", "_bound", "_exact", "_error", "_trusted_until")
 _UNFIT = re.compile(r"[/\x00-\x1f\x7f\ud800-\udfff]| $")  # in a name, for netCDF
 _LONGEST_NAME = 200  # bytes; netCDF allows 256, and an axis may yet get an ending
 _SAME = 1e-9  # share of its size to which a function must give a stored value again
