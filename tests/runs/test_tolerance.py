@@ -12,6 +12,7 @@ from reference import XXZ, Dense, Z, embedded, entropy, haar, random_matrix
 
 import qhcg_tn as qh
 from qhcg_tn import cli
+from qhcg_tn.analysis.seeds import mean_over_seeds
 from qhcg_tn.analysis.trust import trusted_until
 from qhcg_tn.analysis.variables import at_cut
 from qhcg_tn.engines.snapshot import NothingLeftError
@@ -269,7 +270,7 @@ def test_each_case_of_a_sweep_has_its_own_verdict_and_the_mean_can_be_fitted(tmp
     assert (free.osee_trusted_until == 14).all()
     assert (free.error_estimate.sel(t=14) > 0.01).all()  # so the bound would not have done
     assert qh.fit_growth(free).window[1] == pytest.approx(1.4)
-    mean = qh.mean_over_seeds(limited)
+    mean = mean_over_seeds(limited)
     assert trusted_until(mean, "osee") == limited.osee_trusted_until.min() < 14
     assert "cutoff" not in data.coords
     assert (data.chosen_cutoff > 1e-12).all()
