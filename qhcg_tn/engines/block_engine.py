@@ -1,5 +1,7 @@
 """The default engine: a small closed basis, independent blocks, and a layer's gates in threads."""
 
+import functools
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,15 +14,21 @@ from ..mpo.closure import close
 from ..mpo.damping import damped, damping_bytes
 from ..mpo.initial import initial_chain
 from ..mpo.superoperator import Action, superoperator
-from ..mpo.svd.split import split
+from ..mpo.svd.split import split_each
 from ..mpo.svd.truncation import Loss
 from ..mpo.tensor import Tensor, contract, on_site
+from ..mpo.tensors import Tensors
 from ..support.aliases import Array
 from ..support.threads import map_in_threads
 from .budget import Budget, dense_layer_bytes
 from .stepper import Stepper
 
-_THREADED_FROM = 600  # mean entries of a tensor; below it threads only queue for the interpreter
+_THREADED_FROM = 600  # mean entries in a call; below it threads only queue for the interpreter
+_BATCHED_UP_TO = 8000  # entries of a gate's tensors
+_IN_A_BATCH, _FEW_ENTRIES = (
+    40_000,
+    6000,
+)  # the most in a batch, and in a layer that is not shared out
 # Superoperators, and their bytes, beyond those in hand. A disordered chain has some for each site.
 _MOST_CACHED, _MOST_CACHED_BYTES = 2000, 2**26
 _FEW_SITES, _FEW_ROWS = 12, 256  # up to which the plain SVD takes no time to speak of
@@ -43,11 +51,10 @@ class BlockStepper(Stepper):
             for place, action in actions.items():
                 tensors[place] = on_site(matrices[id(action)], tensors[place])
             return replace(chain, tensors=tuple(tensors)), Loss()
-        threads = self._threads_for(chain)
         try:
-            return self._update(chain, actions, width, threads)
+            return self._update(chain, actions, width, self.threads)
         except MemoryError:
-            if threads == 1:
+            if self.threads == 1:
                 raise
         return self._update(chain, actions, width, 1)  # one gate at a time may still fit
 
@@ -81,36 +88,43 @@ class BlockStepper(Stepper):
         self, chain: Chain, actions: dict[int, Action], width: int, threads: int
     ) -> tuple[Chain, Loss]:
         budget, d = Budget(self.memory_limit, chain, threads), len(chain.basis)
-        tensors, schmidt, truncation = list(chain.tensors), list(chain.schmidt), self.effective
+        tensors, schmidt = Tensors.joined(chain.tensors), list(chain.schmidt)
+        truncation = (
+            replace(self.effective, resolution=0.0) if self._is_small(chain) else self.effective
+        )
 
-        if self._is_small(chain):
-            truncation = replace(truncation, resolution=0.0)
-
-        def update(first: int) -> Loss:
-            """Join the gate's sites, apply it, and split them off again from the right."""
-            last, left, total = first + width - 1, tensors[first], Loss()
-            for site in range(first + 1, last):
-                left = contract(left, tensors[site])
-            for site in range(last, first, -1):
-                left, schmidt[site], tensors[site], loss = split(
-                    left,
-                    right=tensors[site] if site == last else Tensor.unit(left.shape[2]),
-                    action=actions[first] if site == last else None,
-                    d_left=d ** (site - first),
-                    weights=schmidt[first],
-                    truncation=truncation,
-                    most_bytes=budget.for_one_split,
+        def update(firsts: range) -> tuple[Tensors, Loss]:
+            """Join each gate's sites, apply it, and split them off again from the right."""
+            start, stop, total = firsts[0], firsts[-1] + width, Loss()
+            pairs, weights = tensors[start:stop], schmidt[start:stop:width]
+            rights: list[Tensor] = []
+            action: Action | None = actions[start]
+            if width > 2:  # such a gate comes alone
+                pairs = Tensors([functools.reduce(contract, pairs[:-1]), pairs[-1]])
+            for offset in range(width - 1, 0, -1):
+                pairs, schmidt[start + offset : stop : width], loss = split_each(
+                    pairs, weights, action, d**offset, truncation, budget.for_one_split
                 )
                 total += loss
-            tensors[first] = left
-            if len(left.values) > _THREADED_FROM:
-                budget.spend(*tensors[first : last + 1])
-            return total
+                if offset > 1:
+                    left, right = pairs
+                    pairs, action = Tensors([left, Tensor.unit(left.shape[2])]), None
+                    rights.insert(0, right)
+            budget.spend(new := Tensors.joined(pairs, rights))
+            return new, total
 
-        # Largest first: threads then finish together, and a layer too large fails at once.
-        order = sorted(actions, key=lambda first: -len(tensors[first].values))
-        loss = sum(map_in_threads(update, order, threads), Loss())
-        return replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt)), loss
+        entries = tensors.entries()
+        batches = _batches(entries, actions, width)
+        is_worth_threads = sum(entries) > _THREADED_FROM * len(batches)
+        results = map_in_threads(update, batches, threads if is_worth_threads else 1)
+        rows, end = [], 0
+        for firsts, (new, _) in sorted(
+            zip(batches, results, strict=True), key=lambda x: x[0].start
+        ):
+            rows += [tensors[end : firsts.start], new] if end < firsts.start else [new]
+            end = firsts.start + len(new)
+        chain = replace(chain, tensors=Tensors.joined(*rows, tensors[end:]), schmidt=tuple(schmidt))
+        return chain, sum((loss for _, loss in results), Loss())
 
     def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
         return dense_layer_bytes(bonds, d, width)
@@ -133,8 +147,32 @@ class BlockStepper(Stepper):
         return short and len(chain.basis) * chain.bonds.max() <= _FEW_ROWS
 
     def _threads_for(self, chain: Chain) -> int:
-        entries = sum(len(tensor.values) for tensor in chain.tensors)
+        entries = sum(Tensors.joined(chain.tensors).entries())
         return self.threads if entries > _THREADED_FROM * len(chain.tensors) else 1
+
+
+def _batches(entries: list[int], actions: dict[int, Action], width: int) -> list[range]:
+    """The first sites of the gates, in groups that share a call to compiled code.
+
+    Equal two-site gates in a row go together, up to a fair share of the work. The largest batch
+    comes first. Threads then finish together, and a layer that is too large fails at once.
+    """
+    firsts = sorted(actions)
+    sizes = (
+        [sum(entries[n : n + width]) for n in firsts]
+        if width > 2
+        else [entries[n] + entries[n + 1] for n in firsts]
+    )
+    total = sum(sizes)
+    share = total / (1 if total < _FEW_ENTRIES else 2 * math.ceil(total / (2 * _IN_A_BATCH)))
+    batches, start, held = [], firsts[0], 0
+    for n, following, size in zip(firsts, [*firsts[1:], None], sizes, strict=True):
+        held += size
+        goes_on = width == 2 and following == n + 2 and actions[n + 2] is actions[n]
+        if not goes_on or held >= share or size > _BATCHED_UP_TO:
+            batches.append((held, range(start, n + 1, width)))
+            start, held = following or 0, 0
+    return [batch for _, batch in sorted(batches, key=lambda batch: -batch[0])]
 
 
 def _content(gate: Gate) -> bytes:

@@ -1,10 +1,11 @@
 """Keep a layer within a memory limit. Blocks are measured before they are allocated."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from ..mpo.chain import Chain
 from ..mpo.tensor import Tensor
+from ..mpo.tensors import Tensors
 from ..support.aliases import Array
 from ..support.memory import fits_in_memory
 
@@ -20,7 +21,7 @@ class Budget:
         self._counted, self._lock = 0, threading.Lock()
         self.for_one_split = self._free / (threads * _BUFFERS)  # bytes for a two-site matrix
 
-    def spend(self, *tensors: Tensor) -> None:
+    def spend(self, tensors: Tensors) -> None:
         with self._lock:
             self._counted += _size(tensors)
             self.for_one_split = (self._free - self._counted) / (self._threads * _BUFFERS)
@@ -38,5 +39,5 @@ def dense_layer_bytes(bonds: Array, d: int, width: int) -> float:
     return 16 * ((1 + _COPIES) * d * squares.sum() + _BUFFERS * float(d) ** width * squares.max())
 
 
-def _size(tensors: Iterable[Tensor]) -> int:
-    return sum([t.sizes.nbytes + t.keys.nbytes + t.values.nbytes for t in tensors])
+def _size(tensors: Sequence[Tensor]) -> int:
+    return Tensors.joined(tensors).nbytes

@@ -92,7 +92,7 @@ class Stepper(Engine, abc.ABC):
 
         def canonical() -> Chain:
             if not now.errors.dropped_lately:
-                return chain
+                return replace(chain, tensors=tuple(chain.tensors))  # unpacked, to pick out freely
             copy, lost = self._canonical(chain, self._resolution)
             if self._resolution and lost > MEASURING_RESERVE * error + ENTRY_ROUNDING:
                 copy, _ = self._canonical(chain, 0.0)

@@ -21,6 +21,7 @@ from ..support.memory import fits_in_memory
 from .canonical import restore
 from .closure import coefficients
 from .tensor import Tensor
+from .tensors import Tensors
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Chain:
     """Never changed in place, so a chain from an earlier time stays valid."""
 
     basis: Array  # (d, q, q), orthonormal under tr(A†B) / q, and spanning the background
-    tensors: tuple[Tensor, ...]
+    tensors: Sequence[Tensor]
     schmidt: tuple[Array, ...]
     first_site: int
     scale: Scale
@@ -127,7 +128,7 @@ class Chain:
             return self
         before, after = self.sites.start - sites.start, sites.stop - self.sites.stop
         blank = (Tensor.from_dense(self.identity.reshape(1, -1, 1)),)
-        tensors = blank * before + self.tensors + blank * after
+        tensors = Tensors.joined(blank * before, self.tensors, blank * after)
         schmidt = self.schmidt[:1] * before + self.schmidt + self.schmidt[-1:] * after
         return replace(self, tensors=tensors, schmidt=schmidt, first_site=sites.start)
 

@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 
 from .files import write_atomically
@@ -28,6 +29,16 @@ _njit: Any = numba.njit  # its annotations leave out several of these options
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _LEAF: dict[str, Any] = _INNER | {"_nrt": False}
+
+
+class _LeftToCaller(Compiler):
+    """Spares a function the optimiser, which would go over it again in each of its callers."""
+
+    def compile_extra(self, func: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
+        library.enable_object_caching()
+        library._optimize_final_module = lambda: None
+        return super().compile_extra(func)
 
 
 def compiled(function: Function) -> Function:
@@ -42,7 +53,7 @@ def compiled(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls, which then compiles faster."""
-    return _njit(**_INNER)(function)
+    return _njit(pipeline_class=_LeftToCaller, **_INNER)(function)
 
 
 def leaf(function: Function) -> Function:

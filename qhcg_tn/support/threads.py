@@ -1,9 +1,11 @@
 """Spread a layer's gates over threads, with BLAS held to one thread meanwhile."""
 
+import collections
 import functools
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -17,6 +19,7 @@ Result = TypeVar("Result")
 
 _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
+_own = threading.local()  # in a thread of `map_in_threads`, the size of its pool as `threads`
 _holders: list[object] = []
 _lowered: list[tuple[LibController, int]] = []  # each BLAS library, with the threads that it had
 
@@ -58,8 +61,47 @@ def map_in_threads(
 
     if threads == 1 or len(items) < 2:
         return [work(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
+    futures = []
     try:
-        return list(pool.map(work, items))
+        for item in items:
+            futures.append(_pool(threads).submit(work, item))
+        return [future.result() for future in futures]
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in futures if not future.cancel()])
+
+
+@functools.lru_cache(1)
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """It is kept, since starting threads takes as long as a small layer. A fork has none."""
+    return ThreadPoolExecutor(threads, "qhcg_tn", lambda: setattr(_own, "threads", threads))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def map_in_idle_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Within `map_in_threads`, its threads help with these once they have nothing else to do."""
+    if (threads := getattr(_own, "threads", 1)) == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    # The pool keeps even a cancelled call for a while, so that must end up holding no arrays.
+    waiting = collections.deque(enumerate(functools.partial(function, item) for item in items))
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        while True:
+            try:
+                n, call = waiting.popleft()
+            except IndexError:
+                return
+            results[n] = call()
+
+    helpers = [_pool(threads).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        wait(begun := [helper for helper in helpers if not helper.cancel()])
+    for helper in begun:
+        helper.result()
+    return [results.pop(n) for n in range(len(items))]

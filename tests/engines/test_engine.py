@@ -4,10 +4,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import xarray as xr
 from reference import XXZ, Z, assert_same_spectrum, conserving_matrix, haar, random_matrix
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qhcg_tn as qh
+from qhcg_tn.engines import block_engine
 from qhcg_tn.mpo.chain import Chain, Scale
 from qhcg_tn.mpo.svd import routes as large
 from qhcg_tn.mpo.svd import split
@@ -67,10 +69,13 @@ def test_a_failing_svd_is_retried(monkeypatch):
     np.testing.assert_allclose(linalg.singular_values(np.diag([1.0, 2.0])), [2, 1])
 
 
-def test_a_failing_gram_route_falls_back_to_the_svd(monkeypatch):
+@pytest.mark.parametrize(
+    ("stage", "failure"), [("diagonalised", [[]]), ("leading_factors", large.FAILED)]
+)
+def test_a_failing_gram_route_falls_back_to_the_svd(stage, failure, monkeypatch):
     expected = qh.evolve(haar(2, 0), Z, 8).operator.schmidt(0)
     monkeypatch.setattr(split, "factor_medium", lambda *_: 0.0)  # as LAPACK's failure shows
-    monkeypatch.setattr(large, "factor_one", lambda *_: (large.FAILED, 0.0))
+    monkeypatch.setattr(large.gram, stage, lambda *_: failure)
     assert_same_spectrum(qh.evolve(haar(2, 0), Z, 8).operator.schmidt(0), expected)
 
 
@@ -80,6 +85,34 @@ def test_threads_change_no_digit_and_large_blocks_are_held_dense():
     assert one.data.identical(two.data)
     tensor = max(one._last.chain.tensors, key=lambda tensor: len(tensor.values))
     assert tensor.keys.nbytes < tensor.values.nbytes / 20
+
+
+@pytest.mark.parametrize(
+    "operator", ["1,2", "1,1", 1j * qh.ket_bra(1, 2, 3) + np.eye(3)], ids=range(3)
+)
+def test_gates_in_a_batch_come_out_as_they_do_alone(operator, monkeypatch):
+    monkeypatch.setattr(block_engine, "_FEW_ENTRIES", 200)
+    one, two = (qh.evolve("hardcore", operator, 24, 1e-6, q=3, threads=n) for n in (1, 2))
+    assert one.data.identical(two.data)
+    assert len(one._last.chain.tensors.pieces) < 48
+    monkeypatch.setattr(block_engine, "_BATCHED_UP_TO", 0)
+    alone = qh.evolve("hardcore", operator, 24, 1e-6, q=3)
+    assert alone.operator.distance(one.operator, relative=True) < 1e-12
+    xr.testing.assert_allclose(alone.data, one.data, rtol=1e-9, atol=1e-12)
+
+
+def test_packed_tensors_behave_as_a_tuple():
+    packed = qh.evolve("hardcore", "1,2", 5)._last.chain.padded(range(-6, 7)).tensors
+    plain, rng = tuple(packed), np.random.default_rng(0)
+    assert 2 < len(packed.pieces) < len(packed) == len(plain) == 13
+    assert packed.entries() == [len(tensor.values) for tensor in plain]
+    ends = rng.integers(-15, 15, (60, 2)).tolist()
+    for index in [slice(None, None, -1), *(slice(*x) for x in ends)]:
+        for found, right in zip(packed[index], plain[index], strict=True):
+            np.testing.assert_array_equal(found.dense(), right.dense())
+    assert [packed[n].shape for n in range(-13, 13)] == [x.shape for x in 2 * plain]
+    with pytest.raises(IndexError):
+        packed[13]
 
 
 def test_a_stop_at_the_memory_limit_leaks_nothing():

@@ -70,13 +70,13 @@ def by_sketch(matrix):
 
 
 def by_iteration(matrix):
-    return routes.by_iteration(matrix, 10, 1e-14, 10, 2, False)
+    return routes.by_iteration(matrix, np.arange(10), 1e-14, 10, 4, False)
 
 
 @pytest.mark.parametrize("route", [by_sketch, by_iteration])
 def test_what_lies_outside_a_subspace_is_counted(route):
     matrix = with_values(np.r_[np.ones(10), np.full(190, 1e-4)], 200)
-    found = route(matrix)
+    found = route(matrix).whole()
     missed = np.linalg.norm(matrix - found.left @ found.right) ** 2
     assert missed > 1e-6
     assert found.lost == pytest.approx(missed, rel=1e-6)
@@ -86,7 +86,7 @@ def test_what_lies_outside_a_subspace_is_counted(route):
 def test_a_loss_below_the_rounding_of_the_norm_is_counted(route):
     for seed in range(12):  # a difference of norms rounds either way
         matrix = with_values(np.r_[np.ones(10), np.full(90, 8e-9)], 100, seed)
-        found = route(matrix)
+        found = route(matrix).whole()
         missed = np.linalg.norm(matrix - found.left @ found.right) ** 2
         assert 5e-15 < missed <= found.lost * (1 + 1e-6) < 1e-13
 

@@ -10,14 +10,29 @@ import numpy as np
 
 from ...support.aliases import Array
 from ...support.compiled import compiled, inner, leaf
-from .blocks import BOND, COLUMN, DATA, LEFT, PHYSICAL, RIGHT, ROW, STATE, Legs, Patches, integers
-from .gate_loops import Sparse, apply_dense, apply_sparse, regrouped
+from .blocks import (
+    BOND,
+    COLUMN,
+    DATA,
+    LEFT,
+    PHYSICAL,
+    RIGHT,
+    ROW,
+    STATE,
+    Blocks,
+    Legs,
+    Patches,
+    integers,
+)
+from .gate_loops import Sparse, apply_dense, apply_sparse
 from .jacobi import orthogonalise_rows
 from .keeping import kept_count
+from .packing import KEYS, PATCHES, SHAPE, VALUES, Packed, appended, enter, unpacked
 from .product import product
 
 # rows² x columns up to which rotations beat the Gram route, and an SVD called from Python
 TINY, TINY_IF_PRECISE = 1500, 10_000
+Request = tuple[float, int, float, int]  # most_bytes for a matrix, `TINY`, cutoff, limit
 Finished = tuple[Patches, Array, Patches, float, bool]
 
 
@@ -30,41 +45,63 @@ class Factors(NamedTuple):
 
 @compiled
 def decompose(
-    left: tuple,
-    right: tuple,
-    action: tuple,
-    d_left: int,
-    weights: Array,
-    most_bytes: float,
-    tiny: int,
-    cutoff: float,
-    limit: int,
-) -> tuple[Finished | None, Any]:
-    """Split action (left right). If all blocks are tiny this returns (what `truncate` does, None).
+    pairs: Packed, weights: Array, action: tuple, d_left: int, request: Request
+) -> tuple[Packed, Array, float, bool, Any]:
+    """Split action (left right) for one pair of tensors after another, while all blocks are tiny.
 
-    If not, it returns (None, the blocks and their factors so far), and out of memory, (None, None).
+    All is done in one call, because crossing from the interpreter costs as much as the work, and
+    another thread can run meanwhile. The `Action` comes as a plain tuple.
 
-    The two `Tensor`s and the `Action` come as plain tuples, and all is done in one call, because
-    crossing from the interpreter costs as much as the work.
+    Returns:
+        The new pairs, in flat arrays that may have room to spare; their singular values end to
+        end, likewise; the weight dropped; and whether `limit` bound. Last come the blocks of the
+        pair that it stopped at, with their factors so far, or None. Their `data` is too short if
+        it would have passed the memory allowed.
     """
-    (a, d1, shared), (_, d2, b) = left[3], right[3]
-    sparse, dense = action
-    legs = Legs(a, d1, d2, b)
-    blocks = product(left[:3], right[:3], legs, shared, most_bytes)
-    if len(dense) and len(blocks.data):
-        blocks = apply_dense(blocks, dense, legs, most_bytes)
-    if len(blocks.data):
-        legs = Legs(legs.left, d_left, legs.d1 * legs.d2 // d_left, legs.right)
-        if len(dense):
-            blocks = regrouped(blocks, Sparse(*sparse), legs, most_bytes)
-        else:
-            blocks = apply_sparse(blocks, Sparse(*sparse), legs, most_bytes)
-    start, row_keys, column_keys, data = blocks
-    lefts, rights = np.empty(len(data), data.dtype), np.empty(len(data), data.dtype)
-    values, ranks, undone = np.empty(len(row_keys)), integers(len(start) - 1), 0
-    if len(data) < start[len(ranks), DATA]:
-        return None, None
+    table, (most_bytes, tiny, cutoff, limit) = pairs[3], request
+    sizes = keys = np.empty(0, np.int32)
+    values, singular, count = pairs[2][:0], weights[:0], 0 * d_left
+    new = np.empty((len(table), table.shape[1]), np.int64)
+    new[0, PATCHES] = new[0, KEYS] = new[0, VALUES] = 0
+    dropped, limited, pending, is_dense, n = 0.0, False, None, len(action[1]) > 0, 0 * d_left
+    while n < len(table) - 1:
+        first, second = table[n, SHAPE:], table[n + 1, SHAPE:]
+        legs = Legs(first[LEFT], first[PHYSICAL], second[PHYSICAL], second[RIGHT])
+        blocks = product(unpacked(pairs, n), unpacked(pairs, n + 1), legs, first[RIGHT], most_bytes)
+        if is_dense and len(blocks.data):
+            blocks = apply_dense(blocks, action[1], legs, most_bytes)
+        if len(blocks.data):
+            legs = Legs(legs.left, d_left, legs.d1 * legs.d2 // d_left, legs.right)
+            blocks = apply_sparse(blocks, Sparse(*action[0]), legs, most_bytes, is_dense)
+        start, row_keys, column_keys, data = blocks
+        lefts, rights = np.empty(len(data), data.dtype), np.empty(len(data), data.dtype)
+        factors = lefts, np.empty(len(row_keys)), rights, integers(len(start) - 1)
+        if not _factor_tiny(blocks, factors, weights, tiny):
+            pending = (start, row_keys, column_keys, data), factors
+            break
+        left, kept, right, weight, is_limited = _truncate(
+            (start, row_keys, column_keys), factors, 0.0, cutoff, limit
+        )
+        d2 = first[PHYSICAL] * second[PHYSICAL] // d_left
+        shapes = (legs.left, d_left, len(kept)), (len(kept), d2, legs.right)
+        for side, part in enumerate((left, right)):
+            sizes = appended(sizes, 2 * new[n, PATCHES], part[0])
+            keys = appended(keys, 3 * new[n, KEYS], part[1])
+            values = appended(values, new[n, VALUES], part[2])
+            enter(new, n, (len(part[0]) // 2, len(part[1]) // 3, len(part[2])), shapes[side])
+            n += 1
+        singular, count = appended(singular, count, kept), count + len(kept)
+        weights, dropped, limited = weights[legs.left :], dropped + weight, limited or is_limited
+    return (sizes, keys, values, new[: n + 1]), singular, dropped, limited, pending
 
+
+@leaf
+def _factor_tiny(blocks: Blocks, factors: tuple, weights: Array, tiny: int) -> bool:
+    """Returns whether that was all of the blocks."""
+    (start, row_keys, _, data), (lefts, values, rights, ranks) = blocks, factors
+    if len(data) < start[len(ranks), DATA]:
+        return False
+    undone = 0
     for k in range(len(ranks)):
         top, base = start[k, ROW], start[k, DATA]
         m, n = start[k + 1, ROW] - top, start[k + 1, COLUMN] - start[k, COLUMN]
@@ -82,15 +119,12 @@ def decompose(
                 for j in range(n):
                     total += data[base + i * n + j] * rights[base + r * n + j].conjugate()
                 lefts[base + i * ranks[k] + r] = total
-    factors = lefts, values, rights, ranks
-    if undone:
-        return None, ((start, row_keys, column_keys, data), factors)
-    return _truncate((start, row_keys, column_keys), factors, 0.0, cutoff, limit), None
+    return undone == 0
 
 
 @compiled
 def truncate(layout: tuple, factors: tuple, lost: float, cutoff: float, limit: int) -> Finished:
-    """M V, the values kept, V†, the weight dropped, and whether `limit` bound."""
+    """M V in flat arrays, the values kept, V† likewise, the weight dropped, if `limit` bound."""
     return _truncate(layout, factors, lost, cutoff, limit)
 
 
@@ -143,7 +177,7 @@ def _patches(
             patches += 1
             key_count += length + kept[k]
             size += length * kept[k]
-    sizes, keys = np.empty((patches, 2), np.int32), np.empty((key_count, 3), np.int32)
+    sizes, keys = np.empty(2 * patches, np.int32), np.empty(3 * key_count, np.int32)
     values = np.empty(size, buffer.dtype)
     old_axis, new_axis = (LEFT, RIGHT) if is_left else (RIGHT, LEFT)
 
@@ -152,16 +186,17 @@ def _patches(
         if kept[k] == 0:
             continue
         first, length = start[k, side], start[k + 1, side] - start[k, side]
-        sizes[p, side], sizes[p, 1 - side] = length, kept[k]
+        sizes[2 * p + side], sizes[2 * p + 1 - side] = length, kept[k]
         # Rows are (a, s) on the left and the new state on the right, so that entries stay in order.
         at_outer, at_state = (key, key + length) if is_left else (key + kept[k], key)
         for i in range(length):
-            keys[at_outer + i, old_axis], keys[at_outer + i, new_axis] = outer[first + i, BOND], 0
-            keys[at_outer + i, PHYSICAL] = outer[first + i, STATE]
+            to = 3 * (at_outer + i)
+            keys[to + old_axis], keys[to + new_axis] = outer[first + i, BOND], 0
+            keys[to + PHYSICAL] = outer[first + i, STATE]
         for r in range(ranks[k]):
             if states[start[k, ROW] + r] >= 0:
-                keys[at_state, old_axis] = keys[at_state, PHYSICAL] = 0
-                keys[at_state, new_axis] = states[start[k, ROW] + r]
+                keys[3 * at_state + old_axis] = keys[3 * at_state + PHYSICAL] = 0
+                keys[3 * at_state + new_axis] = states[start[k, ROW] + r]
                 at_state += 1
         rows, columns = (length, ranks[k]) if is_left else (ranks[k], length)
         for i in range(rows):

@@ -60,17 +60,15 @@ def apply_dense(blocks: Blocks, matrix: Array, legs: Legs, most_bytes: float) ->
     return whole
 
 
-@inner
-def regrouped(whole: Blocks, gate: Sparse, legs: Legs, most_bytes: float) -> Blocks:
-    """What `apply_dense` left, with rows (a, s1). If it is plainly one block, it is not moved."""
+@leaf
+def _is_plainly_joined(whole: Array, legs: Legs) -> bool:
+    """Whether the first row and the first column have no zero."""
     width, joined = legs.d2 * legs.right, True
     for j in range(width):
-        joined &= whole.data[j] != 0
+        joined &= whole[j] != 0
     for i in range(legs.left * legs.d1):
-        joined &= whole.data[i * width] != 0
-    if joined:
-        return _one_block(legs, whole.data, most_bytes)
-    return apply_sparse(whole, gate, legs, most_bytes)
+        joined &= whole[i * width] != 0
+    return joined
 
 
 @inner
@@ -84,8 +82,15 @@ def _one_block(legs: Legs, data: Array, most_bytes: float) -> Blocks:
 
 
 @inner
-def apply_sparse(blocks: Blocks, gate: Sparse, legs: Legs, most_bytes: float) -> Blocks:
-    """A sparse matrix's image, in its own blocks, with the new index read as s1 * d2 + s2."""
+def apply_sparse(
+    blocks: Blocks, gate: Sparse, legs: Legs, most_bytes: float, is_whole: bool
+) -> Blocks:
+    """A sparse matrix's image, in its own blocks, with the new index read as s1 * d2 + s2.
+
+    If `apply_dense` has left the matrix whole, the gate is the identity, and it may stay as it is.
+    """
+    if is_whole and _is_plainly_joined(blocks.data, legs):
+        return _one_block(legs, blocks.data, most_bytes)
     forest = integers(legs.left * legs.d1 + legs.d2 * legs.right)
     _move(blocks, gate, legs, (forest, forest[:0], integers(legs.d2)), blocks)
     image, place = number(forest, legs, blocks.data, most_bytes)

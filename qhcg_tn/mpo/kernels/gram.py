@@ -25,6 +25,10 @@ SMALLEST_WEIGHT = 1e-200  # of a matrix whose small squares are still far from u
 FAILED = -1
 # cutoff; the cutoff that the caller applies later; most values; try for a low rank; need the order
 Request = tuple[float, float, int, bool, bool]
+# The rising eigenvalues of a Gram matrix, or none on failure; the eigenvectors of its tridiagonal
+# form; two arrays that lead back from that form; if the vectors are left singular ones, the rows
+# that they belong to; and whether those are fewer rows with nearly the same Gram matrix.
+Eigen = tuple[Array, Array, Array, Array, Array, bool]
 
 
 @compiled
@@ -46,7 +50,10 @@ def factor_medium(
             for j in range(n):
                 new[j] = old[j] * weight
         rank, rest = _factor(weighted, m, n, (lefts[base:], values[top:], rights[base:]), request)
-        if rank != FAILED:
+        if rank == FAILED:
+            for i in range(m):
+                values[top + i] = 0
+        else:
             ranks[k], lost = rank, lost + rest
             # Each row is accurate to its own size, so its weight can be divided out again.
             for i in range(m):
@@ -57,17 +64,25 @@ def factor_medium(
 
 
 @compiled
-def factor_one(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tuple[int, float]:
-    return _factor(matrix, m, n, into, request)
+def diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: bool) -> Eigen:
+    return _diagonalised(matrix, m, n, negligible, low_rank)
 
 
 @compiled
-def orthonormalise(rows: Array, m: int, n: int, boost: float) -> float:
+def leading_factors(
+    matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Request
+) -> float:
+    return _leading_factors(matrix, shape, eigen, into, request)
+
+
+@compiled
+def orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> float:
     """In place, each row against those before it. Returns the least share that was new, or 0.
 
-    A `boost` keeps nearly dependent rows from failing, and leaves them short instead.
+    A `boost` keeps nearly dependent rows from failing, and leaves them short instead. The upper
+    triangle of `gram`, which has m² entries, gets Cholesky's factor.
     """
-    return _orthonormalise(rows, m, n, np.empty(m * m, rows.dtype), boost)
+    return _orthonormalise(rows, m, n, gram, boost)
 
 
 @compiled
@@ -94,74 +109,128 @@ def row_basis(rows: Array, m: int, n: int, tolerance: float) -> Array:
 @inner
 def _factor(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tuple[int, float]:
     """Write matrix ≈ left right into (left, values, right). Returns the rank and weight lost."""
-    (left, values, right), (cutoff, later_cutoff, most, low_rank, ordered) = into, request
+    (left, values, right), (cutoff, _, most, low_rank, ordered) = into, request
     total = _squared_norm(matrix, m, n)
     if not total > SMALLEST_WEIGHT:
         return FAILED, 0.0
-    rank, lost = FAILED, 0.0
     if not ordered and m <= n:  # any orthonormal rows will do, and Cholesky's are the cheapest
         gram = np.empty(m * m, matrix.dtype)
         for j in range(m * n):
             right[j] = matrix[j]
         if _orthonormalise(right, m, n, gram, 0.0) > INDEPENDENT:
-            rank = m
             for i in range(m):
                 for j in range(m):
                     left[i * m + j] = gram[j * m + i].conjugate() if j <= i else 0
-    complete = rank != FAILED
-    if not complete:
-        limits = cutoff * total / 2, GRAM_FLOOR * total, most  # those of `wanted_count`
-        rank, complete = _subspace(matrix, m, n, right, limits, low_rank)
-        if rank == FAILED:
-            return FAILED, 0.0
-        lapack.gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
-
-    weights = np.empty(rank)
-    for r in range(rank):
-        weights[r] = 0
-    for i in range(m):
-        row = left[i * rank :]
-        for r in range(rank):
-            weights[r] += row[r].real * row[r].real + row[r].imag * row[r].imag
-    if not complete:
-        lost = total - _squared_norm(left, m, rank) + total * SUBTRACTION
-        doomed = 0.0  # what the caller will drop in any case
-        for weight in weights:
-            doomed += weight if weight < later_cutoff * total / 2 else 0
-        if lost <= 0 or lost + doomed < 100 * SUBTRACTION * total:  # too little for a subtraction
-            remainder = np.empty(m * n, matrix.dtype)
-            for j in range(m * n):
-                remainder[j] = -matrix[j]
-            lapack.gemm((PLAIN, PLAIN, n, m, rank, ONE, right, n, left, rank, ONE, remainder, n))
-            lost = _squared_norm(remainder, m, n)
-        if rank < most and not lost <= 50 * cutoff * total:  # the subspace is far from the best
-            return FAILED, 0.0
-    for r in range(rank):
-        values[r] = math.sqrt(weights[r])
-    return rank, lost
+            _column_norms(left, m, m, values)
+            return m, 0.0
+    eigen = _diagonalised(matrix, m, n, cutoff * total / 2, low_rank)
+    if not len(eigen[0]):
+        return FAILED, 0.0
+    rank = wanted_count(eigen[0], cutoff * total / 2, GRAM_FLOOR * total, most)
+    lost = _leading_factors(matrix, (m, n, rank), eigen, into, request)
+    return (FAILED, 0.0) if lost == FAILED else (rank, lost)
 
 
 @inner
-def _subspace(
-    matrix: Array, m: int, n: int, right: Array, limits: tuple, low_rank: bool
-) -> tuple[int, bool]:
-    """Put the leading right singular vectors in `right`. Returns how many, and if that is all."""
+def _diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: bool) -> Eigen:
+    """As `eigh` of the smaller Gram matrix, but the vectors are not yet transformed back."""
     rows, count, shortened = matrix, m, low_rank and 2 * m > n
     if shortened:
-        rows, count = _few_rows(matrix, m, n, limits[0] / math.sqrt(n))
+        rows, count = _few_rows(matrix, m, n, negligible / math.sqrt(n))
     size = n if count >= n else count
-    gram, vectors = np.empty(size * size, matrix.dtype), right
+    gram = np.empty(size * size, matrix.dtype)
     if count >= n:
         lapack.herk((LOWER, PLAIN, n, count, 1.0, rows, n, 0.0, gram, n))
     else:
         lapack.herk((LOWER, ADJOINT, count, n, 1.0, rows, n, 0.0, gram, count))
-        vectors = np.empty(size * size, matrix.dtype)
-    rank = _leading_eigenrows(gram, size, vectors, limits)
-    if rank != FAILED and count < n:
-        lapack.gemm((PLAIN, PLAIN, n, rank, count, ONE, rows, n, vectors, count, ZERO, right, n))
-        if not _orthonormalise(right, rank, n, gram, 0.0) > INDEPENDENT:
-            rank = FAILED
-    return rank, rank == n or (rank == m and not shortened)
+
+    space, reals, whole = 64 * (size + 65), 1 + 4 * size + size * size, 3 + 5 * size  # for LAPACK
+    work, reflectors = np.empty(space, gram.dtype), np.empty(size, gram.dtype)
+    weights, beside, vectors = np.empty(size), np.empty(size), np.empty(size * size)
+    real_work, info = np.empty(reals), np.empty(1 + whole, np.int32)
+    lapack.hetrd((LOWER, size, gram, size, weights, beside, reflectors, work, space, info))
+    lapack.stedc(
+        (FROM_UNIT, size, weights, beside, vectors, size, real_work, reals, info[1:], whole, info)
+    )
+    rows = rows if count < n else gram[:0]
+    return weights[: 0 if info[0] else size], vectors, gram, reflectors, rows, shortened
+
+
+@inner
+def _leading_factors(
+    matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Request
+) -> float:
+    """As `_factor`, at the rank that is last in `shape`. Returns the weight lost, or FAILED."""
+    (m, n, rank), (left, values, right), (cutoff, later_cutoff) = shape, into, request[:2]
+    if not _leading_rows(eigen, n, rank, right):
+        return FAILED
+    lapack.gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
+    _column_norms(left, m, rank, values)
+    weights, shortened = eigen[0], eigen[-1]
+    if rank == n or (rank == m and not shortened):
+        return 0.0
+
+    total = _squared_norm(matrix, m, n)
+    lost = total - _squared_norm(left, m, rank) + total * SUBTRACTION
+    doomed = foreseen = 0.0  # what the caller will drop in any case, and what the rank leaves out
+    for value in values[:rank]:
+        doomed += value * value if value * value < later_cutoff * total / 2 else 0
+    for weight in weights[: len(weights) - rank]:
+        foreseen += weight
+    if lost <= 0 or lost + doomed < 100 * SUBTRACTION * total:  # too little for a subtraction
+        remainder = np.empty(m * n, matrix.dtype)
+        for j in range(m * n):
+            remainder[j] = -matrix[j]
+        lapack.gemm((PLAIN, PLAIN, n, m, rank, ONE, right, n, left, rank, ONE, remainder, n))
+        lost = _squared_norm(remainder, m, n)
+    is_near_best = lost <= 2 * foreseen + 50 * cutoff * total
+    return lost if is_near_best else FAILED
+
+
+@inner
+def _leading_rows(eigen: Eigen, n: int, rank: int, right: Array) -> bool:
+    """Put the leading right singular vectors in `right`. Returns whether that worked."""
+    weights, vectors, gram, reflectors, rows, _ = eigen
+    size, space = len(weights), 64 * (len(weights) + 65)
+    chosen = np.empty(rank * size, gram.dtype) if len(rows) else right
+    for r in range(rank):
+        row, vector = chosen[r * size :], vectors[(size - 1 - r) * size :]
+        for j in range(size):
+            row[j] = vector[j]
+    work, info = np.empty(space, gram.dtype), np.empty(1, np.int32)
+    lapack.unmtr(
+        (
+            LEFT_SIDE,
+            LOWER,
+            PLAIN,
+            size,
+            rank,
+            gram,
+            size,
+            reflectors,
+            chosen,
+            size,
+            work,
+            space,
+            info,
+        )
+    )
+    if not len(rows):
+        return True
+    lapack.gemm((PLAIN, PLAIN, n, rank, size, ONE, rows, n, chosen, size, ZERO, right, n))
+    return _orthonormalise(right, rank, n, chosen, 0.0) > INDEPENDENT
+
+
+@leaf
+def _column_norms(matrix: Array, m: int, n: int, norms: Array) -> None:
+    for j in range(n):
+        norms[j] = 0
+    for i in range(m):
+        row = matrix[i * n :]
+        for j in range(n):
+            norms[j] += row[j].real * row[j].real + row[j].imag * row[j].imag
+    for j in range(n):
+        norms[j] = math.sqrt(norms[j])
 
 
 @inner
@@ -179,44 +248,7 @@ def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, i
 
 
 @inner
-def _leading_eigenrows(gram: Array, n: int, rows: Array, limits: tuple) -> int:
-    """As `eigh`, but vectors that nobody needs are not transformed back, which saves half."""
-    space, real_space = 64 * (n + 65), 1 + 4 * n + n * n  # the workspaces that LAPACK asks for
-    work, reflectors = np.empty(space, gram.dtype), np.empty(n, gram.dtype)
-    weights, beside, vectors = np.empty(n), np.empty(n), np.empty(n * n)
-    real_work, info = np.empty(real_space), np.empty(4 + 5 * n, np.int32)
-    lapack.hetrd((LOWER, n, gram, n, weights, beside, reflectors, work, space, info))
-    lapack.stedc(
-        (
-            FROM_UNIT,
-            n,
-            weights,
-            beside,
-            vectors,
-            n,
-            real_work,
-            real_space,
-            info[1:],
-            3 + 5 * n,
-            info,
-        )
-    )
-    if info[0] != 0:
-        return FAILED
-    count = wanted_count(weights, limits[0], limits[1], limits[2])
-    for r in range(count):
-        row, vector = rows[r * n :], vectors[(n - 1 - r) * n :]
-        for j in range(n):
-            row[j] = vector[j]
-    lapack.unmtr(
-        (LEFT_SIDE, LOWER, PLAIN, n, count, gram, n, reflectors, rows, n, work, space, info)
-    )
-    return count
-
-
-@inner
 def _orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> float:
-    """Returns the least share of a row's weight that was new. `gram` gets Cholesky's factor."""
     lapack.herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
     before, info, least = np.empty(m), np.empty(1, np.int32), 1.0
     for i in range(m):

@@ -110,7 +110,8 @@ def _leading(
     if too_fine and 2 * most > min(matrix.shape):
         return None
     # The shortcut for a low rank would blur the kept values by a part of the cutoff.
-    found = by_cheapest_route(matrix, max(share / _MARGIN, GRAM_FLOOR), most, Hints(low_rank=False))
+    resolution = max(share / _MARGIN, GRAM_FLOOR)
+    found = by_cheapest_route(matrix, resolution, most, Hints(low_rank=False)).whole()
     if too_fine and np.count_nonzero(found.values**2 > _RESOLVED * total) < most:
         return None
     # The columns of small values are orthogonal only beside the largest, so they are split again.

@@ -1,27 +1,31 @@
 """Share the rank of one split among its large blocks, and factor each no further than it needs.
 
-How many values a block deserves is known only once all blocks have been factored. So each is first
-asked for about its share, by one of the `routes`. If the split would then keep all that a block can
-vouch for, that block may hold more, and it is factored again up to the whole limit.
+How many values a block deserves is known only from the spectra of all blocks. So the spectra come
+first, each by one of the `routes`, and then the singular vectors that the split will keep. An
+iterated subspace vouches only for its leading values. If the split would keep more of them, that
+block is done again without iterating.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...support.aliases import Array
-from ..kernels.blocks import BOND, Blocks
+from ...support.threads import map_in_idle_threads
+from ..kernels.blocks import BOND, COLUMN, Blocks
 from ..kernels.factors import Factors
 from ..kernels.gram import GRAM_FLOOR
-from ..kernels.keeping import EQUAL, kept_count
-from .routes import Factored, Hints, by_cheapest_route, by_iteration, by_svd
+from ..kernels.keeping import EQUAL
+from .routes import Factored, Hints, Spectrum, by_cheapest_route, by_iteration, by_svd
 from .truncation import Truncation
 
 # Single precision leaves noise, which would pass for rank in a split that drops less than this.
 _SINGLE_FLOOR = 1e-10
-_WORTH_ITERATING = 1.6  # a block's shorter side over its subspace, from which iterating is faster
+_WORTH_ITERATING = 1.5  # a block's shorter side over its subspace, from which iterating is faster
 _GENTLE = 0.4  # a gate that turns operators by less lets a bond grow by about that share
+_SURELY = 0.95  # share of the cutoff that is dropped before the values are measured
 _UNEVEN = 1.15  # a block may keep this much more than its rows' share of the rank
 
 
@@ -30,26 +34,27 @@ class Iteration(NamedTuple):
 
     rank: int  # that the split is likely to keep
     spare: float  # the subspace must be this many times the rank
-    rounds: int
+    products: int  # with the matrix
 
     @classmethod
     def of(cls, turn: float, wide: bool, bond: int, limit: int) -> "Iteration | None":
         """None unless the rank can be foreseen: the gate is gentle, or the limit will bind.
 
-        A gate that turns operators further needs more room, and a wide one a second round.
+        A gate that turns operators further needs more room and a second product, and a wide gate
+        twice as many. A rank that is only an estimate has some room in it already.
         """
         gentle = turn < _GENTLE
-        rank = min(limit, math.ceil(bond * (1 + turn) + 8 if gentle else bond * (1 + 3 * turn)))
+        rank = math.ceil(bond * (1 + turn) + 8 if gentle else bond * (1 + 3 * turn))
         if not gentle and rank < limit:
             return None
-        return cls(rank, spare=1 + min(max(turn / 2, 1 / 8), 1 / 4), rounds=2 if wide else 1)
+        room = 1 / 16 if rank < limit else min(max(turn / 2, 1 / 8), 1 / 4)
+        return cls(min(rank, limit), 1 + room, products=4 if wide else 1 if gentle else 2)
 
 
-class _Provisional(NamedTuple):
-    """A block that was factored in part."""
-
-    trusted: float  # how many of its values can be relied on
-    single: bool  # whether they were found in single precision
+class _Found(NamedTuple):
+    spectrum: Spectrum
+    reliable: float = math.inf  # how many of its values can be relied on
+    single: bool = False  # whether they were found in single precision
 
 
 def fewest_large_entries(iteration: Iteration | None) -> int:
@@ -61,84 +66,102 @@ class LargeBlocks:
     """The blocks that the compiled loops left: those too large, and any on which they failed."""
 
     def __init__(
-        self, blocks: Blocks, factors: Factors, weights: Array, truncation: Truncation, limit: int
+        self, blocks: Blocks, factors: Factors, weights: Array, truncation: Truncation
     ) -> None:
-        self._factors, self._truncation, self._limit = factors, truncation, limit
+        self._factors, self._truncation, self._limit = factors, truncation, truncation.limit
         self._data, self._start = blocks.data, blocks.start.tolist()
         self._row_weights = weights[blocks.row_keys[:, BOND], None]
+        self._column_bonds = blocks.column_keys[:, BOND]
         # A split drops about as much as the weakest state of the bond beside it holds, or more.
-        self._single = weights[-1] ** 2 > _SINGLE_FLOOR
-        self._lost: dict[int, float] = {}
+        # If that bond has many, they are dense, and together they fill the cutoff.
+        weakest = weights[-1] ** 2
+        self._single = max(weakest, min(weakest * len(weights), truncation.cutoff)) > _SINGLE_FLOOR
 
     def factor(self, iteration: Iteration | None, hints: Hints, lost_before: float) -> float:
         """Fill in the factors, and return the weight that these blocks lost."""
 
-        def directly(k: int, most: int) -> None:
+        def directly(k: int) -> _Found:
             matrix, cutoff = self._block(k)[0], self._truncation.resolution
             if matrix.size < fewest_large_entries(iteration):  # its Gram matrix has failed already
-                self._keep(k, by_svd(matrix, cutoff, most))
-            else:
-                self._keep(k, by_cheapest_route(matrix, cutoff, most, hints))
+                return _Found(by_svd(matrix, cutoff, self._limit))
+            return _Found(by_cheapest_route(matrix, cutoff, self._limit, hints))
 
-        provisional = {}
-        for k in np.flatnonzero(self._factors.ranks < 0).tolist():
+        def at_first(k: int) -> _Found:
             matrix, rows = self._block(k)
             matrix *= self._row_weights[rows]
-            share = len(matrix) / len(self._row_weights)
-            if iteration and (size := self._iterate(k, iteration, share)):
-                provisional[k] = _Provisional(size / iteration.spare, self._single)
-            else:
-                most = min(self._limit, 16 + int(1.3 * self._limit * share))  # with some to spare
-                directly(k, most)
-                if most < self._limit:
-                    provisional[k] = _Provisional(most - 1, single=False)
-        if provisional:
-            for k in self._deserving_more(provisional, lost_before):
-                directly(k, self._limit)
-        return sum(self._lost.values())
+            return (iteration and self._iterated(k, iteration)) or directly(k)
 
-    def _deserving_more(self, blocks: dict[int, _Provisional], lost_before: float) -> list[int]:
-        """Those of which the split would keep more, or finer, values than they can vouch for."""
-        values = -np.sort(-self._factors.values[self._factors.values > 0])
-        lost = lost_before + sum(self._lost.values())
-        count, dropped, _ = kept_count(values, lost, self._truncation.cutoff, self._limit)
-        too_fine = dropped < _SINGLE_FLOOR * (values @ values)
-        deserving = []
-        for k, (trusted, single) in blocks.items():
-            own = self._factors.values[self._block(k)[1]]
-            if np.count_nonzero(own >= values[count - 1]) > trusted or (single and too_fine):
-                deserving.append(k)
-        return deserving
+        def keep(k: int) -> float:
+            spectrum = found.pop(k).spectrum
+            return self._keep(k, spectrum.leading(max(_count(spectrum, lightest), 1)))
 
-    def _iterate(self, k: int, iteration: Iteration, share: float) -> int:
-        """Returns the size of the subspace, or 0 if iterating does not pay or fails."""
+        blocks = np.flatnonzero(self._factors.ranks < 0).tolist()
+        blocks.sort(key=lambda k: -self._block(k)[0].size)
+        found = dict(zip(blocks, map_in_idle_threads(at_first, blocks), strict=True))
+        lightest, dropped = self._cut(found.values(), lost_before)
+        if unreliable := [k for k in blocks if not _is_reliable(found[k], lightest, dropped)]:
+            for k in unreliable:
+                del found[k]  # which frees its arrays first
+                found[k] = directly(k)
+            lightest, _ = self._cut(found.values(), lost_before)
+        return sum(map_in_idle_threads(keep, blocks))
+
+    def _cut(self, found: Iterable[_Found], lost: float) -> tuple[float, float]:
+        """A weight a little below any that the split will keep, and the share that it drops."""
+        spectra, small_blocks = [x.spectrum for x in found], self._factors.values
+        parts = [small_blocks[small_blocks > 0] ** 2, *(x.weights for x in spectra)]
+        rising, lost = np.sort(np.concatenate(parts)), lost + sum(x.lost for x in spectra)
+        dropped = lost + np.concatenate([[0], np.cumsum(rising)])  # by how many are dropped
+        total = dropped[-1] or 1.0
+        by_cutoff = np.searchsorted(dropped[1:-1], _SURELY * self._truncation.cutoff * total)
+        count = max(int(by_cutoff), len(rising) - self._limit)
+        # All of a multiplet must be seen, though rounding has moved its weights apart.
+        return (1 - 4 * EQUAL) * rising[count] - GRAM_FLOOR * total, dropped[count] / total
+
+    def _iterated(self, k: int, iteration: Iteration) -> _Found | None:
+        """None if iterating does not pay, or fails."""
         matrix, rows = self._block(k)
+        share = len(matrix) / len(self._row_weights)
         rank = min(iteration.rank, 4 + _UNEVEN * share * iteration.rank)
-        size, weights = math.ceil(iteration.spare * rank), self._row_weights[rows, 0]
-        if (cutoff := self._truncation.resolution) < GRAM_FLOOR or size >= len(matrix):
-            return 0
-        # All rows of the leading bond states go in, so that the subspace keeps every symmetry.
-        size += int(np.count_nonzero(weights[size:] >= (1 - EQUAL) * weights[size - 1]))
-        if min(matrix.shape) < _WORTH_ITERATING * size:
-            return 0
-        found = by_iteration(matrix, size, cutoff, self._limit, iteration.rounds, self._single)
-        if found is None:
-            return 0
-        self._keep(k, found)
-        return size
+        size, cutoff = math.ceil(iteration.spare * rank), self._truncation.resolution
+        if cutoff < GRAM_FLOOR or min(matrix.shape) < _WORTH_ITERATING * size:
+            return None
+        if iteration.products % 2:
+            bonds = self._column_bonds[self._start[k][COLUMN] : self._start[k + 1][COLUMN]]
+            columns = np.einsum("ij,ij->j", matrix.conj(), matrix).real
+            weights = np.bincount(bonds, columns)[bonds] ** 0.5
+        else:
+            weights = self._row_weights[rows, 0]
+        # All that belongs to the leading bond states goes in, so the subspace keeps every symmetry.
+        order = np.argsort(-weights, kind="stable")
+        first = order[: np.count_nonzero(weights >= (1 - EQUAL) * weights[order[size - 1]])]
+        if min(matrix.shape) < _WORTH_ITERATING * len(first):
+            return None
+        found = by_iteration(matrix, first, cutoff, self._limit, iteration.products, self._single)
+        return found and _Found(found, len(first) / iteration.spare, self._single)
 
     def _block(self, k: int) -> tuple[Array, slice]:
         """Its matrix, and its rows among those of all blocks."""
         (top, _, base, _), (bottom, _, end, _) = self._start[k : k + 2]
         return self._data[base:end].reshape(bottom - top, -1), slice(top, bottom)
 
-    def _keep(self, k: int, found: Factored) -> None:
+    def _keep(self, k: int, found: Factored) -> float:
         factors, base, rows = self._factors, self._start[k][2], self._block(k)[1]
-        left, values, right, self._lost[k] = found
+        left, values, right, lost = found
         # Each row of `left` is accurate to its own size, so the weight can be divided out again.
         into = factors.lefts[base : base + left.size].reshape(left.shape)
         np.divide(left, self._row_weights[rows], out=into)
         factors.rights[base : base + right.size] = right.ravel()
-        factors.values[rows] = 0
         factors.values[rows][: len(values)] = values
         factors.ranks[k] = len(values)
+        return lost
+
+
+def _count(spectrum: Spectrum, lightest: float) -> int:
+    return int(np.count_nonzero(spectrum.weights >= lightest))
+
+
+def _is_reliable(found: _Found, lightest: float, dropped: float) -> bool:
+    """Whether it vouches for as many values as the split would keep, and for as fine ones."""
+    too_fine = found.single and dropped < _SINGLE_FLOOR
+    return _count(found.spectrum, lightest) <= found.reliable and not too_fine

@@ -1,15 +1,17 @@
 """Four routes to the truncated SVD of one matrix. Each measures the weight that it leaves out.
 
-    by_iteration   from the leading rows, if the caller can foresee the rank
+    by_iteration   from the leading rows or columns, if the caller can foresee the rank
     _by_sketch     from a few sums of the rows, if the rank is far below the matrix's size
     _by_gram       from the Gram matrix, if the cutoff is above what squaring hides
     by_svd         LAPACK's own, which is the slowest
 
-All but the last return None where they do not apply or are not accurate enough.
+All but the last return None where they do not apply or are not accurate enough. Each finds the
+spectrum first, so that only the singular vectors that will be kept need to be worked out.
 """
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +19,15 @@ import scipy.sparse
 
 from ...support.aliases import Array
 from ...support.linalg import svd
+from ...support.threads import map_in_idle_threads
 from ..kernels import gram
-from ..kernels.gram import FAILED, GRAM_FLOOR, factor_one, orthonormalise, row_basis
+from ..kernels.gram import FAILED, GRAM_FLOOR, row_basis
 from ..kernels.jacobi import NOISE
 from ..kernels.keeping import wanted_count
 
 _SKETCH_FLOOR = 5e-17  # share of the heaviest sum of rows below which the others add nothing
 _BOOST = 1e-5  # of a Gram matrix's diagonal, which outweighs single precision's rounding
+_SHARED_FROM = 10**8  # multiplications in a product
 _BOOSTS = (0.0, 1e-12, 0.0, 0.0)  # in double precision, where a pass that fails changes nothing
 
 
@@ -36,6 +40,15 @@ class Factored(NamedTuple):
     lost: float  # squared norm left out
 
 
+class Spectrum(NamedTuple):
+    weights: Array  # the leading squared singular values, to the rounding of the largest
+    lost: float  # about how much weight lies beyond them
+    leading: Callable[[int], Factored]  # the factors for that many of them
+
+    def whole(self) -> Factored:
+        return self.leading(len(self.weights))
+
+
 class Hints(NamedTuple):
     """What the caller knows, which saves work."""
 
@@ -45,7 +58,7 @@ class Hints(NamedTuple):
     likely_rank: int | None = None
 
 
-def by_cheapest_route(matrix: Array, cutoff: float, most: int, hints: Hints) -> Factored:
+def by_cheapest_route(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum:
     """Drop a share `cutoff` of the weight, and all values after the multiplet of the `most`-th."""
     for route in (_by_sketch, _by_gram) if cutoff >= GRAM_FLOOR else ():
         if (found := route(matrix, cutoff, most, hints)) is not None:
@@ -53,58 +66,88 @@ def by_cheapest_route(matrix: Array, cutoff: float, most: int, hints: Hints) -> 
     return by_svd(matrix, cutoff, most)
 
 
-def by_svd(matrix: Array, cutoff: float, most: int) -> Factored:
-    _, values, right = svd(matrix)
-    weights = values[::-1] ** 2
-    count = wanted_count(weights, cutoff * weights.sum(), NOISE**2 * weights[-1], most)
-    right = np.ascontiguousarray(right[:count])
-    # Not U S, whose small rows would be inaccurate beside their own size.
-    return Factored(matrix @ right.conj().T, values[:count], right, float(weights[:-count].sum()))
+def by_svd(matrix: Array, cutoff: float, most: int) -> Spectrum:
+    _, values, rows = svd(matrix)
+    weights = values**2
+
+    def leading(count: int) -> Factored:
+        right = np.ascontiguousarray(rows[:count])
+        # Not U S, whose small rows would be inaccurate beside their own size.
+        return Factored(
+            matrix @ right.conj().T, values[:count], right, float(weights[count:].sum())
+        )
+
+    wanted = wanted_count(weights[::-1], cutoff * weights.sum(), NOISE**2 * weights[0], most)
+    return Spectrum(weights[:wanted], float(weights[wanted:].sum()), leading)
 
 
-def _by_gram(matrix: Array, cutoff: float, most: int, hints: Hints) -> Factored | None:
-    (m, n), side = matrix.shape, min(matrix.shape)
-    left, right = np.empty(m * side, matrix.dtype), np.empty(side * n, matrix.dtype)
-    values = np.empty(side)
-    request = cutoff, hints.later_cutoff, most, hints.low_rank, hints.ordered
-    rank, lost = factor_one(matrix.ravel(), m, n, (left, values, right), request)
-    if rank == FAILED:
+def _by_gram(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum | None:
+    (m, n), total = matrix.shape, _weight(matrix)
+    if not total > gram.SMALLEST_WEIGHT:
         return None
-    left, right = left[: m * rank].reshape(m, rank), right[: rank * n].reshape(rank, n)
-    return Factored(left, values[:rank], right, lost)
+    if not hints.ordered and m <= n and (found := _in_any_rows(matrix)) is not None:
+        return found
+    eigen = gram.diagonalised(matrix.ravel(), m, n, cutoff * total / 2, hints.low_rank)
+    if not len(rising := eigen[0]):
+        return None
+
+    def leading(count: int) -> Factored:
+        left, right = np.empty((m, count), matrix.dtype), np.empty((count, n), matrix.dtype)
+        values = np.empty(count)
+        into = left.ravel(), values, right.ravel()
+        request = cutoff, hints.later_cutoff, most, hints.low_rank, hints.ordered
+        lost = gram.leading_factors(matrix.ravel(), (m, n, count), eigen, into, request)
+        if lost == FAILED:
+            return by_svd(matrix, cutoff, most).leading(count)
+        return Factored(left, values, right, lost)
+
+    wanted = wanted_count(rising, cutoff * total / 2, GRAM_FLOOR * total, most)
+    return Spectrum(rising[: -wanted - 1 : -1], max(float(rising[:-wanted].sum()), 0), leading)
+
+
+def _in_any_rows(matrix: Array) -> Spectrum | None:
+    """Where any orthonormal rows will do, Cholesky's are the cheapest. All of them are kept."""
+    rows, triangle = matrix.copy(), np.empty((len(matrix),) * 2, matrix.dtype)
+    if _orthonormalise(rows, 0.0, triangle) <= gram.INDEPENDENT:
+        return None
+    triangle = np.triu(triangle)
+    weights = _row_weights(triangle)
+    return Spectrum(weights, 0.0, lambda _: Factored(triangle.conj().T, weights**0.5, rows, 0.0))
 
 
 def by_iteration(
-    matrix: Array, size: int, cutoff: float, most: int, rounds: int, single: bool
-) -> Factored | None:
-    """The best factors in a subspace that is iterated from the first `size` rows.
+    matrix: Array, first: Array, cutoff: float, most: int, products: int, single: bool
+) -> Spectrum | None:
+    """The best factors in a subspace that is multiplied by the matrix and its adjoint in turn.
+
+    It must end up among the rows. So it begins with the rows `first` if the number of `products`
+    is even, and with those columns if it is odd.
 
     The subspace is found in single precision, and what it keeps is measured in double. Unless
     `single`, so is the last product, whose rounding would otherwise stay in the result. The
     idea of a subspace little larger than the bond is that of arXiv:2212.09782.
     """
-    (m, n), total = matrix.shape, math.fsum(_row_weights(matrix))
-    if not total > gram.SMALLEST_WEIGHT:
+    if not (total := _weight(matrix)) > gram.SMALLEST_WEIGHT:
         return None
     rough = np.empty(matrix.shape, np.complex64 if np.iscomplexobj(matrix) else np.float32)
     np.multiply(matrix, total**-0.5, out=rough, casting="same_kind")
-    rows = rough[:size].copy()
-    for to_go in reversed(range(rounds)):
-        if not orthonormalise(rows.ravel(), size, n, _BOOST):
+    rows = np.ascontiguousarray(rough.take(first, 1).T.conj()) if products % 2 else rough[first]
+    for to_go in reversed(range(products)):
+        if not _orthonormalise(rows, _BOOST):
             return None
-        images = (rows.conj() @ rough.T).conj()
-        if not orthonormalise(images.ravel(), size, m, _BOOST):
-            return None
-        rows = images @ (rough if single or to_go else matrix)
-    del rough, images
+        if to_go % 2:
+            rows = _product(rows.conj(), rough.T).conj()
+        else:
+            rows = _product(rows, rough if single or to_go else matrix)
+    del rough
     rows = rows.astype(matrix.dtype, copy=False)
     for boost in _BOOSTS:  # one pass is enough, unless the matrix has a lower rank than `size`
-        if orthonormalise(rows.ravel(), size, n, boost) > gram.INDEPENDENT:
+        if _orthonormalise(rows, boost) > gram.INDEPENDENT:
             return _within(rows, matrix, cutoff, most, total)
     return None
 
 
-def _by_sketch(matrix: Array, cutoff: float, most: int, hints: Hints) -> Factored | None:
+def _by_sketch(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum | None:
     """At a low rank, a few fixed pseudo-random sums of the rows span what all of them do."""
     if hints.likely_rank is None or not hints.low_rank:
         return None
@@ -116,20 +159,45 @@ def _by_sketch(matrix: Array, cutoff: float, most: int, hints: Hints) -> Factore
     rows = row_basis(mixed.ravel(), size, matrix.shape[1], floor).reshape(-1, matrix.shape[1])
     if not len(rows):
         return None
-    found = _within(rows, matrix, cutoff, most, math.fsum(_row_weights(matrix)))
+    found = _within(rows, matrix, cutoff, most, _weight(matrix))
     # What it misses must be small beside what may be dropped anyway.
-    is_close = found and found.lost < hints.later_cutoff / 20 * np.sum(found.values**2)
+    is_close = found and found.lost < hints.later_cutoff / 20 * found.weights.sum()
     return found if is_close else None
 
 
-def _within(rows: Array, matrix: Array, cutoff: float, most: int, total: float) -> Factored | None:
+def _within(rows: Array, matrix: Array, cutoff: float, most: int, total: float) -> Spectrum | None:
     """The best factors inside the span of some orthonormal rows."""
-    inside = _by_gram(matrix @ rows.conj().T, cutoff, most, Hints(low_rank=False, later_cutoff=1))
-    if inside is None:
+    hints = Hints(low_rank=False, later_cutoff=1)
+    if (inside := _by_gram(_product(matrix, rows.conj().T), cutoff, most, hints)) is None:
         return None
-    kept = math.fsum(_row_weights(inside.left))
-    lost = max(total - kept, 0) + gram.SUBTRACTION * total
-    return Factored(inside.left, inside.values, inside.right @ rows, lost)
+
+    def beyond(kept: float) -> float:
+        return max(total - kept, 0) + gram.SUBTRACTION * total
+
+    def leading(count: int) -> Factored:
+        left, values, turn, _ = inside.leading(count)
+        return Factored(left, values, _product(turn, rows), beyond(_weight(left)))
+
+    return Spectrum(inside.weights, beyond(math.fsum(inside.weights)), leading)
+
+
+def _product(first: Array, second: Array) -> Array:
+    """A large one is made in halves, so that an idle thread can take one."""
+    if first.size * second.shape[1] < _SHARED_FROM:
+        return first @ second
+    result, middle = (
+        np.empty((len(first), second.shape[1]), np.result_type(first, second)),
+        len(first) // 2,
+    )
+    halves = [slice(middle), slice(middle, None)]
+    map_in_idle_threads(lambda rows: np.matmul(first[rows], second, out=result[rows]), halves)
+    return result
+
+
+def _orthonormalise(rows: Array, boost: float, triangle: Array | None = None) -> float:
+    m, n = rows.shape
+    room = np.empty(m * m, rows.dtype) if triangle is None else triangle.ravel()
+    return gram.orthonormalise(rows.ravel(), m, n, room, boost)
 
 
 @functools.lru_cache(8)
@@ -140,6 +208,10 @@ def _mixer(size: int, count: int) -> scipy.sparse.csr_array:
     targets = np.concatenate([evenly, *(random.permutation(count) % size for _ in range(2))])
     entries = random.choice([-1.0, 1.0], targets.size) * random.uniform(0.5, 1.5, targets.size)
     return scipy.sparse.csr_array((entries, (targets, np.tile(np.arange(count), 3))), (size, count))
+
+
+def _weight(matrix: Array) -> float:
+    return math.fsum(_row_weights(matrix).tolist())
 
 
 def _row_weights(matrix: Array) -> Array:

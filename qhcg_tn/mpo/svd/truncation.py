@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ...support.scalars import real_number, whole_number
 
+_NO_LIMIT = 2**31 - 1
+
 
 def checked_cutoff(cutoff: object) -> float:
     if (share := real_number("cutoff", cutoff, low=0)) >= 1:
@@ -23,7 +25,7 @@ def moving_factor(moving_share: float) -> float:
     return min(1, 10 * moving_share)
 
 
-@dataclass(slots=True)  # not frozen, which would slow the thousands of tiny splits of the gas
+@dataclass(frozen=True)
 class Loss:
     """What splits on separate bonds have lost. Losses add."""
 
@@ -49,6 +51,11 @@ class Truncation:
     def checked(cls, cutoff: object, max_bond: object) -> "Truncation":
         share = checked_cutoff(cutoff)
         return cls(share, checked_max_bond(max_bond), share / 100)
+
+    @property
+    def limit(self) -> int:
+        """`max_bond` as a number that compiled code can hold."""
+        return min(self.max_bond or _NO_LIMIT, _NO_LIMIT)
 
     def tightened(self, cutoff: object, max_bond: object) -> "Truncation":
         """Settings for a convergence check; None takes the default."""
