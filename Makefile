@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test examples mutations lint docs bench lowest
 
 demo: .venv/installed
-	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --compare-engines 20 --out results/demo --overwrite
+	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --compare-engines 100 --out results/demo --overwrite
 
 # The tests start many processes, which need the cache of bytecode.
 test: .venv/installed-dev
@@ -27,6 +27,7 @@ docs: .venv/installed-docs
 	echo '<meta http-equiv="refresh" content="0; url=docs/index.html">' > build/html/index.html
 
 bench: .venv/installed-bench
+	$(BIN)/python benchmarks/equal_error.py --figure docs/images/equal_error.png
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/routes.py
 	$(BIN)/python benchmarks/circuits.py

@@ -1,6 +1,7 @@
 """A map on the whole chain, as the quimb engine applies it: as an MPO, which it then compresses."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +13,23 @@ from ..mpo.tensor import Tensor, on_site
 from ..support.compiled import quimb_tensor
 from .quimb_split import truncated_split
 
+if TYPE_CHECKING:
+    import quimb.tensor as qtn
+
+
+def as_mps(chain: Chain) -> "qtn.MatrixProductState":
+    """Over the chain's basis. The scale stays with the chain."""
+    arrays = [tensor.dense() for tensor in chain.tensors]
+    arrays[0] = arrays[0][0]
+    arrays[-1] = arrays[-1][..., 0]
+    return quimb_tensor().MatrixProductState(arrays, shape="lpr")
+
 
 def apply_to_chain(chain: Chain, whole: SizeDamping, truncation: Truncation) -> tuple[Chain, Loss]:
     maps = whole.arrays(chain.identity, count := len(chain.tensors))
     if count == 1:
         return replace(chain, tensors=(on_site(maps[0][0, 0], chain.tensors[0]),)), Loss()
-    arrays = [tensor.dense() for tensor in chain.tensors]
-    state = quimb_tensor().MatrixProductState(
-        [arrays[0][0], *arrays[1:-1], arrays[-1][..., 0]], shape="lpr"
-    )
-    state = mpo_from_arrays(maps).apply(state)
+    state = mpo_from_arrays(maps).apply(as_mps(chain))
     state.left_canonicalize_()
 
     tensors, schmidt, total = [], [np.ones(1)], Loss()

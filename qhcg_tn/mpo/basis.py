@@ -27,6 +27,13 @@ def candidates(space: Array, gate: Gate, blank: Array) -> list[Array]:
     return [basis for basis in bases if _spans(basis, space)] or [space]
 
 
+def plain_basis(space: Array, is_real: bool) -> Array:
+    """One that needs no search: nearly matrix units if all is real, and else a Hermitian one."""
+    echelon = _echelon(space)
+    bases = [echelon] if is_real else [_hermitian(echelon), echelon]
+    return next((basis for basis in bases if _spans(basis, space)), space)
+
+
 def completed(basis: Array, space: Array) -> Array:
     """Extend `basis`, the start of `space`, to all of it. A Hermitian basis stays Hermitian."""
     extra = _echelon(space[len(basis) :])

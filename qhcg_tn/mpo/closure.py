@@ -36,7 +36,7 @@ def close(space: Array, gates: Sequence[Gate]) -> Array:
     q = space.shape[-1]
     random = np.random.default_rng(0)
     added = 1
-    while added and len(space) < q * q:
+    while gates and added and len(space) < q * q:
         probes = [_probe(space, gate, random) for gate in gates for _ in range(added + 1)]
         images = np.concatenate(probes)
         wider = widen(space, images / np.linalg.norm(images) * np.sqrt(q))

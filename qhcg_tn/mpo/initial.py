@@ -48,21 +48,16 @@ def initial_chain(
     gates = sorted(gates, key=lambda gate: gate.shape[0] == q) or [np.eye(q)]
     arrays, scale = site_arrays(operator, q, ensemble)
     blank = np.diag(background(q, ensemble))
-    space = blank[None]
-    for array in arrays:
-        space = widen(space, array.reshape(-1, q, q))
-
     held: list[int] = []
 
     def option(basis: Array) -> _Option:
-        parts = [snap(coefficients(basis, array), 1e-15).transpose(0, 2, 1) for array in arrays]
         actions = []
         for gate in gates[:_GATES_TRIED]:
             actions.append(superoperator(gate, basis, sum(held)))
             held.append(bytes_of(actions[-1]))
-        return _Option(basis, *_real_if_possible(parts), actions)
+        return _Option(basis, *in_basis(arrays, basis), actions)
 
-    options = list(map(option, candidates(close(space, gates), gates[0], blank)))
+    options = list(map(option, candidates(closed_space(arrays, blank, gates), gates[0], blank)))
     best = min(options, key=lambda x: x.cost)
     for plain in options:
         # In a basis that splits the operator up, it has no one charge, and so no small blocks.
@@ -76,8 +71,17 @@ def initial_chain(
     return Chain.from_tensors(best.basis, tensors, start, scale.times(best.phase), ensemble)
 
 
-def _real_if_possible(parts: list[Array]) -> tuple[list[Array], complex]:
-    """Real tensors and a phase for a normalised chain that is real in some gauge."""
+def closed_space(arrays: list[Array], blank: Array, gates: list[Gate]) -> Array:
+    """The smallest space of one-site operators in which these site arrays can evolve."""
+    space = blank[None]
+    for array in arrays:
+        space = widen(space, array.reshape(-1, *blank.shape))
+    return close(space, gates)
+
+
+def in_basis(arrays: list[Array], basis: Array) -> tuple[list[Array], complex]:
+    """Tensors (a, s, b) and a phase. They are real if the normalised chain is so in some gauge."""
+    parts = [snap(coefficients(basis, array), 1e-15).transpose(0, 2, 1) for array in arrays]
     if not any(np.iscomplexobj(part) for part in parts):
         return parts, 1.0
     square = np.ones((1, 1))

@@ -1,4 +1,4 @@
-"""How loops are compiled: once for each machine, and free of the interpreter's lock.
+"""How loops are compiled: each once for a machine, when first needed, and free of the interpreter's lock.
 
 numba's own cache misses a change in a callee's file, fails on a disk that it cannot write, and
 keeps an index that two processes can mix up. So its files are replaced by the ones below.
@@ -29,6 +29,8 @@ _njit: Any = numba.njit  # its annotations leave out several of these options
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _LEAF: dict[str, Any] = _INNER | {"_nrt": False}
+_CACHED = "Later runs reuse them, and compile only the loops that are new to them."
+_UNCACHED = "Every process will, until NUMBA_CACHE_DIR names a folder that it can write to."
 
 
 class _LeftToCaller(Compiler):
@@ -57,7 +59,7 @@ def inner(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """As `inner`, for one that makes no array, so that calls need not count references."""
+    """For a hot one that makes and returns no array, so that calls need not count references."""
     return _njit(**_LEAF)(function)
 
 
@@ -85,7 +87,7 @@ class _Cache(FunctionCache):
 
 class _NoCache(NullCache):
     def load_overload(self, *_: Any) -> None:
-        _announce("qhcg_tn")
+        _announce("qhcg_tn", _UNCACHED)
 
 
 class _Files:
@@ -120,10 +122,12 @@ class _Files:
 
 
 @functools.cache
-def _announce(library: str) -> None:
+def _announce(library: str, outlook: str = _CACHED) -> None:
     if sys.stderr is not None:
         with suppress(OSError, ValueError):
-            message = f"{library} is compiling its inner loops. That takes some seconds, once."
+            message = (
+                f"{library} is compiling loops for this kind of run, for some seconds. {outlook}"
+            )
             print(message, file=sys.stderr, flush=True)
 
 

@@ -57,6 +57,38 @@ def test_it_needs_no_compiled_loop_and_resumes(monkeypatch, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("gate", "operator", "size"),
+    [
+        ("hardcore", "1,2", 3),
+        ("hardcore", "1,1", 3),
+        (haar(2, 0), Z, 4),
+        (haar(2, 0), "XY + ZZ", 4),
+    ],
+    ids=range(4),
+)
+def test_it_works_in_a_small_real_basis(gate, operator, size):
+    chain = qh.evolve(gate, operator, 3, engine="quimb")._last.chain
+    assert len(chain.basis) == size
+    assert {tensor.values.dtype for tensor in chain.tensors} == {np.dtype(float)}
+
+
+def test_a_basis_that_is_not_closed_is_noticed(monkeypatch):
+    monkeypatch.setattr("qhcg_tn.mpo.initial.close", lambda space, _: space)
+    with pytest.raises(RuntimeError, match="out of its basis"):
+        qh.evolve("hardcore", "1,2", 3, engine="quimb")
+
+
+@pytest.mark.parametrize(
+    ("gate", "operator"),
+    [(haar(5, 0), random_matrix(5, 0)), (qh.gates.hardcore(12), "1,2")],
+    ids=range(2),
+)
+def test_a_gate_too_large_for_a_table_acts_on_the_tensors(gate, operator):
+    found = qh.evolve(gate, operator, 2, engine="quimb").compare_engines()
+    assert found.distance < 1e-10
+
+
 def test_a_fault_in_one_engine_shows(monkeypatch):
     run = qh.evolve(haar(2, 0), Z, 3)
     monkeypatch.setattr("qhcg_tn.engines.quimb_engine.dense", np.transpose)

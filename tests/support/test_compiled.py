@@ -66,4 +66,6 @@ def test_a_cache_that_cannot_be_written_costs_only_time(kernels):
     shutil.rmtree(kernels / "__pycache__")
     (kernels / "__pycache__").touch()
     blocked = str(kernels / "__pycache__")
-    assert result(launch(kernels, HOME=blocked, XDG_CACHE_HOME=blocked)) == ("2", True)
+    out, notice = launch(kernels, HOME=blocked, XDG_CACHE_HOME=blocked).communicate(timeout=100)
+    assert out.strip() == "2"
+    assert "Every process will" in notice

@@ -167,7 +167,7 @@ def _by_sketch(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectru
 
 def _within(rows: Array, matrix: Array, cutoff: float, most: int, total: float) -> Spectrum | None:
     """The best factors inside the span of some orthonormal rows."""
-    hints = Hints(low_rank=False, later_cutoff=1)
+    hints = Hints(low_rank=False, later_cutoff=1.0)
     if (inside := _by_gram(_product(matrix, rows.conj().T), cutoff, most, hints)) is None:
         return None
 
