@@ -114,8 +114,8 @@ def print_cost_of_tolerance(case, model, exact):
         )
         print(
             f"{model.title}: tolerance {tolerance:g} chose cutoff {found.cutoff:g}, with an error "
-            f"of {error(found):.1e}, in {searched:.2f} s. Cutoff {hindsight:g} takes {plain:.2f} s: "
-            f"{searched / plain:.1f} times",
+            f"of {error(found):.1e}, in {searched:.2f} s. Cutoff {hindsight:g} takes "
+            f"{plain:.2f} s: {searched / plain:.1f} times",
             flush=True,
         )
 

@@ -95,6 +95,7 @@ def test_no_module_reaches_into_anothers_underscore_names():
             "_getframe",
             "_unitary_",
             "_cache",
+            "_optimize_final_module",
             "_exit",
         }  # other libraries' own
         assert not {node.attr for node in attributes if private(node.attr)} - own, path

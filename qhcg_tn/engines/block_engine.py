@@ -23,7 +23,7 @@ from ..support.threads import map_in_threads
 from .budget import Budget, dense_layer_bytes
 from .stepper import Stepper
 
-_THREADED_FROM = 600  # mean entries in a call; below it threads only queue for the interpreter
+_THREADED_FROM = 600  # entries for each site of a call; with fewer, threads only queue
 _BATCHED_UP_TO = 8000  # entries of a gate's tensors
 _IN_A_BATCH, _FEW_ENTRIES = (
     40_000,
@@ -89,9 +89,9 @@ class BlockStepper(Stepper):
     ) -> tuple[Chain, Loss]:
         budget, d = Budget(self.memory_limit, chain, threads), len(chain.basis)
         tensors, schmidt = Tensors.joined(chain.tensors), list(chain.schmidt)
-        truncation = (
-            replace(self.effective, resolution=0.0) if self._is_small(chain) else self.effective
-        )
+        truncation = self.effective
+        if self._is_small(chain):
+            truncation = replace(truncation, resolution=0.0)
 
         def update(firsts: range) -> tuple[Tensors, Loss]:
             """Join each gate's sites, apply it, and split them off again from the right."""
@@ -115,15 +115,10 @@ class BlockStepper(Stepper):
 
         entries = tensors.entries()
         batches = _batches(entries, actions, width)
-        is_worth_threads = sum(entries) > _THREADED_FROM * len(batches)
+        is_worth_threads = sum(entries) > _THREADED_FROM * width * len(batches)
         results = map_in_threads(update, batches, threads if is_worth_threads else 1)
-        rows, end = [], 0
-        for firsts, (new, _) in sorted(
-            zip(batches, results, strict=True), key=lambda x: x[0].start
-        ):
-            rows += [tensors[end : firsts.start], new] if end < firsts.start else [new]
-            end = firsts.start + len(new)
-        chain = replace(chain, tensors=Tensors.joined(*rows, tensors[end:]), schmidt=tuple(schmidt))
+        new = {firsts.start: row for firsts, (row, _) in zip(batches, results, strict=True)}
+        chain = replace(chain, tensors=tensors.replaced(new), schmidt=tuple(schmidt))
         return chain, sum((loss for _, loss in results), Loss())
 
     def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
@@ -158,11 +153,7 @@ def _batches(entries: list[int], actions: dict[int, Action], width: int) -> list
     comes first. Threads then finish together, and a layer that is too large fails at once.
     """
     firsts = sorted(actions)
-    sizes = (
-        [sum(entries[n : n + width]) for n in firsts]
-        if width > 2
-        else [entries[n] + entries[n + 1] for n in firsts]
-    )
+    sizes = [entries[n] + entries[n + width - 1] for n in firsts]
     total = sum(sizes)
     share = total / (1 if total < _FEW_ENTRIES else 2 * math.ceil(total / (2 * _IN_A_BATCH)))
     batches, start, held = [], firsts[0], 0

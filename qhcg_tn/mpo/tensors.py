@@ -6,14 +6,14 @@ each would take as long as the gates do, so they stay packed until somebody asks
 
 import bisect
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import overload
 
 import numpy as np
 
 from ..support.aliases import Array
-from .kernels.packing import KEYS, PATCHES, SHAPE, VALUES, Packed
+from .kernels.packing import KEYS, PATCHES, SHAPE, VALUES
 from .tensor import Tensor
 
 
@@ -85,6 +85,14 @@ class Tensors(Sequence[Tensor]):
             )
         return Tensors(pieces)
 
+    def replaced(self, rows: Mapping[int, "Tensors"]) -> "Tensors":
+        """With each of these rows in the place of as many tensors, from its key on."""
+        parts, end = [], 0
+        for start in sorted(rows):
+            parts += [self[end:start], rows[start]] if end < start else [rows[start]]
+            end = start + len(rows[start])
+        return Tensors.joined(*parts, self[end:])
+
     def entries(self) -> list[int]:
         """How many each tensor has."""
         counts: list[int] = []
@@ -98,8 +106,10 @@ class Tensors(Sequence[Tensor]):
     def nbytes(self) -> int:
         return sum(x.sizes.nbytes + x.keys.nbytes + x.values.nbytes for x in self.pieces)
 
-    def packed(self) -> Packed:
-        """For compiled code. If any is complex, all become so."""
+    def packed(self) -> Pack:
+        """All in one piece. If any is complex, all become so."""
+        if len(self.pieces) == 1 and isinstance(self.pieces[0], Pack):
+            return self.pieces[0]
         table, patches, keys, values = np.empty((len(self) + 1, SHAPE + 3), np.int64), 0, 0, 0
         for n, piece in zip(self._starts, self.pieces, strict=False):
             if isinstance(piece, Pack):
@@ -112,7 +122,7 @@ class Tensors(Sequence[Tensor]):
             keys += len(piece.keys)
             values += len(piece.values)
         table[-1] = patches, keys, values, 0, 0, 0
-        return (
+        return Pack(
             np.concatenate([x.sizes for x in self.pieces]),
             np.concatenate([x.keys for x in self.pieces]),
             np.concatenate([x.values for x in self.pieces]),

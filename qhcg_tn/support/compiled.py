@@ -1,4 +1,4 @@
-"""How loops are compiled: each once for a machine, when first needed, and free of the interpreter's lock.
+"""How loops are compiled: each when first needed, and free of the interpreter's lock.
 
 numba's own cache misses a change in a callee's file, fails on a disk that it cannot write, and
 keeps an index that two processes can mix up. So its files are replaced by the ones below.

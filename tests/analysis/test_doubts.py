@@ -36,6 +36,10 @@ def test_trust_ends_at_the_first_disagreement():
     assert verdict({"x": 2}, NO_BETTER) == (0, "")  # a difference needs no further reason
 
 
+def test_trust_ends_at_the_first_doubt():
+    assert verdict({"x_error": np.where(T == 2, 1, 0)}, NO_BETTER) == (1, HARDLY[1])
+
+
 def test_a_repeat_that_kept_hardly_more_proves_nothing():
     assert verdict(second=NO_BETTER) == HARDLY
     assert verdict(second={"discarded_weight": 4e-4}) == TRUSTED
@@ -95,6 +99,7 @@ def test_what_the_repeat_did_not_reach_is_not_trusted():
 def test_the_bond_dimension_is_not_trusted_once_its_limit_binds():
     data = run({"max_bond_binds_from": 2}, truncation_error=0, bond_dim=1)
     assert with_bond_dim({"osee": 4}, data) == {"osee": 4, "bond_dim": 1}
+    assert with_bond_dim({"osee": 0}, data)["bond_dim"] == 0
     assert (trusted_until(data, "osee"), trusted_until(data, "bond_dim")) == (4, 1)
 
 
@@ -126,6 +131,17 @@ def test_the_worst_or_an_unknown_entry_of_an_error_decides():
         assert trusted_until(data, "x") == last
 
 
+def test_the_exact_osee_speaks_for_other_cuts_with_a_margin():
+    def trusted(error, dropped=0):
+        data = run(osee_error=error, discarded_weight=dropped)
+        return [trusted_until(data.assign_coords(cut=cut), "osee") for cut in (0, 1)]
+
+    assert trusted(RISING / 10) == [4, 2]
+    assert trusted(0, dropped=RISING / 10) == [4, 1]
+    assert trusted(np.array([0, np.nan, 0, np.nan, 1])) == [2, 2]
+    assert trusted(np.array([0, np.nan, 0, np.nan, np.nan])) == [2, 2]  # then the bound judges
+
+
 def test_a_check_overrules_the_bound():
     data = run()
     data.x.attrs["trusted_until"] = 3
@@ -151,6 +167,10 @@ def test_a_mean_has_the_first_trouble_of_any_seed_and_a_standard_error():
     assert (mean.osee, mean.right_end_from) == (2, 3)
     assert mean.osee_standard_error == pytest.approx(1)
     assert mean.unfinished.isnull()
+
+
+def test_a_mean_is_trusted_as_long_as_every_seed_is():
+    assert trusted_until(seeds(osee_trusted_until=[7.0, 3]), "osee") == 3
 
 
 def test_failed_and_repeated_seeds_are_left_out():

@@ -125,6 +125,13 @@ def test_a_low_renyi_index_needs_a_lower_cutoff():
     assert run.data.cutoff < qh.evolve(XXZ, Z, 7, tolerance=0.01).data.cutoff / 100
 
 
+def test_agreement_at_close_cutoffs_says_little_of_a_low_renyi_index():
+    run = qh.evolve(XXZ, Z, 9, 1e-6, record=qh.Record(renyi=0.1))
+    found = run.check_convergence(0.25, cutoff=2e-7)
+    assert found.trusted_until["renyi"] < found.trusted_until["osee"] == 9
+    assert "hardly more" in found.withheld["renyi"]
+
+
 def test_the_exact_osee_judges_the_gas():
     run = qh.evolve("hardcore", "1,2", 100, cutoff=1e-6)
     assert (
@@ -163,6 +170,13 @@ def test_a_bond_limit_ends_the_search_and_the_run_says_where():
     assert (run.status, run.t, run.data.max_bond) == ("finished", 12, 16)
     assert run.data.max_bond_binds_from <= last == run.data.tolerance_missed_from - 1 < 12
     assert abs(run.data.osee - qh.evolve(XXZ, Z, last).data.osee).max() < 0.02
+
+
+def test_agreement_alone_certifies_no_variance():
+    """A lone attempt agrees with itself, and so do two that one bond limit holds alike."""
+    with stopping(6, KeyboardInterrupt), pytest.warns(qh.IncompleteWarning):
+        run = qh.evolve(XXZ, Z, 8, max_bond=6, tolerance=1e-2, record=qh.Record(correlation=Z))
+    assert run.trusted_until["correlation_variance"] < run.data.max_bond_binds_from < run.t
 
 
 def test_a_lower_limit_that_leaves_nothing_costs_only_its_own_evidence():
@@ -214,7 +228,8 @@ def stopping(calls, error):
 
 
 @pytest.mark.parametrize(
-    ("calls", "error"), [(3, KeyboardInterrupt), (10, OSError), (14, KeyboardInterrupt)]
+    ("calls", "error"),
+    [(3, KeyboardInterrupt), (5, OSError), (10, OSError), (14, KeyboardInterrupt)],
 )
 def test_a_search_that_is_stopped_anywhere_resumes_to_the_same_numbers(calls, error, tmp_path):
     with stopping(calls, error), warnings.catch_warnings(action="ignore"):
@@ -224,6 +239,7 @@ def test_a_search_that_is_stopped_anywhere_resumes_to_the_same_numbers(calls, er
             stopped = failure.run
     assert stopped.status != "finished"
     assert stopped.trusted_until["osee"] < 8
+    assert "trusted_until" in stopped.data.osee.attrs  # the usual rule is not the tolerance
     whole, tried = cutoffs_tried(**SMALL, t=8)
     with mock.patch.object(Stepper, "advance", autospec=True, side_effect=Stepper.advance) as step:
         resumed = qh.load(tmp_path / "run.nc").extend()

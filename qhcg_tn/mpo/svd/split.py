@@ -74,69 +74,83 @@ def split_each(
 
     If an M needs over `most_bytes`, this raises `MemoryError` before allocating it.
     """
-    sizes, keys, entries, table = pairs.packed()
-    d = int(table[0, SHAPE + PHYSICAL] * table[1, SHAPE + PHYSICAL])
-    gate = action or Action.identity(d, entries.dtype)
-    if entries.dtype != gate.dense.dtype:
-        entries, gate = entries.astype(complex, copy=False), gate.as_complex()
-    all_weights, limit = np.concatenate(weights), truncation.limit
-    tiny = TINY if truncation.resolution >= GRAM_FLOOR else TINY_IF_PRECISE
-    request = most_bytes, tiny, truncation.cutoff, limit
-
-    pieces: list[Tensor | Pack] = []
+    job = _Job(action, d_left, truncation, most_bytes, ordered)
+    pairs = Tensors([pairs.packed()]) if len(weights) > 1 else pairs  # once, for all of the calls
     values: list[Array] = []
-    dropped, limited = 0.0, False
-    while len(values) < len(weights):
+    rows, loss = [], Loss()
+    while (n := len(values)) < len(weights):
         # Blocks are factored in three classes of size. Most splits have tiny ones alone.
-        rest = sizes, keys, entries, table[2 * len(values) :]
-        skipped = sum(map(len, weights[: len(values)]))
-        packed, singular, weight, is_limited, pending = decompose(
-            rest, all_weights[skipped:], gate[:2], d_left, request
+        parts, pending = job.while_tiny(pairs[2 * n :] if n else pairs, weights[n:])
+        if pending:
+            n += sum(len(part.values) for part in parts)
+            parts.append(job.finish(pending, weights[n]))
+        for part in parts:
+            rows.append(part.pairs)
+            values += part.values
+            loss += part.loss
+    return Splits(Tensors.joined(*rows), values, loss)
+
+
+class _Job(NamedTuple):
+    """What the pairs of `split_each` share."""
+
+    action: Action | None
+    d_left: int
+    truncation: Truncation
+    most_bytes: float
+    ordered: bool
+
+    def while_tiny(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[list[Splits], list]:
+        """The pairs that compiled code finishes, if any, and what it leaves of the next, if any."""
+        pack, truncation = pairs.packed(), self.truncation
+        entries, (first, second) = pack.values, pack.table[:2, SHAPE + PHYSICAL].tolist()
+        gate = self.action or Action.identity(first * second, entries.dtype)
+        if entries.dtype != gate.dense.dtype:
+            entries, gate = entries.astype(complex, copy=False), gate.as_complex()
+        tiny = TINY if truncation.resolution >= GRAM_FLOOR else TINY_IF_PRECISE
+        packed, values, dropped, limited, pending = decompose(
+            (pack.sizes, pack.keys, entries, pack.table),
+            np.concatenate(weights),
+            gate[:2],
+            self.d_left,
+            (self.most_bytes, tiny, truncation.cutoff, truncation.limit),
         )
-        dropped, limited = dropped + weight, limited or is_limited
-        if len(packed[3]) > 1:
-            pieces.append(pack := _as_pack(*packed))
-            ends = [0, *itertools.accumulate(pack.table[:-1:2, SHAPE + RIGHT].tolist())]
-            singular = _without_spare_room(singular, ends[-1])
-            values += [singular[start:end] for start, end in itertools.pairwise(ends)]
-        if pending is not None:
-            (blocks, factors), n, pending = pending, len(values), None
-            (a, _, shared), (_, d2, b) = table[2 * n : 2 * n + 2, SHAPE:].tolist()
-            low_rank = action is not None and max(a, b) < 0.9 * limit  # so the cutoff sets the rank
-            hints = Hints(truncation.cutoff, low_rank, ordered, likely_rank=max(a, b, shared))
-            iteration = action and Iteration.of(action.turn, d_left > d2, shared, limit)
-            lost = _factor_the_rest(blocks, factors, weights[n], truncation, hints, iteration)
-            blocks = blocks[:3]  # frees M
-            left, kept, right, weight, is_limited = truncate(blocks, factors, lost, *request[2:])
-            del factors
-            pieces += (
-                _as_tensor(*left, (a, d_left, len(kept))),
-                _as_tensor(*right, (len(kept), d // d_left, b)),
-            )
-            values.append(kept)
-            dropped, limited = dropped + weight, limited or is_limited
-    return Splits(Tensors(pieces), values, Loss(dropped, limited))
+        done = len(packed[-1]) - 1
+        rest = [*pending, *pack.table[done : done + 2, SHAPE:].tolist()] if pending else []
+        if not done:
+            return [], rest
+        new = _as_pack(*packed)
+        ends = [0, *itertools.accumulate(new.table[:-1:2, SHAPE + RIGHT].tolist())]
+        values = _without_spare_room(values, ends[-1])
+        each = [values[start:end] for start, end in itertools.pairwise(ends)]
+        return [Splits(Tensors([new]), each, Loss(dropped, limited))], rest
 
-
-def _factor_the_rest(
-    blocks: tuple,
-    factors: tuple,
-    weights: Array,
-    truncation: Truncation,
-    hints: Hints,
-    iteration: Iteration | None,
-) -> float:
-    """The blocks that are not tiny. Returns the weight that they lost."""
-    named, lost = Blocks(*blocks), 0.0
-    if len(named.data) < named.start[-1, DATA]:
-        raise MemoryError
-    if (resolution := truncation.resolution) >= GRAM_FLOOR:
-        request = resolution, truncation.cutoff, truncation.limit, hints.low_rank, hints.ordered
-        lost = factor_medium(blocks, factors, weights, request, fewest_large_entries(iteration))
-    if Factors(*factors).ranks.min() < 0:
-        large = LargeBlocks(named, Factors(*factors), weights, truncation)
-        lost += large.factor(iteration, hints, lost)
-    return lost
+    def finish(self, pending: list, weights: Array) -> Splits:
+        """A pair with larger blocks. `pending` is emptied, so that M can be freed on the way."""
+        blocks, factors, (a, d1, shared), (_, d2, b) = pending
+        pending.clear()
+        if len(Blocks(*blocks).data) < Blocks(*blocks).start[-1, DATA]:
+            raise MemoryError
+        action, truncation, lost = self.action, self.truncation, 0.0
+        cutoff, limit = truncation.cutoff, truncation.limit
+        low_rank = action is not None and max(a, b) < 0.9 * limit  # so the cutoff sets the rank
+        iteration = action and Iteration.of(action.turn, self.d_left > d2, shared, limit)
+        if truncation.resolution >= GRAM_FLOOR:
+            request = truncation.resolution, cutoff, limit, low_rank, self.ordered
+            lost = factor_medium(blocks, factors, weights, request, fewest_large_entries(iteration))
+        if Factors(*factors).ranks.min() < 0:
+            hints = Hints(cutoff, low_rank, self.ordered, likely_rank=max(a, b, shared))
+            large = LargeBlocks(Blocks(*blocks), Factors(*factors), weights, truncation)
+            lost += large.factor(iteration, hints, lost)
+            del large
+        blocks = blocks[:3]  # frees M
+        left, values, right, dropped, limited = truncate(blocks, factors, lost, cutoff, limit)
+        left_shape, right_shape = (
+            (a, self.d_left, len(values)),
+            (len(values), d1 * d2 // self.d_left, b),
+        )
+        pair = Tensors([_as_tensor(*left, left_shape), _as_tensor(*right, right_shape)])
+        return Splits(pair, [values], Loss(dropped, limited))
 
 
 def _as_tensor(sizes: Array, keys: Array, values: Array, shape: tuple[int, int, int]) -> Tensor:
