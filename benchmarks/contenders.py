@@ -181,8 +181,12 @@ def distance(case, first, second):
     blank = blank / np.linalg.norm(blank)
     for site in sorted({*first, *second}):
         half = np.tensordot(carried, second.get(site, blank), 1)
-        carried = np.tensordot(first.get(site, blank).conj(), half, ([0, 1], [0, 1]))
+        carried = _as_matrix(first.get(site, blank)).conj().T @ _as_matrix(half)
     return (2 - 2 * abs(carried.item())) ** 0.5
+
+
+def _as_matrix(tensor):
+    return tensor.reshape(-1, tensor.shape[-1])
 
 
 def _real(tensor):

@@ -10,6 +10,7 @@ docs/performance.md explains the method.
 import argparse
 import itertools
 import os
+import sys
 import warnings
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ import numpy as np
 from contenders import CASES
 from measure import timed
 from threadpoolctl import threadpool_limits
+
+from qhcg_tn.plots.common import log_scale
 
 TOLERANCES = 1e-2, 1e-3
 RUNGS = [float(f"{digit}e-{power}") for power in range(3, 12) for digit in (5, 2, 1)]
@@ -32,10 +35,10 @@ class Model(NamedTuple):
 
 
 MODELS = {
-    "Ising": Model("Ising Hamiltonian", 1e-11, (1e-6, 1e-7, 1e-8), (0.2, 0.3, 0.5)),
-    "XXZ": Model("XXZ Hamiltonian", 1e-11, (1e-7, 1e-8, 1e-9), (0.3, 0.6, 1)),
-    "XXZ_circuit": Model("XXZ circuit", 1e-9, (1e-5, 1e-6, 1e-7), (1, 2, None)),
-    "Haar": Model("Haar gate", 1e-8, (1e-3, 1e-4, 1e-5), (2, 3, None)),
+    "Ising": Model("Ising Hamiltonian", 1e-11, (1e-6, 1e-7, 1e-8), (0.2, 0.3)),
+    "XXZ": Model("XXZ Hamiltonian", 1e-11, (1e-7, 1e-8, 1e-9), (0.6, 1)),
+    "XXZ_circuit": Model("XXZ circuit", 1e-9, (1e-5, 1e-6, 1e-7), (1, 2)),
+    "Haar": Model("Haar gate", 1e-8, (1e-3, 1e-4, 1e-5), (2, None)),
     "E12": Model("the gas, E^12", 1e-12),
     "E11": Model("the gas, E^11", 1e-12),
 }
@@ -61,11 +64,10 @@ def curves(case, model, exact):
         seconds = min(seconds, fastest(contender, own, repeats=1))
         return Point(contenders.distance(case, exact, result.tensors()), seconds, cutoff, expand)
 
-    threads = {}
-    for expand, count in itertools.product(model.expands[::2], {1, os.cpu_count()}):
+    threads, trial = {}, case._replace(cutoff=model.cutoffs[1], expand=model.expands[-1])
+    for count in {1, os.cpu_count()}:
         with threadpool_limits(count):
-            trial = case._replace(cutoff=model.cutoffs[1], expand=expand)
-            threads[count] = threads.get(count, 0) + fastest(contenders.tenpy, trial, repeats=1)
+            threads[count] = fastest(contenders.tenpy, trial, repeats=1)
     ours, theirs = [], {expand: [] for expand in model.expands}
     for cutoff in (*model.cutoffs, model.cutoffs[-1] / 4):
         if cutoff in model.cutoffs:
@@ -121,13 +123,15 @@ def print_cost_of_tolerance(case, model, exact):
 
 
 def draw(ax, model, ours, theirs):
-    for curve, marker in zip(theirs, "s^v", strict=True):
+    for curve, marker in zip(theirs, "s^", strict=True):
         errors, seconds, _, (expand, *_) = zip(*curve, strict=True)
         label = "TeNPy, plain SVD" if expand is None else f"TeNPy, cbe_expand {expand:g}"
         ax.loglog(errors, seconds, marker=marker, color="#D55E00", fillstyle="none", label=label)
     ax.loglog(*list(zip(*ours, strict=True))[:2], "o-", color="#0072B2", label="qhcg_tn")
     ax.set(title=model.title, xlabel="distance from the exact operator", ylabel="seconds")
-    ax.set_ylim(top=4 * ax.get_ylim()[1])
+    ax.set_ylim(top=2 * ax.get_ylim()[1])
+    for axis in (ax.xaxis, ax.yaxis):
+        log_scale(axis)
     ax.legend(fontsize="small", loc="upper right")
 
 
@@ -147,6 +151,7 @@ def main():
             print_cost_of_tolerance(case, model, exact.data)
         if model.cutoffs and "tenpy" not in options.without:
             found = curves(case, model, contenders.tensors_of(case, exact))
+            print(*found, sep="\n", file=sys.stderr)  # every point
             print_ratios(model, *found)
             draw(next(panels), model, *found)
             figure.savefig(options.figure, dpi=110)

@@ -23,7 +23,7 @@ def long_run(t):
     op = run.operator
     profiles, _ = timed(lambda: (op.otoc(operator.T), op.right_weight(), op.left_weight()))
     last = data.sel(t=t, cut=0)
-    distance = op.distance(qh.exact.operator(operator, t), relative=True) if t <= 1000 else np.nan
+    distance = op.distance(qh.exact.operator(operator, t), relative=True)
     gap = abs(float(last.osee - last.osee_exact))
     return seconds, profiles, int(last.bond_dim), gap, op.truncation_error, distance
 
@@ -31,7 +31,7 @@ def long_run(t):
 def growth():
     print("| t | evolve s | profiles s | MiB | bond | OSEE error | error bound | true distance |")
     print("| --- " * 8 + "|")
-    times, costs = [100, 300, 1000, 3000], []
+    times, costs = [100, 300, 1000], []
     for t in times:
         (seconds, profiles, bond, *errors), peak = isolated(long_run, t)
         costs.append(seconds)

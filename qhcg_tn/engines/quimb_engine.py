@@ -8,6 +8,7 @@ error bound are those of the default engine.
 """
 
 import functools
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -72,7 +73,7 @@ class QuimbStepper(Stepper):
             for n in range(width - 1, 0, -1):
                 weighted = merged.multiply_index_diagonal("b0", schmidt[first])
                 _, schmidt[first + n], right, loss = truncated_split(
-                    weighted, _legs(n)[1:], self.effective
+                    weighted, _legs(n)[1:], self.effective, schmidt[first][-1] ** 2
                 )
                 tensors[first + n] = Tensor.from_dense(right)
                 # The rest is a projection on what is kept, so nothing is divided by a small value.
@@ -80,7 +81,9 @@ class QuimbStepper(Stepper):
             tensors[first] = Tensor.from_dense(merged.transpose(*_legs(0)).data)
             return total
 
-        loss = sum(map_in_threads(update, list(gates), threads), Loss())
+        with warnings.catch_warnings():  # quimb then gets the same SVD by another driver
+            warnings.filterwarnings("ignore", ".*falling back to scipy gesvd")
+            loss = sum(map_in_threads(update, list(gates), threads), Loss())
         return replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt)), loss
 
     def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
