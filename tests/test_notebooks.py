@@ -15,7 +15,6 @@ def figures(notebook):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs_and_draws_what_is_committed(path, tmp_path, monkeypatch):
-    monkeypatch.setenv("CI", "true")  # shortens the longest runs
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
     committed = figures(notebook)

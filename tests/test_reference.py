@@ -46,7 +46,8 @@ def test_signatures_name_their_types_briefly():
 
 
 def test_the_reference_lists_every_name():
-    page = (Path(__file__).parent.parent / "docs" / "reference.md").read_text()
+    pages = (Path(__file__).parent.parent / "docs" / "reference").glob("*.md")
+    page = "".join(path.read_text() for path in pages)
     listed = set(re.findall(r"\.\. auto\w+:: qhcg_tn\.(\w+)", page))
     assert listed >= set(qh.__all__) - {"__version__"}
 

@@ -1,18 +1,20 @@
-"""Redraw the pictures of the manual, beside this file."""
+"""Redraw the pictures of the manual beside this file, or those that are named as arguments.
 
-import contextlib
-import re
-import runpy
-import tempfile
+It prints the numbers that the gallery quotes.
+"""
+
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
 from matplotlib.patches import Rectangle
 
 import qhcg_tn as qh
-from qhcg_tn.plots.images import write_run_figures
 
 HERE, LAYERS = Path(__file__).resolve().parent, 3
+LAW = {"color": "black", "linestyle": "--", "linewidth": 1}
 
 
 def circuit():
@@ -41,20 +43,132 @@ def circuit():
     )
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
-    figure.savefig(HERE / "circuit.png", dpi=110)
+    return figure
 
 
-def gallery():
-    """Its examples save their own figures."""
-    blocks = re.findall(
-        r"^```python\n(.*?)^```", (HERE.parent / "gallery.md").read_text(), re.S | re.M
+def overview():
+    run, t = qh.evolve("hardcore", "1,2", 300, tolerance=1e-3), np.geomspace(1, 300)
+    figure, (left, right) = panels(2)
+    left.plot(t, np.log(2 * np.pi * t / 9) / 2 + 1, label="½ ln(2πt/9) + 1", **LAW)
+    left.plot(
+        run.data.t[1:],
+        run.data.osee_bound_rank.sel(cut=0)[1:],
+        ":",
+        color="0.3",
+        label="bound from the tMPA",
     )
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(HERE):
-        (script := Path(folder) / "gallery.py").write_text("\n".join(blocks))
-        runpy.run_path(str(script))
+    qh.plots.osee(run.data.drop_vars("osee_exact"), left, bounds=False).set(ylim=(0, 4), title="")
+    qh.plots.legend(left)
+    qh.plots.osee_map(run, right).set_title("")
+    figure.suptitle("$|1\\rangle\\langle 2|$ under the hardcore gate, q = 3", fontsize="medium")
+    return figure
+
+
+def gas():
+    record = qh.Record(spectra=0, correlation="2,1", times=[100, 200, 400])
+    run, t = qh.evolve("hardcore", "1,2", 400, record=record), np.arange(2, 401)
+    run.check_convergence()
+    figure, (left, middle, right) = panels(3)
+    left.plot(t, np.log(2 * np.pi * t / 9) / 2 + 1, label="½ ln(2πt/9) + 1", **LAW)
+    qh.plots.osee(run, left, bounds=False)
+    qh.plots.spectrum(run, middle)
+    qh.plots.collapse(run, "correlation", right)
+    return figure
+
+
+def rule54():
+    data, (figure, (left, right)) = kept("rule54").drop_vars("osee_bound_light_cone"), panels(2)
+    print(fit := qh.fit_growth(data))
+    qh.plots.fit(fit, qh.plots.osee(data, left), law="logarithmic")
+    qh.plots.local_slope(data, right).set_ylim(0, 1.5)
+    return figure
+
+
+def string():
+    data, (figure, (ax,)) = kept("string"), panels(1)
+    x, t = data.osee.sel(operator="X"), data.t[2:]
+    print(qh.fit_growth(data.sel(operator="X")))
+    constant = (x - np.log(t) / 3).sel(t=slice(28, None)).mean()
+    ax.plot(t, constant + np.log(t) / 3, label="⅓ ln t + constant", **LAW)
+    qh.plots.osee(data, ax)
+    return figure
+
+
+def disorder():
+    data, (figure, (ax,)) = kept("disorder"), panels(1)
+    free, interacting = (qh.fit_growth(data.sel(Δ=delta), window=(2, 25)) for delta in (0, 1))
+    print(free, interacting, data.osee_trusted_until.min().item(), sep="\n")
+    qh.plots.fit(interacting, qh.plots.osee(data, ax), law="logarithmic")
+    ax.set_title("Z under XX + YY + Δ ZZ in random fields", fontsize="small")
+    return figure
+
+
+def dual_unitary():
+    gate, t, data = qh.gates.dual_unitary(0.3, seed=1), np.arange(1, 12), kept("dual_unitary")
+    propagator = qh.evolve(gate, "identity", 9, sites="-8..9", picture="propagator")
+    print("steps of Z:", np.diff(data.osee[1::2]).round(3), data.osee.values[-1])
+    figure, (ax,) = panels(1)
+    ax.plot(t, 2 * np.log(2) * np.ceil(t / 2), label="2 ln 2 for each gate", zorder=3, **LAW)
+    qh.plots.osee({"the propagator": propagator, "Z": data}, ax, time_axis="linear")
+    ax.set_title("A chaotic dual-unitary gate", fontsize="small")
+    return figure
+
+
+def noise():
+    data, (figure, (ax,)) = kept("noise"), panels(1)
+    short, long = (data.isel(sites=n, drop=True) for n in (0, 1))
+    for n, p in enumerate(data.p):
+        label = "_again" if n else "on 8 qubits"
+        ax.plot(data.t[1:], short.osee.sel(p=p).mean("seed")[1:], label=label, zorder=3, **LAW)
+    print(data.osee.mean("seed").max("t"), data.osee_trusted_until.min().item())
+    qh.plots.osee(long, ax, time_axis="linear").set_title(
+        "A noisy Haar circuit on 12 qubits", fontsize="small"
+    )
+    return figure
+
+
+def dephasing():
+    found, time, (figure, (ax,)) = {}, np.linspace(0, 2.5), panels(1)
+    for gamma in (1, 2):
+        jumps, record = [qh.term("Z", gamma**0.5)], qh.Record(correlation="Z")
+        circuit = qh.circuits.trotter("XX + YY", dt=0.025, substeps=4, jumps=jumps)
+        run = qh.evolve(circuit, "Z", time=2.5, tolerance=1e-3, record=record)
+        print(found.setdefault(f"γ = {gamma}", qh.transport(run)).verdict)
+        law = 2 / gamma * (1 - np.exp(-4 * gamma * time))
+        ax.plot(time, law, label="exact" * (gamma == 1), **LAW)
+    qh.plots.transport(found, ax)
+    return figure
+
+
+def charges():
+    run = qh.evolve("hardcore", "1,2", 200, record=qh.Record(charge="1,1", times=range(2, 201, 2)))
+    figure, (left, right) = panels(2)
+    qh.plots.osee_by_charge(run, left).set_xscale("log")
+    qh.plots.osee_by_charge(run, right, show="probability").set_xscale("log")
+    return figure
+
+
+def daoe():
+    figure, (ax,) = panels(1)
+    ax.axhline(1.40, label="published", color="black", linewidth=1)
+    print(found := qh.transport(kept("daoe"), window=(10, 20)))
+    qh.plots.transport(found, ax).set(ylim=(1.15, 1.5))
+    qh.plots.legend(ax)
+    return figure
+
+
+def panels(count):
+    figure, axes = plt.subplots(1, count, figsize=(4.4 * count + 0.4, 3.6), layout="constrained")
+    return figure, np.ravel(axes)
+
+
+def kept(name):
+    """What docs/gallery/compute.py has left."""
+    return xr.load_dataset(HERE.parent / "gallery" / f"{name}.nc")
 
 
 if __name__ == "__main__":
-    circuit()
-    gallery()
-    write_run_figures(qh.evolve("hardcore", "1,2", 100).data, HERE / "overview.png")
+    pictures = circuit, overview, gas, rule54, string, disorder, dual_unitary, noise, dephasing
+    for draw in (*pictures, charges, daoe):
+        if draw.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            draw().savefig(HERE / f"{draw.__name__}.png", dpi=110)

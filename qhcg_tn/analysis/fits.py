@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..model.circuits.clock import Clock
@@ -73,6 +74,12 @@ class GrowthFit(Summarised):
     window: tuple[float, float]
     cut: int | str | None = None
     clock: Clock = field(default=Clock(), repr=False)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each law, with its `formula`, the numbers of its `Law`, and if it is `best`."""
+        table = pd.DataFrame(map(asdict, self.laws.values())).set_index("name").astype(float)
+        table.insert(0, "formula", [FORMULAS[name] for name in self.laws])
+        return table.assign(best=table.index == self.best).rename_axis("law")
 
     def _summary(self) -> Summary:
         """The best law comes first, and the others by their misfit."""

@@ -169,8 +169,8 @@ def _variance_trusted_until(data: xr.Dataset, drift: xr.DataArray) -> tuple[int,
     if steady <= bounded:
         return bounded, ""
     return steady, (
-        f" (after {clock_of(data).when(bounded)} only the conserved sum speaks for the "
-        "variance, so run check_convergence)"
+        f" (after {clock_of(data).when(bounded)} the only sign that the variance is right is "
+        "that its sum over sites is steady, so give a tolerance or run check_convergence)"
     )
 
 

@@ -35,7 +35,7 @@ class About:
         coordinate: The same for the axis of a sweep, if it differs.
         phrase: How the summary of a run mentions a value other than the default.
         swept: Whether a sweep takes a list of values. These fields label a dataset.
-        shown: Where figures state it: "always", if "unusual", or only if it "differs" among runs.
+        always_labelled: Whether a dataset states it even at its default.
         named: Whether its text may be the name of a file.
         is_list: For a value that is a list itself, tells a list of values from one value.
         outside_key: Why it is neither stored nor part of a case's key, if it is not.
@@ -49,7 +49,7 @@ class About:
     coordinate: Callable[[Any], Any] | None = None
     phrase: str = ""
     swept: bool = True
-    shown: str = "unusual"
+    always_labelled: bool = False
     named: bool = False
     is_list: Callable[[Any], bool] | None = None
     outside_key: str = ""

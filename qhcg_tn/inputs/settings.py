@@ -31,7 +31,7 @@ _GATE = About(
     "site) that returns the gate on (site, site + 1). Layer 0 acts first on O, so it is the last "
     "to act on a state; `circuits.in_state_order` reverses a drive.",
     Option("See below.  [default: hardcore]", metavar="CIRCUIT"),
-    shown="always",
+    always_labelled=True,
     named=True,
     called="circuit",
 )
@@ -39,7 +39,7 @@ _OPERATOR = About(
     'A q^n x q^n matrix or a quimb MPO on n sites, or a name such as "Z" or "1,2". In the '
     "Schrödinger picture it is the state. It may be the `operator` of another run.",
     Option("See below.  [default: Z on qubits, else 1,2]", metavar="OPERATOR"),
-    shown="always",
+    always_labelled=True,
     named=True,
 )
 
@@ -63,7 +63,7 @@ class Settings:
             "The share of the squared norm that one split may drop.",
             Option("Share of weight that one split may drop.", float),
             checked_cutoff,
-            shown="always",
+            always_labelled=True,
         ),
     )
     max_bond: int | None = described(
@@ -74,7 +74,7 @@ class Settings:
             checked_max_bond,
             label=lambda limit: limit or "none",
             coordinate=lambda limit: limit or math.inf,
-            shown="always",
+            always_labelled=True,
         ),
     )
     _: KW_ONLY
@@ -115,7 +115,6 @@ class Settings:
             "For disorder and random circuits that have no seed of their own.",
             Option("For disorder or a random circuit.", int),
             optional(whole("seed", low=0)),
-            shown="differs",
             outside_key=_IN_CIRCUIT,
         ),
     )
@@ -126,7 +125,6 @@ class Settings:
             Option("The first site of the operator.", int),
             whole("start"),
             phrase="starting on site {}",
-            shown="differs",
         ),
     )
     sites: range | None = described(
@@ -178,7 +176,6 @@ class Settings:
             Option("What does the tensor work.", choices=ENGINES),
             lambda value: scalars.one_of("engine", value, ENGINES),
             phrase="on the {} engine",
-            shown="differs",
         ),
     )
     record: Record | None = described(
@@ -248,7 +245,7 @@ class Settings:
         return {
             name: ABOUT[key].label(getattr(self, key))
             for name, key in LABELLED.items()
-            if ABOUT[key].shown == "always" or getattr(self, key) != getattr(Settings, key)
+            if ABOUT[key].always_labelled or getattr(self, key) != getattr(Settings, key)
         }
 
 

@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 
 from ..analysis.seeds import mean_over_seeds
-from ..analysis.variables import case_dims, clock_of, dataset
+from ..analysis.variables import CLOCKS, case_dims, clock_of, dataset
 from ..model.text.captions import plain
 from ..support.aliases import Array, AxesRow
 from ..support.checks import one_of
@@ -23,6 +23,7 @@ from .titles import NAMED, by_settings, setting_text
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS = "os^Dv<>P"
 _LONE = "MPO"  # the label of a run that nothing else need tell from others
+_UNSAMPLED = {"t_sample": "t", "time_sample": "time"}
 COLOUR_MAP = "cividis"  # its lightness rises steadily
 
 
@@ -102,10 +103,33 @@ def labelled(
     return cases
 
 
+def with_arrays_named(runs: Any, name: str) -> Any:
+    """With each DataArray among these as a dataset that holds it under this name."""
+    if isinstance(runs, list | tuple):
+        return [with_arrays_named(run, name) for run in runs]
+    if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
+        return {label: with_arrays_named(run, name) for label, run in runs.items()}
+    if not isinstance(values := runs, xr.DataArray):
+        return runs
+    if "t_sample" in values.dims:
+        values = values.rename({k: x for k, x in _UNSAMPLED.items() if k in values.coords})
+    if "t" not in values.dims:
+        dims = [dim for dim in values.dims if dim in CLOCKS.values() or values.ndim == 1]
+        if not dims or dims[0] not in values.coords:
+            raise ValueError(f"an array must be over labelled times, got dims {values.dims}")
+        values = values.sortby(dims[0]).rename({dims[0]: "time"})
+        steps = np.arange(values.sizes["time"]) + int(values.time[0] > 0)  # step 0 is time 0
+        values = values.assign_coords(t=("time", steps)).swap_dims(time="t")
+        values = values.assign_attrs({"stride": 1} | values.attrs)
+    return values.to_dataset(name=name).assign_attrs(values.attrs)
+
+
 def _case_labels(coordinate: xr.DataArray) -> list[str]:
     """Typeset, unless that would make two alike."""
     name, values = str(coordinate.name), coordinate.values.tolist()
-    if name in NAMED:
+    if (varied := coordinate.attrs.get("varies")) in coordinate.coords:
+        labels = [setting_text(varied, value) for value in coordinate[varied].values.tolist()]
+    elif name in NAMED:
         typeset = json.loads(coordinate.attrs.get("typeset", "{}"))
         labels = [typeset.get(value, plain(value)) for value in values]
     else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Literal
 
 import numpy as np
@@ -12,13 +13,22 @@ from matplotlib.typing import LineStyleType
 from ..analysis import fits
 from ..analysis.fits import GrowthFit
 from ..analysis.laws import FORMULAS
-from ..analysis.trust import trusted_until
+from ..analysis.trust import VERDICT, trusted_until
 from ..analysis.variables import at_cut, is_central, physical_times, setting
 from ..proofs.tmpa import Tmpa
 from ..ranks.result import RankGrowth
-from ..support.aliases import Array, AxesRow, Cut, RunLike, Runs
-from ..support.checks import one_of
-from .common import labelled, log_scale, new_axes, only_dataset, row_of_axes, style, time_label
+from ..support.aliases import Array, AxesRow, Cut, Reals, RunLike, Runs
+from ..support.checks import as_list, one_of, renyi_index
+from .common import (
+    labelled,
+    log_scale,
+    new_axes,
+    only_dataset,
+    row_of_axes,
+    style,
+    time_label,
+    with_arrays_named,
+)
 from .legends import explained, legend
 from .looks import DOUBTFUL, REFERENCE
 from .maps import draw_map, mark_times
@@ -70,7 +80,7 @@ def overview(
 
 
 def osee(
-    runs: Runs,
+    runs: Runs | xr.DataArray,
     ax: Axes | None = None,
     *,
     cut: Cut = None,
@@ -78,11 +88,13 @@ def osee(
     time_axis: AxisScale = "log",
     seeds: Seeds = "mean",
     rank: RankGrowth | Tmpa | None = None,
+    alpha: Reals = 1,
 ) -> Axes:
     """The OSEE against time. Times that are not trusted get hollow markers.
 
     Args:
-        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        runs: A run, a sweep, a DataArray over time, or a list or dict of those. The keys of a dict
+            are the labels.
         ax: The axes to draw on. By default, those of a new figure.
         cut: By default the central cut. "max" takes the largest value over cuts at each time.
         bounds: Whether to draw the upper bounds. By default a lone run gets them.
@@ -90,22 +102,28 @@ def osee(
         seeds: Whether a sweep's seeds are drawn as their "mean" with its standard error, or "each"
             alone.
         rank: What `rank_growth` or `find_tmpa` found, to draw as a further bound.
+        alpha: One or more Rényi indices. All but 1 must be among `Record(renyi=...)`.
     """
-    cases = _cases(runs, cut, seeds, time_axis)
+    cases = _cases(with_arrays_named(runs, "osee"), cut, seeds, time_axis)
+    indices = [renyi_index(index) for index in as_list(alpha)]
+    bounds = len(cases) == 1 if bounds is None else bounds
+    if indices != [1]:
+        cases = _by_index(cases, indices)
     ax = _against_time(cases, new_axes(ax), "osee", bounds)
     if rank is not None:
         ranks, label = _ranks(rank, cases)
         draw_reference(ax, ranks.copy(data=np.log(ranks.values)), f"ln {label}", _EXACT_RANK)
     # The light-cone bound would flatten all else, so it may leave through the top.
-    others = [line for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
-    tops = [np.nanmax(np.asarray(line.get_ydata(), float), initial=0) for line in others]
-    highest = max(tops) or 0.5
+    heights = [line.get_ydata() for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
+    heights += [path.vertices[:, 1] for band in ax.collections for path in band.get_paths()]  # type: ignore[call-overload, index]
+    highest = max(np.nanmax(np.asarray(x, float), initial=0) for x in heights) or 0.5
     ax.set_ylim(-0.02 * highest, 1.2 * highest)
-    return _finish(ax, cases, f"OSEE {_where(cases)} (nats)", time_axis)
+    kind = "OSEE" if indices == [1] else "Rényi OSEE"
+    return _finish(ax, cases, f"{kind} {_where(cases)} (nats)", time_axis)
 
 
 def bond_dim(
-    runs: Runs,
+    runs: Runs | xr.DataArray,
     ax: Axes | None = None,
     *,
     cut: Cut = None,
@@ -117,7 +135,8 @@ def bond_dim(
     """The kept bond dimension against time, with the bounds on the rank.
 
     Args:
-        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        runs: A run, a sweep, a DataArray over time, or a list or dict of those. The keys of a dict
+            are the labels.
         ax: The axes to draw on. By default, those of a new figure.
         cut: By default the central cut. "max" takes the largest value over cuts at each time.
         bounds: Whether to draw the upper bounds. By default a lone run gets them.
@@ -126,7 +145,7 @@ def bond_dim(
             alone.
         rank: What `rank_growth` or `find_tmpa` found, to draw as a further bound.
     """
-    cases = _cases(runs, cut, seeds, time_axis)
+    cases = _cases(with_arrays_named(runs, "bond_dim"), cut, seeds, time_axis)
     ax = _against_time(cases, new_axes(ax), "bond_dim", bounds)
     if rank is not None:
         draw_reference(ax, *_ranks(rank, cases), _EXACT_RANK)
@@ -134,15 +153,16 @@ def bond_dim(
     return _finish(ax, cases, f"kept bond dimension {_where(cases)}", time_axis)
 
 
-def local_slope(runs: Runs, ax: Axes | None = None, *, cut: Cut = None) -> Axes:
+def local_slope(runs: Runs | xr.DataArray, ax: Axes | None = None, *, cut: Cut = None) -> Axes:
     """dS / d ln t at the trusted times. It levels off if the OSEE grows as ln t.
 
     Args:
-        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        runs: A run, a sweep, a DataArray over time, or a list or dict of those. The keys of a dict
+            are the labels.
         ax: The axes to draw on. By default, those of a new figure.
         cut: By default the central cut. "max" takes the largest value over cuts at each time.
     """
-    cases = _cases(runs, cut, "mean", "log")
+    cases = _cases(with_arrays_named(runs, "osee"), cut, "mean", "log")
     slopes = {label: fits.local_slope(data) for label, data in cases.items()}
     ax = new_axes(ax)
     for label, slope in slopes.items():
@@ -164,15 +184,16 @@ def expectation(runs: Runs, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def recorded(runs: Runs, name: str, ax: Axes | None = None) -> Axes:
+def recorded(runs: Runs | xr.DataArray, name: str, ax: Axes | None = None) -> Axes:
     """Any recorded number against time, such as one of `Record(extra=...)`.
 
     Args:
-        runs: A run, a list or dict of runs, or a sweep. The keys of a dict are the labels.
+        runs: A run, a sweep, a DataArray over time, or a list or dict of those. The keys of a dict
+            are the labels.
         name: The recorded variable, which has one number for each time.
         ax: The axes to draw on. By default, those of a new figure.
     """
-    cases = labelled(runs)
+    cases = labelled(with_arrays_named(runs, name))
     for data in cases.values():
         one_of("name", name, [str(k) for k, x in data.items() if x.dims in [("t",), ("t_sample",)]])
     ax, ylabel = new_axes(ax), name
@@ -234,6 +255,29 @@ def _cases(runs: Runs, cut: Cut, seeds: str, time_axis: str) -> dict[str, xr.Dat
     """Without t = 0, which a log axis cannot show. A run of no steps is left an empty curve."""
     one_of("time_axis", time_axis, ["log", "linear"])
     return labelled(runs, seeds, lambda data: at_cut(data, cut).sel(t=slice(1, None)))
+
+
+def _by_index(cases: dict[str, xr.Dataset], indices: list[float]) -> dict[str, xr.Dataset]:
+    """A case for each Rényi index, whose `osee` is that entropy with its own verdict."""
+    found = {}
+    for (label, data), alpha in itertools.product(cases.items(), indices):
+        known = data.alpha.values.tolist() if "renyi" in data else []
+        text = f"{label}, α = {alpha:g}" if len(cases) > 1 else f"α = {alpha:g}"
+        if alpha == 1:
+            found[text] = data
+        elif alpha in known:
+            own = data.sel(alpha=alpha)
+            osee = own.renyi.assign_attrs({VERDICT: trusted_until(own, "renyi")})
+            band = own.get("renyi_standard_error")
+            errors = {} if band is None else {"osee_standard_error": band}
+            others = [x for x in own if str(x).startswith("osee_") and "bound" not in str(x)]
+            found[text] = own.drop_vars(others).assign(errors, osee=osee)
+        else:
+            raise ValueError(
+                f"alpha must be 1 or among the recorded {known}, got {alpha:g}; "
+                f"pass record=qh.Record(renyi=[{alpha:g}]) to evolve"
+            )
+    return found
 
 
 def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.DataArray, str]:

@@ -22,6 +22,7 @@ from .maps import draw_map, mark_times
 from .titles import caption, entitle
 
 _CROWDED = 80  # sites from which a pattern of period two turns into moiré
+_OVER_CUTS = ("osee", "bond_dim")
 _NORM = r"$\|A\|^2 = \mathrm{tr}\, \rho A^\dagger A$, $\mathrm{tr}\, \rho = 1$"
 _FORMULAS = {
     "correlation": r"$\mathrm{tr}\, \rho W_i O(t)$, with $\mathrm{tr}\, \rho = 1$",
@@ -46,11 +47,11 @@ def profile(
     *,
     times: Integers | None = None,
 ) -> Axes:
-    """A profile over sites. A complex one shows its real and imaginary parts.
+    """A profile over sites, or the OSEE over cuts. A complex one shows both of its parts.
 
     Args:
         source: What a measuring method returned, or runs as in `osee`.
-        name: For runs, the recorded variable: "correlation", "otoc", "right_weight", ...
+        name: For runs, the recorded variable: "osee", "correlation", "otoc", "right_weight", ...
         ax: The axes to draw on. By default, those of a new figure.
         times: For runs, the recorded steps to show. By default, the last.
     """
@@ -62,21 +63,22 @@ def profile(
         curves = []
         for (label, data), values in zip(cases.items(), about, strict=True):
             for t in _recorded_times(values, times):
-                now = data[name].sel(t_sample=t)
+                now = values.sel(t_sample=t)
                 text = f"{label}, {_when(now)}" if len(cases) > 1 else _when(now)
                 curves.append((text, now, t <= trusted_until(data, str(name))))
     ax = new_axes(ax)
     for label, values, is_trusted in curves:
         look = style(ax, markevery=0.04 if values.size > _CROWDED else None)
+        places = values[values.dims[-1]]
         if not is_trusted:
             label, look = label + DOUBT, look | DOUBTFUL
         if np.iscomplexobj(values):
-            ax.plot(values.site, values.real, label=f"{label}, real", **look)
+            ax.plot(places, values.real, label=f"{label}, real", **look)
             look |= {"linestyle": "--", "fillstyle": "none", "gid": None}
-            ax.plot(values.site, values.imag, label=f"{label}, imaginary", **look)
+            ax.plot(places, values.imag, label=f"{label}, imaginary", **look)
         else:
-            ax.plot(values.site, values, label=label, **look)
-        ax.set(xlabel="site", ylabel=profile_name(values))
+            ax.plot(places, values, label=label, **look)
+        ax.set(xlabel=str(places.name), ylabel=profile_name(values))
     return explained(ax, about, _FORMULAS.get(str(about[0].name), ""))
 
 
@@ -84,7 +86,7 @@ def _recorded_times(values: xr.DataArray, times: Integers | None) -> list[int]:
     known = values.t_sample.values.tolist()
     asked = known[-1:] if times is None else list(dict.fromkeys(as_list(times)))
     if missing := [t for t in asked if t not in known]:
-        raise ValueError(f"times must be among the recorded {known}, got {missing[0]!r}")
+        raise ValueError(f"times must be among the recorded {known!r:.200}, got {missing[0]!r}")
     return asked
 
 
@@ -147,11 +149,18 @@ def automaton(history: xr.DataArray, ax: Axes | None = None) -> Axes:
 
 
 def recorded_profile(data: xr.Dataset, name: str | None) -> xr.DataArray:
+    """Over `t_sample`, and over sites or cuts."""
+    if name in _OVER_CUTS and name in data and "cut" in data[name].dims:
+        return data[name].rename({k: f"{k}_sample" for k in ("t", "time") if k in data.coords})
     over_sites = [str(key) for key in data if "site" in data[key].dims]
     profiles = [key for key in over_sites if "standard_error" not in key]
     if not profiles:
-        raise ValueError("this run recorded no profile; pass record=qh.Record(...) to evolve")
-    return data[one_of("name", name, profiles)].dropna("t_sample", how="all")
+        raise ValueError(
+            f"name must be one of {', '.join(_OVER_CUTS)}, as this run recorded no profile over "
+            f"sites; got {name!r}. Pass record=qh.Record(...) to evolve"
+        )
+    name = one_of("name", name, [*profiles, *_OVER_CUTS] if "cut" in data.dims else profiles)
+    return data[name].dropna("t_sample", how="all")
 
 
 def _when(values: xr.DataArray) -> str:

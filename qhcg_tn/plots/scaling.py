@@ -72,9 +72,13 @@ def collapse(
     The site x counts from where the operator began. Neighbouring sites are averaged, since the two
     sublattices differ. A correlation is shown above its background, and by its real part.
 
+    The OSEE is shown over cuts, with x counted from the central one. Unless you give `height`, its
+    value there is subtracted, which suits growth as ln t. For linear growth, give exponent=1 and
+    height=-1.
+
     Args:
         run: A run, its dataset, or a sweep over seeds alone.
-        name: The recorded variable, such as "correlation", "otoc" or "right_weight".
+        name: The recorded variable, such as "osee", "correlation", "otoc" or "right_weight".
         ax: The axes to draw on. By default, those of a new figure.
         times: The recorded steps to show. By default, the last, and those nearest to a half and a
             quarter of it.
@@ -85,26 +89,31 @@ def collapse(
         velocity: Of the point about which the profile is scaled, such as a front.
     """
     exponent, velocity = map(checks.real_number, ("exponent", "velocity"), (exponent, velocity))
-    height = exponent if height is None else checks.real_number("height", height)
+    is_shifted = name == "osee" and height is None
+    default_height = 0 if is_shifted else exponent
+    height = default_height if height is None else checks.real_number("height", height)
     values = recorded_profile(data := only_dataset(run), name)
     about = values.assign_attrs(data.attrs)
     if name == "correlation":
         values = (values - data.get("correlation_background", 0)).real
+    place = str(values.dims[-1])
+    origin = setting(data, "start", 1) if place == "site" else setting(data, "central_cut", 0)
     chosen, ax = _chosen(values, times), new_axes(ax)
     for t in chosen:
-        now, time = values.sel(t_sample=t).dropna("site"), float(clock_of(data).time(t))
+        now, time = values.sel(t_sample=t).dropna(place), float(clock_of(data).time(t))
         y = (now.values[1:] + now.values[:-1]) / 2 * time**height
-        centre = setting(data, "start", 1) + velocity * time
-        x = (now.site.values[1:] - 0.5 - centre) / time**exponent
+        x = (now[place].values[1:] - 0.5 - origin - velocity * time) / time**exponent
         label, look = _looks(ax, data, name, t)
         shown = abs(y) >= _SEEN * abs(y).max()
+        y -= np.interp(0, x, y) if is_shifted else 0
         look |= {"linestyle": "", "markersize": 3}
         ax.plot(x[shown], y[shown], label=label, **look)
-    if exponent == height == 0.5 and (y >= -_SEEN * y.max()).all() and y.any():
+    if place == "site" and exponent == height == 0.5 and (y >= -_SEEN * y.max()).all() and y.any():
         _draw_gaussian(ax, x, y)
-    place = f"(x {-velocity:+g}t)" if velocity else "x"
-    ax.set_xlabel(rf"${place} \,/\, t^{{{exponent:.3g}}}$")
-    ax.set_ylabel(rf"$t^{{{height:.3g}}} \times$ {profile_name(about)}")
+    distance = f"(x {-velocity:+g}t)" if velocity else "x"
+    ax.set_xlabel(rf"${distance} \,/\, t^{{{exponent:.3g}}}$")
+    scaled = rf"$t^{{{height:.3g}}} \times$ {profile_name(about)}"
+    ax.set_ylabel("OSEE, less its value at $x = 0$" if is_shifted else scaled)
     return explained(ax, [about])
 
 

@@ -5,11 +5,10 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..inputs.settings import ABOUT, LABELLED, default_label
+from ..inputs.settings import LABELLED, default_label
 from ..model.text.captions import plain, raised
 from ..support.aliases import Array
 
@@ -20,21 +19,18 @@ _FORMULA = re.compile(
 _PER_INCH = 13  # characters of a title
 _NARROWEST = 24  # characters of a line
 NAMED = ("operator", "circuit")
+_PHYSICAL = ("q", "sites", "ensemble", "density", "picture")  # the settings that a title states
 
 
 def caption(sources: Iterable[xr.Dataset | xr.DataArray]) -> str:
-    """What all of these have in common: the operator, the circuit and the settings."""
+    """What all of these have in common: what was evolved under what, but not how accurately."""
     shared = _shared([_numbers(data) | data.attrs for data in sources])
     words = [" under ".join(_name(role, shared) for role in NAMED if role in shared)]
     if "probe" in shared:
         words.append(f"W = {_name('probe', shared)}")
-    shown = {name: ABOUT[key].shown for name, key in LABELLED.items() if name not in NAMED}
-    if "density" in shared:  # it is the shorter name of the ensemble
-        del shown["ensemble"]
-    if shared.get("tolerance", np.inf) != np.inf:  # the cutoff is then a result
-        del shown["cutoff"]
-    for name in [name for when in ("unusual", "always") for name in shown if shown[name] == when]:
-        if shared.get(name, "none") not in ("none", np.inf):
+    for name in _PHYSICAL:
+        is_said = name == "ensemble" and "density" in shared  # which is its shorter name
+        if name in shared and not is_said:
             words.append(setting_text(name, shared[name]))
     return ", ".join(filter(None, words))
 

@@ -42,7 +42,7 @@ class Recording:
         if not isinstance(record, Record):
             raise TypeError(f"record must be a qh.Record, got {record!r}")
         found = [kind.asked(getattr(record, field), scope) for field, kind in OBSERVABLES.items()]
-        if taken := _reserved_names() & set(record.extra or ()):
+        if taken := reserved_names() & set(record.extra or ()):
             raise ValueError(
                 f"extra must not use a name of the dataset's own or its file's, got {min(taken)!r}"
             )
@@ -113,11 +113,12 @@ def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:
 
 def _kept_apart(asked: Iterable[Observable]) -> tuple[Observable, ...]:
     """With a user's own observables told which names their axes must avoid."""
-    names = frozenset(_reserved_names())
+    names = frozenset(reserved_names())
     return tuple(replace(x, reserved=names) if isinstance(x, Extras) else x for x in asked)
 
 
-def _reserved_names() -> set[str]:
+def reserved_names() -> set[str]:
+    """All that the dataset of a run or a sweep, or its file, may hold."""
     names = {*ABOUT, *LABELLED, *NAME_ATTRIBUTES, *_OTHER_NAMES.split(), *_GROUPS}
     for kind in (type(ALWAYS), *OBSERVABLES.values()):
         for name, variable in kind.variables.items():

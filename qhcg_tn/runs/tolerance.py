@@ -25,6 +25,7 @@ _ENTROPY_PER_WEIGHT = 10  # a lost weight w takes about w ln(1/w) from an entrop
 _FASTER = 4 / 3  # errors usually fall as this multiple of their yardstick's least `order`
 _SHORTEST_STEP, _LONGEST_STEP = 2, 6  # rungs between attempts: factors of about 5 and of 100
 _LONGEST_JUMP = 12  # where more are foreseen to be needed
+_NO_SPREAD = 1e-6  # a variance, in sites squared
 _SAME_GATES = 1e-6  # between the checksums of two attempts
 _LARGER = 1.35  # the tensors of the next attempt should be this much larger
 
@@ -122,7 +123,7 @@ def _following(attempts: list[Attempt], pair: _Pair, tolerance: float) -> list[A
     latest, steps = attempts[-1], min(pair.looser.sizes["t"], pair.tighter.sizes["t"])
     doubts = {
         name: t
-        for name, t in latest.first_doubts().items()
+        for name, t in (latest.first_doubts() | _derived_doubts(latest, pair.tighter)).items()
         if t < steps and pair.verdict.withheld.get(name) not in trust.INCURABLE
     }
     if not doubts or attempts[0].max_bond != latest.max_bond:
@@ -138,6 +139,16 @@ def _following(attempts: list[Attempt], pair: _Pair, tolerance: float) -> list[A
         problem = shown.problem.with_settings(max_bond=lower)
         return [_on_rung(problem, _rung(shown.cutoff) - _SHORTEST_STEP), shown]
     return []
+
+
+def _derived_doubts(latest: Attempt, data: xr.Dataset) -> dict[str, int]:
+    """A correlation's variance is waited for too, if its sum is conserved and it does spread."""
+    doubts = {}
+    for name, yardstick in latest.problem.yardsticks.items():
+        if yardstick.by_agreement and name in data and abs(data[name][-1]) > _NO_SPREAD:
+            later = data.t_sample.values[data.t_sample.values > latest.trusted[name]]
+            doubts |= {name: int(later[0])} if len(later) else {}
+    return doubts
 
 
 def _is_held_by_limit(pair: _Pair, t: int) -> bool:

@@ -99,7 +99,7 @@ def _as_dataset(cases: list[Result], keys: Sequence[str], grid: Mapping[str, int
     columns: list[Any] = [status, texts, reused, keys]
     for name, column in zip(_OUTCOME, columns, strict=True):
         variables[name] = dims, np.reshape(column, shape)
-    for name, usual in _numbers(tables, taken={*variables, *axes, *LABELLED}).items():
+    for name, usual in _numbers(tables, taken={*variables, *axes, *grid, *LABELLED}).items():
         variables[name] = dims, np.array([_number(x, name, usual) for x in cases]).reshape(shape)
     for name, numbers in _from_tolerance(cases, names).items():
         variables[name] = dims, np.reshape(numbers, shape)

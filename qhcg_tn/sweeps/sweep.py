@@ -53,7 +53,8 @@ def sweep(
     each case ended, and a case that failed is NaN. Ctrl-C returns the cases finished so far.
 
     Args:
-        circuit: Anything that `evolve` takes as its gate, a file, or a list or dict of these. The
+        circuit: Anything that `evolve` takes as its gate, a file, or a list or dict of these. A
+            dict within a dict, as {"p": {0.1: one, 0.2: other}}, makes a numeric axis p. The
             operator may be a dict too. All settings up to `engine` may be lists.
         {fields}
         store: A folder in which each run is saved. A rerun skips the finished ones, and goes on
@@ -81,7 +82,7 @@ def sweep(
         plan.collect(run_locally(tasks, min(workers, axes.count)), progress)
     else:
         plan.collect(run_on_cluster(tasks, client, timeout), progress)
-    data = stack(plan.results, plan.keys, axes.sizes).assign_coords(axes.coordinates())
+    data = axes.label(stack(plan.results, plan.keys, axes.sizes))
     _report(data)
     return data.assign_attrs(qhcg_tn_version=__version__)
 

@@ -179,6 +179,13 @@ def test_agreement_alone_certifies_no_variance():
     assert run.trusted_until["correlation_variance"] < run.data.max_bond_binds_from < run.t
 
 
+def test_the_variance_of_a_conserved_density_is_waited_for():
+    dephased = qh.circuits.trotter("XX + YY", dt=0.05, substeps=2, jumps=[qh.term("Z", 2**0.5)])
+    run = qh.evolve(dephased, "Z", time=1.5, tolerance=1e-3, record=qh.Record(correlation="Z"))
+    assert run.trusted_until["correlation_variance"] == 15
+    assert qh.transport(run).diffusion_constant == pytest.approx(1, abs=0.03)  # 2 / γ
+
+
 def test_a_lower_limit_that_leaves_nothing_costs_only_its_own_evidence():
     advance = Stepper.advance
 
