@@ -27,6 +27,7 @@ napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme, html_title = "furo", "qhcg_tn"
+html_static_path, html_css_files = ["static"], ["tables.css"]
 
 
 def as_plain_text(app, what, name, thing, options, lines):

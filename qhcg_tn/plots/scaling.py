@@ -111,10 +111,14 @@ def collapse(
     if place == "site" and exponent == height == 0.5 and (y >= -_SEEN * y.max()).all() and y.any():
         _draw_gaussian(ax, x, y)
     distance = f"(x {-velocity:+g}t)" if velocity else "x"
-    ax.set_xlabel(rf"${distance} \,/\, t^{{{exponent:.3g}}}$")
-    scaled = rf"$t^{{{height:.3g}}} \times$ {profile_name(about)}"
+    ax.set_xlabel(rf"${distance} \,/\, {_power(exponent)}$")
+    scaled = rf"${_power(height)} \times$ {profile_name(about)}"
     ax.set_ylabel("OSEE, less its value at $x = 0$" if is_shifted else scaled)
     return explained(ax, [about])
+
+
+def _power(exponent: float) -> str:
+    return "t" if exponent == 1 else f"t^{{{exponent:.3g}}}"
 
 
 def _draw_gaussian(ax: Axes, x: Array, y: Array) -> None:

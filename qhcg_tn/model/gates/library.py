@@ -138,7 +138,7 @@ def haar(q: int, seed: int) -> Array:
 
 @named("permutation", "a random permutation")
 def permutation(q: int, seed: int) -> Array:
-    """One permutation of the `q`² two-site states, drawn from the `seed`, to be repeated."""
+    """One permutation of two sites with `q` states, drawn from the `seed`, to be repeated."""
     return _permutation_matrix(_dense_q(q, bytes_per_entry=16) ** 2, _generator(seed))
 
 
