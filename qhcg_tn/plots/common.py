@@ -127,7 +127,7 @@ def with_arrays_named(runs: Any, name: str) -> Any:
 def _case_labels(coordinate: xr.DataArray) -> list[str]:
     """Typeset, unless that would make two alike."""
     name, values = str(coordinate.name), coordinate.values.tolist()
-    if (varied := coordinate.attrs.get("varies")) in coordinate.coords:
+    if (varied := coordinate.attrs.get("varies", "")) in coordinate.coords:
         labels = [setting_text(varied, value) for value in coordinate[varied].values.tolist()]
     elif name in NAMED:
         typeset = json.loads(coordinate.attrs.get("typeset", "{}"))

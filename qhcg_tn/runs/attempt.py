@@ -54,9 +54,10 @@ class Attempt:
         """With its verdict. Under a tolerance, nothing is trusted before a comparison."""
         data, trusted = dataset(self.problem, self.rows[: self.t + 1], self.last, theory), {}
         if self.problem.settings.tolerance is not None:
-            trusted = {name: 0 for name in [*self.problem.yardsticks, "bond_dim"] if name in data}
+            trusted = dict.fromkeys([*self.problem.yardsticks, "bond_dim"], 0)
             if doubts := self.first_doubts():
                 data.attrs["tolerance_missed_from"] = min(doubts.values())
         for name, last in (trusted | self.trusted).items():
-            data[name].attrs[VERDICT] = last
+            if name in data:  # its first recorded time may still lie ahead
+                data[name].attrs[VERDICT] = last
         return data

@@ -248,7 +248,9 @@ class Run(Summarised):
             self._problem, self._dataset(), tolerance, tighter, lambda x: _repeat(x, None, options)
         )
         if self._problem.settings.tolerance in (None, tolerance):
-            self._shown.trusted = result.trusted_until
+            checked = self._shown
+            for attempt in self._attempts:  # no other may now come to the fore
+                attempt.trusted = result.trusted_until if attempt is checked else {}
             vars(self).pop("data", None)
         return result
 

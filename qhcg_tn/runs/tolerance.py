@@ -47,10 +47,14 @@ def first_attempt(problem: Problem) -> Attempt:
 
 
 def best(attempts: list[Attempt]) -> Attempt:
-    """The one that holds longest, then the one that has come furthest, then the tighter."""
+    """The one that holds longest, then the one that has come furthest, then the tighter.
 
-    def merit(attempt: Attempt) -> tuple[int, int]:
-        return sum(attempt.trusted.get(name, 0) for name in attempt.problem.asked_for), attempt.t
+    One that has passed the goal, which a user may lower after a stop, comes last.
+    """
+
+    def merit(attempt: Attempt) -> tuple[bool, int, int]:
+        holds = sum(attempt.trusted.get(name, 0) for name in attempt.problem.asked_for)
+        return attempt.t <= attempt.problem.t, holds, attempt.t
 
     return attempts[0] if len(attempts) == 1 else max(reversed(attempts), key=merit)
 
@@ -143,10 +147,10 @@ def _following(attempts: list[Attempt], pair: _Pair, tolerance: float) -> list[A
 
 def _derived_doubts(latest: Attempt, data: xr.Dataset) -> dict[str, int]:
     """A correlation's variance is waited for too, if its sum is conserved and it does spread."""
-    doubts = {}
+    doubts: dict[str, int] = {}
     for name, yardstick in latest.problem.yardsticks.items():
         if yardstick.by_agreement and name in data and abs(data[name][-1]) > _NO_SPREAD:
-            later = data.t_sample.values[data.t_sample.values > latest.trusted[name]]
+            later = data.t_sample.values[data.t_sample.values > latest.trusted.get(name, 0)]
             doubts |= {name: int(later[0])} if len(later) else {}
     return doubts
 

@@ -143,10 +143,10 @@ def test_the_times_that_transport_trusts():
     drifting = 1 + 0.0009 * T  # which passes 2% after t = 22
     assert last(spreading(3.0 * T, drifting))[0] == 40  # by the bound
     end, verdict = last(unbounded := spreading(3.0 * T, drifting, error=T > 10))
-    assert end == 22 and "truncation" in verdict and "only the conserved sum" in verdict
+    assert end == 22 and "truncation" in verdict and "the only sign" in verdict
     checked = unbounded.assign(correlation_variance=((), 0, {"trusted_until": 30}))
     end, verdict = last(checked)
-    assert end == 30 and "conserved sum" not in verdict
+    assert end == 30 and "the only sign" not in verdict
     end, verdict = last(spreading(3.0 * T, np.where(T == 25, 1.2, 1)))
     assert end == 24 and "as the sum drifts" in verdict
     with pytest.raises(ValueError, match="conserved density"):

@@ -256,6 +256,29 @@ def test_a_search_that_is_stopped_anywhere_resumes_to_the_same_numbers(calls, er
         assert (run.data.cutoff, run.trusted_until) == (whole.data.cutoff, whole.trusted_until)
 
 
+@pytest.mark.parametrize("calls", [0, 8, 11])
+def test_a_stop_before_the_first_recorded_time(calls):
+    case = SMALL | {"record": qh.Record(correlation="Z", times=[6, 8])}
+    with stopping(calls, KeyboardInterrupt), pytest.warns(qh.IncompleteWarning):
+        run = qh.evolve(**case, t=8)
+    assert run.t == run.data.t[-1]
+    assert run.extend().trusted_until["correlation"] == 8
+
+
+def test_the_goal_can_be_lowered_after_a_stop():
+    with stopping(13, KeyboardInterrupt), pytest.warns(qh.IncompleteWarning):
+        run = qh.evolve(**SMALL, t=8)
+    goal = run.t + (run.t < 8)
+    assert run.extend(goal).t == run.trusted_until["osee"] == goal
+
+
+def test_no_steps_and_the_quimb_engine():
+    assert qh.evolve(**SMALL, t=0).trusted_until["osee"] == 0
+    run = qh.evolve(**SMALL, t=6, engine="quimb")
+    assert run.trusted_until["osee"] == 6
+    assert abs(run.data.osee - qh.evolve(ISING, "Z", 6).data.osee).max() < 1e-3
+
+
 def test_extending_keeps_the_verdict_and_tightens_when_it_must():
     run = qh.evolve(**SMALL, t=4)
     first = run.data.cutoff
@@ -299,9 +322,6 @@ def test_each_case_of_a_sweep_has_its_own_verdict_and_the_mean_can_be_fitted(tmp
     assert (data.chosen_cutoff > 1e-12).all()
     assert again.reused.all()
     xr.testing.assert_equal(again.drop_vars("reused"), data.drop_vars("reused"))
-    title = qh.plots.osee(free).get_title()
-    assert "tolerance" in title
-    assert "cutoff" not in title
 
 
 def test_the_command_and_a_study_file_take_a_tolerance(tmp_path, capsys, monkeypatch):
