@@ -25,10 +25,8 @@ from .stepper import Stepper
 
 _THREADED_FROM = 600  # entries for each site of a call; with fewer, threads only queue
 _BATCHED_UP_TO = 8000  # entries of a gate's tensors
-_IN_A_BATCH, _FEW_ENTRIES = (
-    40_000,
-    6000,
-)  # the most in a batch, and in a layer that is not shared out
+_IN_A_BATCH = 40_000  # about the most entries in a batch
+_FEW_ENTRIES = 6000  # in a layer that is not shared out
 # Superoperators, and their bytes, beyond those in hand. A disordered chain has some for each site.
 _MOST_CACHED, _MOST_CACHED_BYTES = 2000, 2**26
 _FEW_SITES, _FEW_ROWS = 12, 256  # up to which the plain SVD takes no time to speak of

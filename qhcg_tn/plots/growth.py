@@ -37,6 +37,8 @@ from .titles import caption, entitle, entitle_row
 AxisScale = Literal["log", "linear"]
 Seeds = Literal["mean", "each"]
 _EXACT_RANK = (0, (6, 2, 1, 2, 1, 2))
+# What a dataset says of the OSEE at α = 1 alone. Its upper bounds hold for every index.
+_VON_NEUMANN = ["osee_exact", "osee_error", "osee_standard_error", f"osee_{VERDICT}"]
 # For each measured variable its upper bounds, as (variable, label, dashes).
 _BOUNDS: dict[str, list[tuple[str, str, LineStyleType]]] = {
     "osee": [
@@ -270,8 +272,7 @@ def _by_index(cases: dict[str, xr.Dataset], indices: list[float]) -> dict[str, x
             osee = own.renyi.assign_attrs({VERDICT: trusted_until(own, "renyi")})
             band = own.get("renyi_standard_error")
             errors = {} if band is None else {"osee_standard_error": band}
-            others = [x for x in own if str(x).startswith("osee_") and "bound" not in str(x)]
-            found[text] = own.drop_vars(others).assign(errors, osee=osee)
+            found[text] = own.drop_vars(_VON_NEUMANN, errors="ignore").assign(errors, osee=osee)
         else:
             raise ValueError(
                 f"alpha must be 1 or among the recorded {known}, got {alpha:g}; "

@@ -35,7 +35,7 @@ def check(
     """Compare `data` with repeats of its problem, tightening what the user left to the check."""
     cutoff, max_bond, halve_step = wishes
     tighter, yardsticks = problem.stepper.truncation.tightened(cutoff, max_bond), problem.yardsticks
-    repeat = problem.with_settings(t=int(data.t[-1]), tolerance=None)
+    repeat = problem.with_settings(t=int(data.t[-1]))
     repeat = _with_half_step(repeat) if halve_step else repeat
     for _ in range(_ATTEMPTS):
         reference = evolve(repeat.with_settings(cutoff=tighter.cutoff, max_bond=tighter.max_bond))

@@ -141,7 +141,7 @@ def by_iteration(
             rows = _product(rows, rough if single or to_go else matrix)
     del rough
     rows = rows.astype(matrix.dtype, copy=False)
-    for boost in _BOOSTS:  # one pass is enough, unless the matrix has a lower rank than `size`
+    for boost in _BOOSTS:  # one pass is enough, unless the subspace exceeds the matrix's rank
         if _orthonormalise(rows, boost) > gram.INDEPENDENT:
             return _within(rows, matrix, cutoff, most, total)
     return None
@@ -185,11 +185,8 @@ def _product(first: Array, second: Array) -> Array:
     """A large one is made in halves, so that an idle thread can take one."""
     if first.size * second.shape[1] < _SHARED_FROM:
         return first @ second
-    result, middle = (
-        np.empty((len(first), second.shape[1]), np.result_type(first, second)),
-        len(first) // 2,
-    )
-    halves = [slice(middle), slice(middle, None)]
+    result = np.empty((len(first), second.shape[1]), np.result_type(first, second))
+    halves = [slice(len(first) // 2), slice(len(first) // 2, None)]
     map_in_idle_threads(lambda rows: np.matmul(first[rows], second, out=result[rows]), halves)
     return result
 

@@ -80,10 +80,8 @@ def split_each(
     rows, loss = [], Loss()
     while (n := len(values)) < len(weights):
         # Blocks are factored in three classes of size. Most splits have tiny ones alone.
-        parts, pending = job.while_tiny(pairs[2 * n :] if n else pairs, weights[n:])
-        if pending:
-            n += sum(len(part.values) for part in parts)
-            parts.append(job.finish(pending, weights[n]))
+        tiny, pending = job.while_tiny(pairs[2 * n :] if n else pairs, weights[n:])
+        parts = [tiny, job.finish(pending, weights[n + len(tiny.values)])] if pending else [tiny]
         for part in parts:
             rows.append(part.pairs)
             values += part.values
@@ -100,8 +98,8 @@ class _Job(NamedTuple):
     most_bytes: float
     ordered: bool
 
-    def while_tiny(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[list[Splits], list]:
-        """The pairs that compiled code finishes, if any, and what it leaves of the next, if any."""
+    def while_tiny(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[Splits, list]:
+        """The pairs that compiled code finishes, and what it leaves of the next, if any."""
         pack, truncation = pairs.packed(), self.truncation
         entries, (first, second) = pack.values, pack.table[:2, SHAPE + PHYSICAL].tolist()
         gate = self.action or Action.identity(first * second, entries.dtype)
@@ -118,12 +116,12 @@ class _Job(NamedTuple):
         done = len(packed[-1]) - 1
         rest = [*pending, *pack.table[done : done + 2, SHAPE:].tolist()] if pending else []
         if not done:
-            return [], rest
+            return Splits(Tensors(), [], Loss()), rest
         new = _as_pack(*packed)
         ends = [0, *itertools.accumulate(new.table[:-1:2, SHAPE + RIGHT].tolist())]
         values = _without_spare_room(values, ends[-1])
         each = [values[start:end] for start, end in itertools.pairwise(ends)]
-        return [Splits(Tensors([new]), each, Loss(dropped, limited))], rest
+        return Splits(Tensors([new]), each, Loss(dropped, limited)), rest
 
     def finish(self, pending: list, weights: Array) -> Splits:
         """A pair with larger blocks. `pending` is emptied, so that M can be freed on the way."""
@@ -145,10 +143,8 @@ class _Job(NamedTuple):
             del large
         blocks = blocks[:3]  # frees M
         left, values, right, dropped, limited = truncate(blocks, factors, lost, cutoff, limit)
-        left_shape, right_shape = (
-            (a, self.d_left, len(values)),
-            (len(values), d1 * d2 // self.d_left, b),
-        )
+        left_shape = a, self.d_left, len(values)
+        right_shape = len(values), d1 * d2 // self.d_left, b
         pair = Tensors([_as_tensor(*left, left_shape), _as_tensor(*right, right_shape)])
         return Splits(pair, [values], Loss(dropped, limited))
 
