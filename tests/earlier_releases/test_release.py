@@ -19,7 +19,8 @@ from qhcg_tn import cli
 
 DATA = Path(__file__).parents[1] / "data"
 SAMPLES, LATER_SAMPLES = DATA / "release_0.1.0", DATA / "release_6995965"
-LATEST_SAMPLES = DATA / "release_797cba9"
+SAMPLES_797, SAMPLES_4F1 = DATA / "release_797cba9", DATA / "release_4f163c0"
+GRIDS_4F1 = runpy.run_path(SAMPLES_4F1 / "write.py")["GRIDS"]
 FIELD = qh.term("XX + YY") + qh.term("Z", qh.disorder.uniform(-1, 1))
 RANDOM = ["sequence:haar|dual_unitary", "periodic:haar;xx", qh.circuits.trotter(FIELD, 0.1)]
 SURFACES = {x.parent.name: json.loads(x.read_text()) for x in DATA.glob("*/surface.json")}
@@ -147,6 +148,28 @@ def test_the_sample_of_format_4_extends_within_its_tolerance():
     assert abs(run.data.osee - qh.evolve(t=7, **exact).data.osee).max() < 1e-3
 
 
+def test_the_samples_with_a_verdict_extend():
+    gas = qh.load(SAMPLES_4F1 / "gas_tolerance.nc").extend(8, times=8)
+    assert gas.trusted_until["osee"] == 8
+    np.testing.assert_allclose(gas.data.osee.sel(cut=0), gas.data.osee_exact, atol=1e-3)
+    with pytest.warns(qh.TruncationWarning, match="max_bond = 8 binds"):
+        assert qh.load(SAMPLES_4F1 / "missed.nc").extend(8).data.tolerance_missed_from == 3
+
+
+def test_the_saved_tmpa_opens():
+    tmpa = qh.load_tmpa(SAMPLES_4F1 / "tmpa.json")
+    evolved = tmpa.evolved(qh.ket_bra(1, 1, 3), 6)
+    assert evolved.distance(qh.exact.operator(qh.ket_bra(1, 1, 3), 6)) < 1e-10
+    assert (tmpa.degree, tmpa.rank_bound(6) >= evolved.bond_dim(0)) == (1, True)
+
+
+def test_the_store_with_an_extra_serves_again(tmp_path):
+    store = shutil.copytree(SAMPLES_4F1 / "store", tmp_path / "store")
+    (stored,) = store.glob("*_*.nc")
+    data = qh.sweep(**GRIDS_4F1["extra"], store=store)
+    np.testing.assert_allclose(data.purity, qh.load(stored).data.purity, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("release", "grid"),
     [
@@ -165,9 +188,10 @@ def test_the_sample_of_format_4_extends_within_its_tolerance():
             {"t": 2, "circuit": qh.gates.haar(2, 5), "operator": WIDE, "sites": "0..3"},
         ),
         (LATER_SAMPLES, {"t": 3, "circuit": seeded_function, "operator": "Y"}),
-        (LATEST_SAMPLES, {"t": 2, "circuit": RANDOM, "operator": "Z", "seed": [1, 2]}),
+        (SAMPLES_797, {"t": 2, "circuit": RANDOM, "operator": "Z", "seed": [1, 2]}),
+        (SAMPLES_4F1, GRIDS_4F1["tolerance"]),
     ],
-    ids=["named", "two sites", "function", "seeded", "array", "seeded function", "parts"],
+    ids=str.split("named two_sites function seeded array seeded_function parts tolerance"),
 )
 def test_the_store_is_reused(release, grid, tmp_path):
     store = shutil.copytree(release / "store", tmp_path / "store")
