@@ -13,6 +13,7 @@ import xarray as xr
 from ..model.circuits.clock import Clock
 from ..support import checks
 from ..support.aliases import Array, Cut, RunLike
+from ..support.linalg import polynomial_fit
 from ..support.notices import warn
 from ..support.summaries import Summarised, Summary
 from . import variables
@@ -343,5 +344,5 @@ def _bond_doubt(source: xr.Dataset | xr.DataArray, window: tuple[float, float]) 
     t = physical_times(source.bond_dim)
     one_parity = np.flatnonzero((window[0] <= t) & (t <= window[1]))[::-2]
     t, size = t[one_parity], np.log(source.bond_dim.values[one_parity])
-    exponential, power = (np.polyfit(x, size, 1, full=True)[1].sum() for x in (t, np.log(t)))
+    exponential, power = (np.std(size - polynomial_fit(x, size, 1)[0] * x) for x in (t, np.log(t)))
     return ", and the bond dimension grows exponentially" if exponential < power else ""

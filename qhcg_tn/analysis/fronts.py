@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..support.aliases import Array, RunLike
 from ..support.checks import one_of
+from ..support.linalg import polynomial_fit
 from .seeds import mean_over_seeds
 from .trust import left_out, trusted_until
 from .variables import dataset, first_end, pattern_length, physical_times
@@ -73,7 +74,7 @@ def _velocities(found: xr.Dataset) -> dict[str, float]:
     return {
         "velocity": line.slope,
         "velocity_error": (line.high_slope - line.low_slope) / 2,
-        "mean_velocity": np.polyfit(physical_times(late["mean"]), late["mean"], 1)[0],
+        "mean_velocity": polynomial_fit(physical_times(late["mean"]), late["mean"], 1)[0],
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.optimize
 
 from ..support.aliases import Array, Reals
+from ..support.linalg import polynomial_fit
 
 FORMULAS = {
     "constant": "a",
@@ -83,7 +84,7 @@ def _parameters(name: str, t: Array, y: Array) -> Array:
     if name == "constant":
         return np.array([y.mean(), 0, 0])
     if name == "power":  # weighted by y, so that it too minimises the plain misfit
-        exponent, offset = np.polyfit(np.log(t), np.log(y), 1, w=y / y.max())
+        exponent, offset = polynomial_fit(np.log(t), np.log(y), 1, y / y.max())
         return np.array([np.exp(offset), exponent, 0])
     if name == "offset power":
         best = scipy.optimize.minimize_scalar(
@@ -92,13 +93,13 @@ def _parameters(name: str, t: Array, y: Array) -> Array:
             options={"xatol": _EXPONENT_TOLERANCE},
         )
         return _with_exponent(best.x, t, y)[0]
-    return np.append(np.polyfit(np.log(t) if name == "logarithmic" else t, y, 1), 0)
+    return np.append(polynomial_fit(np.log(t) if name == "logarithmic" else t, y, 1), 0)
 
 
 def _with_exponent(b: float, t: Array, y: Array) -> tuple[Array, float]:
     """The best (a, b, c) for a given b, and its misfit."""
     x = np.expm1(b * np.log(t / t[-1])) / b  # which is ln t as b -> 0
-    slope, last = np.polyfit(x, y, 1)
+    slope, last = polynomial_fit(x, y, 1)
     misfit = _root_mean_square(y - slope * x - last)
     return np.array([slope / b / t[-1] ** b, b, last - slope / b]), misfit
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..support.aliases import Array, Runs
+from ..support.linalg import polynomial_fit
 from ..support.summaries import Summarised, Summary
 from . import variables
 from .fits import FEWEST_POINTS, PLUS_MINUS, GrowthFit, fit_growth
@@ -191,7 +192,7 @@ def _judged(fit: GrowthFit, running: xr.DataArray) -> tuple[float | None, float,
         return constant, sensitivity, f"diffusive, with D = {constant:.6g} ± {sensitivity:.1g}"
     late = running.sel(time=slice(max(fit.window[0], fit.window[1] / 2), fit.window[1]))
     if late.size >= FEWEST_POINTS and (late > 0).all():
-        exponent = np.polyfit(np.log(late.time), np.log(late), 1)[0]
+        exponent = polynomial_fit(np.log(late.time), np.log(late), 1)[0]
         constant = float(late[late.size // 2 :].mean())
         if abs(exponent) < _LEVEL and (moved := float(np.ptp(late.values))) < _LEVEL * constant:
             trend = f"and still goes as the power {exponent:.2f} of time"
@@ -250,7 +251,9 @@ def _at_no_damping(constants: dict[float, float]) -> tuple[float, float, str]:
     x, y = np.array(list(constants.items())).T
     slopes = np.diff(y) / np.diff(x)
     constant = float(y[0] - slopes[0] * x[0])
-    doubt = float(max(abs(constant - other) for other in (y[0], np.polyfit(x, y, len(x) - 1)[-1])))
+    doubt = float(
+        max(abs(constant - other) for other in (y[0], polynomial_fit(x, y, len(x) - 1)[-1]))
+    )
     reasons = ", and ".join(_against_a_line(x, slopes))
     return constant, doubt, f". The true D may lie further off, since {reasons}" if reasons else ""
 

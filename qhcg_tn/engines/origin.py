@@ -14,7 +14,7 @@ from ..mpo.chain import Chain, Scale
 from ..mpo.measuring import observables
 from ..mpo.measuring.hermiticity import is_hermitian
 from ..support.aliases import Array
-from ..support.linalg import power_of_two
+from ..support.arrays import power_of_two
 from ..support.rounding import ENTRY_ROUNDING
 from .pictures import Picture
 

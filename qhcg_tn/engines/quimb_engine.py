@@ -21,14 +21,13 @@ from ..mpo.basis import plain_basis
 from ..mpo.chain import Chain, Scale
 from ..mpo.initial import closed_space, in_basis
 from ..mpo.site_arrays import site_arrays
-from ..mpo.svd.split import ROUNDING
-from ..mpo.svd.truncation import Loss
+from ..mpo.svd.truncation import Loss, Truncation
 from ..mpo.tensor import Tensor
 from ..support.aliases import Array
 from ..support.compiled import quimb_tensor
 from ..support.rounding import ENTRY_ROUNDING
 from ..support.threads import map_in_threads
-from .chain_maps import apply_to_chain, as_mps
+from .chain_maps import apply_to_chain, as_mps, compressed
 from .quimb_split import truncated_split
 from .stepper import Stepper
 
@@ -101,19 +100,13 @@ class QuimbStepper(Stepper):
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
         """Compressing leaves right isometries, with every bond in its Schmidt basis."""
-        if not all(tensor.values.any() for tensor in chain.tensors):
+        chain, _ = compressed(chain, as_mps(chain), Truncation())
+        first, *rest = chain.tensors
+        if not (norm := float(np.linalg.norm(first.values))):
             return replace(chain, scale=Scale(0.0)), 0.0
-        state = as_mps(chain)
-        state.compress(form="right", cutoff=ROUNDING, cutoff_mode="rsum2")
-        norm, tensors, schmidt = float(state[0].norm()), [], [np.ones(1)]
-        for i in range(state.L):
-            left, right = ([state.bond(i, j)] if 0 <= j < state.L else [] for j in (i - 1, i + 1))
-            array = np.asarray(state[i].transpose(*left, state.site_ind(i), *right).data)
-            array = array.reshape(len(schmidt[-1]), len(chain.basis), -1) / (norm if i == 0 else 1)
-            tensors.append(Tensor.from_dense(array))
-            schmidt.append(np.linalg.norm(schmidt[-1][:, None, None] * array, axis=(0, 1)))
-        scale = chain.scale.times(norm)
-        return replace(chain, tensors=tuple(tensors), schmidt=tuple(schmidt), scale=scale), 0.0
+        schmidt = np.ones(1), *(values / norm for values in chain.schmidt[1:-1]), np.ones(1)
+        tensors, scale = (first.times(1 / norm), *rest), chain.scale.times(norm)
+        return replace(chain, tensors=tensors, schmidt=schmidt, scale=scale), 0.0
 
 
 def _has_table(d: int, q: int, width: int) -> bool:

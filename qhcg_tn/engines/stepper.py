@@ -22,6 +22,7 @@ from ..mpo.operator import Context, Operator
 from ..mpo.svd.truncation import Loss, Truncation, moving_factor
 from ..support.aliases import Array
 from ..support.interrupts import deferred
+from ..support.linalg import DecompositionError
 from ..support.rounding import ENTRY_ROUNDING
 from ..support.threads import serial_blas
 from .errors import MEASURING_RESERVE
@@ -81,6 +82,11 @@ class Stepper(Engine, abc.ABC):
             now = replace(now, swallowed_from=now.swallowed_from or now.t)
         if not now.errors.knows_norm or self._has_stale_weights(now):
             now = self._restored(now)
+        if not now.chain.is_finite:  # so that nothing of it is recorded or saved
+            raise DecompositionError(
+                f"step {now.t} left NaN or infinity in the operator, so the linear algebra library "
+                "has failed, or the run was loaded from a file that held such values"
+            )
         return self._with_ends_met(now, layers)
 
     def acting(self, gate: Gate) -> Acting:

@@ -4,30 +4,20 @@ Rotations turn each half into a chain that starts at x or at y. Joined, the chai
 matrix, so n values cost O(n²) time and O(n) memory.
 """
 
-import ctypes
 import math
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from ..support.aliases import Array
 from ..support.compiled import compiled
+from ..support.linalg import bidiagonal_singular_values
 
 
 def linked_singular_values(sigma: Array, x: Array, tau: Array, y: Array) -> Array:
     """Descending. All four arguments are real."""
     left, right = _chain(sigma, x), _chain(tau, y)
     links = np.concatenate([left[:0:-1], [left[0] * right[0]], right[1:], [0.0]])
-    diagonal, above = links[::2].copy(), links[1::2].copy()
-    size, info = np.array([len(diagonal)], np.intc), np.zeros(1, np.intc)
-    work = np.empty(2 * len(links))
-    # SciPy ships LAPACK's dqds, which keeps small values accurate, but only for Cython.
-    address = get_cython_function_address("scipy.linalg.cython_lapack", "dlasq1")
-    dqds = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)
-    dqds(*(array.ctypes.data for array in (size, diagonal, above, work, info)))
-    if info[0]:
-        raise np.linalg.LinAlgError(f"LAPACK's dlasq1 did not converge (info = {info[0]})")
-    return diagonal
+    return bidiagonal_singular_values(links[::2], links[1::2])
 
 
 @compiled

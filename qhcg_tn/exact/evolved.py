@@ -12,7 +12,7 @@ from ..mpo.operator import Operator
 from ..mpo.tensor import Tensor, contract
 from ..support import checks
 from ..support.aliases import Array, DenseOrSparse, MatrixLike
-from ..support.linalg import power_of_two, snap
+from ..support.arrays import power_of_two, snap
 from .parts import Parts, one_site_operator
 from .solutions import tmpa
 

@@ -9,7 +9,7 @@ from ..model.gates.ensemble import background, checked_ensemble
 from ..model.operators.matrices import gas_matrices
 from ..support import checks
 from ..support.aliases import Array
-from ..support.linalg import power_of_two, snap
+from ..support.arrays import power_of_two, snap
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ must match by chance.
 """
 
 import numpy as np
-import scipy.linalg
 
 from ..support.aliases import Array
-from ..support.linalg import singular_values, snap, svd
+from ..support.arrays import snap
+from ..support.linalg import root, singular_values, svd
 from .binomials import Binomial
 from .parts import Parts
 
@@ -130,6 +130,4 @@ def _root(gram: Array) -> Array:
     """R with R†R = gram, at its numerical rank, accurate even for states of tiny norm."""
     norms = np.sqrt(np.diag(gram).real)
     inverse = 1 / np.where(norms > 0, norms, 1)
-    (cholesky,) = scipy.linalg.get_lapack_funcs(["pstrf"], [gram])
-    upper, order, rank, _ = cholesky(gram * inverse * inverse[:, None], tol=1e-13)
-    return np.triu(upper[:rank])[:, np.argsort(order)] * norms
+    return root(gram * inverse * inverse[:, None], negligible=1e-13) * norms

@@ -9,7 +9,8 @@ import numpy as np
 from ..model.gates.unitaries import Gate, dense, width_of
 from ..support import checks
 from ..support.aliases import Array, DenseOrSparse
-from ..support.linalg import snap
+from ..support.arrays import snap
+from ..support.linalg import eigh, rank, solve
 from .closure import coefficients, power, widen
 from .superoperator import pivots, superoperator
 
@@ -54,7 +55,7 @@ def _sectors(basis: Array, gate: Gate, blank: Array) -> list[Array]:
     others = power(one, width_of(gate, q) - 1)
     moved = dense(superoperator(gate, basis)).reshape(d, d, -1, d, len(others)) @ others
     hop = np.einsum("ar,abrc->bc", others.conj().reshape(d, -1), moved)
-    rates, vectors = np.linalg.eigh(hop + hop.conj().T)
+    rates, vectors = eigh(hop + hop.conj().T)
     # `blank` is an eigenvector. Where rates are close, rounding mixes it in and hides the zeros.
     overlaps = one.conj() @ vectors
     vectors = vectors - np.outer(one, overlaps * (abs(overlaps) < 1e-9))
@@ -66,7 +67,7 @@ def _sectors(basis: Array, gate: Gate, blank: Array) -> list[Array]:
 def _echelon(space: Array) -> Array:
     """The basis closest to matrix units: row-reduced, then orthonormalised."""
     flat = space.reshape(len(space), -1)
-    reduced = snap(np.linalg.solve(flat[:, np.sort(pivots(space))], flat))
+    reduced = snap(solve(flat[:, np.sort(pivots(space))], flat))
     return _orthonormal(reduced.reshape(space.shape), len(space))
 
 
@@ -127,4 +128,4 @@ def charge_count(d: int, actions: Sequence[DenseOrSparse]) -> int:
         counts = np.eye(d)[np.indices((d,) * width).reshape(width, -1)].sum(axis=0)
         rows, columns = np.nonzero(action)
         changes.append(counts[rows] - counts[columns])
-    return d - int(np.linalg.matrix_rank(np.concatenate(changes)))
+    return d - rank(np.concatenate(changes))

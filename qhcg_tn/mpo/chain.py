@@ -7,6 +7,7 @@
 The S are not part of the product. S[0] and S[n] have one entry.
 """
 
+import cmath
 import functools
 import math
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ import numpy as np
 
 from ..model.gates.ensemble import Ensemble, background
 from ..support.aliases import Array
-from ..support.linalg import snap, times_power_of_two
+from ..support.arrays import snap, times_power_of_two
 from ..support.memory import fits_in_memory
 from .canonical import restore
 from .closure import coefficients
@@ -114,6 +115,12 @@ class Chain:
     @property
     def is_zero(self) -> bool:
         return not self.scale.factor
+
+    @property
+    def is_finite(self) -> bool:
+        entries = [piece.values for piece in Tensors.joined(self.tensors).pieces]
+        squares = (np.vdot(x, x) for x in (*entries, np.concatenate(self.schmidt)))
+        return cmath.isfinite(sum(squares) + self.scale.factor)
 
     def identity_times(self, scale: Scale) -> "Chain":
         """A multiple of the identity, on the same sites and in the same basis."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.gates.maps import sides
 from ..model.gates.unitaries import Gate, width_of
 from ..support.aliases import Array
-from ..support.linalg import svd
+from ..support.linalg import qr, svd
 
 LEAK = 1e-13  # a share of an operator this small outside V counts as rounding
 
@@ -25,7 +25,7 @@ def widen(space: Array, operators: Array) -> Array:
     known, extra = known[:, used], extra[:, used]
     _, sizes, directions = svd(_outside(known, _outside(known, extra)))
     directions = directions[sizes > LEAK][: known.shape[1] - len(known)]
-    directions = np.linalg.qr(_outside(known, directions).T)[0].T
+    directions = qr(_outside(known, directions).T)[0].T
     added = np.zeros((len(directions), q * q), directions.dtype)
     added[:, used] = directions * np.sqrt(q)
     return np.concatenate([space, added.reshape(-1, q, q)]) if len(added) else space

@@ -7,7 +7,8 @@ import numpy as np
 from ..model.gates.ensemble import Ensemble, background
 from ..model.gates.unitaries import Gate
 from ..support.aliases import Array, DenseOrSparse
-from ..support.linalg import snap, triangle
+from ..support.arrays import snap
+from ..support.linalg import triangle
 from .basis import candidates, charge_count, with_real_action
 from .chain import Chain
 from .closure import close, coefficients, widen

@@ -17,8 +17,8 @@ from ..model.operators.matrices import mpo_from_arrays
 from ..model.operators.states import as_state
 from ..support import checks
 from ..support.aliases import Array, MatrixLike, OperatorLike, StateLike
+from ..support.arrays import times_power_of_two
 from ..support.interrupts import deferred
-from ..support.linalg import times_power_of_two
 from ..support.notices import TruncationWarning, warn
 from ..support.rounding import gathered_rounding
 from ..support.summaries import Summary

@@ -9,7 +9,8 @@ from ..model.gates.ensemble import Ensemble, background
 from ..model.operators.matrices import is_mpo
 from ..support import checks
 from ..support.aliases import Array
-from ..support.linalg import legs_by_site, power_of_two, snap, svd
+from ..support.arrays import legs_by_site, power_of_two, snap
+from ..support.linalg import svd
 from .chain import Scale
 
 _BYTES = 160  # for each entry, while several bases are tried

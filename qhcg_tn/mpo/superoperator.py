@@ -5,14 +5,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from ..model.gates.maps import LocalMap
 from ..model.gates.unitaries import Gate, dense, width_of
 from ..support.aliases import Array, DenseOrSparse
+from ..support.arrays import snap
 from ..support.checks import fits_in_memory
-from ..support.linalg import snap
+from ..support.linalg import pivot_columns, solve
 from .closure import coefficients, power
 
 _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
@@ -90,7 +90,7 @@ def count_nonzero(matrix: Any) -> int:
 
 def pivots(basis: Array) -> Array:
     """d flat positions whose entries fix an element of V, in a well-conditioned way."""
-    return scipy.linalg.qr(basis.reshape(len(basis), -1), mode="r", pivoting=True)[1][: len(basis)]
+    return pivot_columns(basis.reshape(len(basis), -1))[: len(basis)]
 
 
 def _from_samples(gate: Gate, left: Array, right: Array) -> Array:
@@ -105,7 +105,7 @@ def _from_samples(gate: Gate, left: Array, right: Array) -> Array:
     after = (kets @ right.transpose(0, 2, 1)).reshape(size, d2, -1)
     samples = (before @ after.transpose(0, 2, 1)).reshape(d1, -1)
     first, second = (
-        np.linalg.inv(half.reshape(len(half), -1)[:, at].T)
+        solve(half.reshape(len(half), -1)[:, at].T, np.eye(len(half)))
         for half, at in zip((left, right), places, strict=True)
     )
     return snap((second @ (first @ samples).reshape(d1, d2, size)).reshape(size, size))

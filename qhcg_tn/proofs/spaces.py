@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.aliases import Array
+from ..support.linalg import least_squares
 from ..support.rounding import ENTRY_ROUNDING, small_fraction
 from .arithmetic import Number, Vector
 from .claim import Claim
@@ -47,7 +48,7 @@ def components(claim: Claim, matrix: Array) -> Array | None:
         return None
     entries = _by_letter(claim, matrix)
     basis = np.array([[float(o.get(x, 0)) for o in claim.operators] for x in range(len(entries))])
-    factors = np.linalg.lstsq(basis, entries)[0]
+    factors = least_squares(basis, entries)
     miss = abs(basis @ factors - entries).max()
     return factors if miss <= 10 * ENTRY_ROUNDING * abs(entries).max() else None
 

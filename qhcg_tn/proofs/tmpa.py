@@ -15,8 +15,8 @@ from ..mpo.operator import Context, Operator
 from ..mpo.tensor import Tensor
 from ..support import checks, machine
 from ..support.aliases import Array, Integers, MatrixLike, PathLike, ScalarOrArray
+from ..support.arrays import power_of_two
 from ..support.files import as_path, decode, read_at_most, write_atomically
-from ..support.linalg import power_of_two
 from ..support.summaries import Summarised, Summary
 from . import expansion, files
 from .checker import Proof

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..analysis.formulas import Formula as Formula
 from ..support.aliases import Array
+from ..support.linalg import polynomial_fit
 
 # An exact formula.
 _PERIODS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12)  # shortest first, since a multiple of a period fits too
@@ -62,7 +63,7 @@ def rank_law(ranks: Array, since: int = 0) -> RankLaw:
     for degree in _LEADING_DEGREES if span >= _LEADING_FROM else ():
         # Lower terms can hide the exponent for long, but they do not move the leading coefficient.
         windows = np.arange(span // 6, 2 * span // 3 + 1), np.arange(span // 2, span + 1)
-        early, late = (np.polyfit(t, ranks[since + t], degree)[0] for t in windows)
+        early, late = (polynomial_fit(t, ranks[since + t], degree)[0] for t in windows)
         if abs(late - early) < _LEADING_DRIFT * early:
             return RankLaw("polynomial", degree)
     return RankLaw()

@@ -18,8 +18,8 @@ from ..model.gates.unitaries import Gate, weakest_amplitude
 from ..mpo.svd.truncation import Truncation
 from ..support import checks, machine
 from ..support.aliases import Array
+from ..support.arrays import legs_by_site
 from ..support.interrupts import deferred
-from ..support.linalg import legs_by_site
 from ..support.threads import serial_blas
 from . import modular
 from .factors import Reach

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .aliases import Array
+from .linalg import solve
 
 _QISKIT_CHANNELS = {"QuantumChannel", "BaseQuantumError", "QuantumChannelInstruction"}
 
@@ -47,7 +48,7 @@ def _from_qutip(name: str, value: Any) -> Array:
     units = np.eye(q**4).reshape(-1, q * q, q * q)
     there = [qutip.to_superpauli(qutip.Qobj(x, dims=value.dims, superrep="super")) for x in units]
     matrix = np.transpose([x.full().ravel() for x in there])
-    return _from_columns(np.linalg.solve(matrix, value.full().ravel()), q)
+    return _from_columns(solve(matrix, value.full().ravel()), q)
 
 
 def _from_qiskit(name: str, value: Any) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...support import checks, foreign_channels
 from ...support.aliases import Array, MatrixLike, QutipOperator
+from ...support.linalg import eigh
 from ...support.rounding import STEP_ROUNDING
 from ..gates.maps import LocalMap
 from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, dense
@@ -98,7 +99,7 @@ def foreign_channel(name: str, value: object, allowed: float = _LIBRARY_ROUNDING
     images = checks.finite(name, foreign_channels.superoperator(name, value))
     q = _local_dimension(len(images))
     choi = checks.real_if_possible(images.swapaxes(1, 2).reshape(q * q, q * q))
-    weights, vectors = np.linalg.eigh(choi)
+    weights, vectors = eigh(choi)
     if (defect := max(-weights[0], abs(choi - choi.conj().T).max())) > allowed:
         generator = "If it is a Liouvillian L, pass the exponential of L dt"
         raise ValueError(

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
+from ...support.linalg import eigh, singular_values
 from ..gates.library import check_hermitian, exponential
 from ..gates.unitaries import Gate, dense, gate_matrix, width_of
 from ..text.captions import Caption, plain, with_parameters
@@ -128,7 +129,7 @@ class Trotter(Captioned, kind="trotter"):
         typical = [x if x.strength is None else replace(x, strength=math.cos) for x in self.terms]
         whole = self.on(None)._window(typical, 1)
         parts = [x for x in (whole + whole.conj().T, *parts) if x.any()]
-        return [exponential(x / np.linalg.norm(x, 2), _GENERIC_ANGLE) for x in parts]
+        return [exponential(x / singular_values(x)[0], _GENERIC_ANGLE) for x in parts]
 
     @property
     def caption(self) -> Caption:
@@ -194,7 +195,7 @@ class Trotter(Captioned, kind="trotter"):
         has_wide_jumps = any(x.width > 1 for x in self._dissipators)
         if has_wide_jumps or any(x.strength is not None for x in coupling):
             return super().expected_sites(width, t)
-        speed = sum(2 * np.ptp(np.linalg.eigvalsh(x.matrix)) for x in coupling) * (self._width - 1)
+        speed = sum(2 * np.ptp(eigh(x.matrix)[0]) for x in coupling) * (self._width - 1)
         reach = int(min(speed * self.dt * t, 1e15)) + 20
         return min(width + 2 * reach, super().expected_sites(width, t))
 

@@ -10,7 +10,8 @@ import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ...support.linalg import snap, svd
+from ...support.arrays import snap
+from ...support.linalg import eigh, qr, singular_values, svd
 from ...support.notices import warn
 from ...support.rounding import STEP_ROUNDING
 from ..operators.matrices import GAS_Q, check_local_dimension, optional_q, two_site_matrix
@@ -54,7 +55,7 @@ def perturbed_hardcore(q: int, strength: float, seed: int = 0) -> Array:
     q, strength = _dense_q(q), checks.real_number("strength", strength)
     hamiltonian = _gaussian(q * q, _generator(seed))
     hamiltonian += hamiltonian.conj().T
-    return hardcore(q) @ from_hamiltonian(hamiltonian / np.linalg.norm(hamiltonian, 2), strength)
+    return hardcore(q) @ from_hamiltonian(hamiltonian / singular_values(hamiltonian)[0], strength)
 
 
 @named("swap", "SWAP")
@@ -86,7 +87,7 @@ def exponential(matrix: Array, dt: float) -> Array:
             f"dt times an entry of the Hamiltonian may be at most {1 / STEP_ROUNDING:g}, beyond "
             f"which a phase is only rounding; got {angle:.3g}"
         )
-    energies, states = np.linalg.eigh(matrix)
+    energies, states = eigh(matrix)
     # As 1 + the rest, so that dt = 0 is exact. Zeros are restored because the engine uses them.
     rest = (states * np.expm1(-1j * dt * energies)) @ states.conj().T
     return np.eye(len(matrix)) + snap(rest, 1e-15 * np.abs(rest).max())
@@ -256,7 +257,7 @@ def _gaussian(size: int, random: np.random.Generator) -> Array:
 
 def _haar_matrix(size: int, random: np.random.Generator) -> Array:
     """Written out, not taken from SciPy, so that stored seeds outlive changes to its sampler."""
-    unitary, triangle = np.linalg.qr(_gaussian(size, random))
+    unitary, triangle = qr(_gaussian(size, random))
     return unitary * (np.diag(triangle) / np.abs(np.diag(triangle)))
 
 

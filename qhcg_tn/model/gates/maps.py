@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-import scipy.linalg
 
 from ...support.aliases import Array
 from ...support.checks import fits_in_memory, real_if_possible
-from ...support.linalg import singular_values
+from ...support.linalg import eigh, exponential, singular_values
 from ...support.rounding import ENTRY_ROUNDING
 from .unitaries import Gate, width_of
 
@@ -165,8 +164,8 @@ def dissipation(jumps: list[Array], time: float) -> LocalMap:
     one, decay = np.eye(size), np.sum([jump.conj().T @ jump for jump in jumps], axis=0)
     generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
     generator = generator - (np.kron(decay, one) + np.kron(one, decay.T)) / 2
-    choi = scipy.linalg.expm(time * generator).reshape((size,) * 4).swapaxes(1, 2)
-    weights, vectors = np.linalg.eigh(choi.reshape(size**2, -1))
+    choi = exponential(time * generator).reshape((size,) * 4).swapaxes(1, 2)
+    weights, vectors = eigh(choi.reshape(size**2, -1))
     present = weights > 1e-16 * size
     kraus = real_if_possible((vectors * abs(weights) ** 0.5).T[present].reshape(-1, size, size))
     return LocalMap(kraus, kraus)

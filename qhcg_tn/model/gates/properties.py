@@ -9,7 +9,8 @@ import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ...support.linalg import snap, svd
+from ...support.arrays import snap
+from ...support.linalg import svd
 from ..operators.matrices import gell_mann
 from .integrability import braid_residual
 from .names import two_site_gate

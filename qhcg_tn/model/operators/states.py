@@ -9,7 +9,8 @@ import numpy as np
 
 from ...support import checks, foreign
 from ...support.aliases import Array, OperatorLike
-from ...support.linalg import power_of_two
+from ...support.arrays import power_of_two
+from ...support.linalg import eigh
 from ...support.notices import warn
 from .arguments import warn_if_of_time
 from .matrices import is_mpo, mpo_from_arrays
@@ -151,7 +152,7 @@ def _density_matrix(name: str, value: Any, q: int) -> Array:
             f"{name} must be a non-zero vector of length {q} or a {q} x {q} density matrix, "
             f"got {value!r:.60}"
         )
-    asymmetry, negativity = abs(array - array.conj().T).max(), -np.linalg.eigvalsh(array)[0]
+    asymmetry, negativity = abs(array - array.conj().T).max(), -eigh(array)[0][0]
     if (defect := max(asymmetry, negativity, abs(np.trace(array) - 1))) > 1e-9:
         raise ValueError(
             f"{name} must be Hermitian and positive with trace 1, but is {defect:.2g} from that"

@@ -2,6 +2,7 @@
 
 Only the subspace is taken from the Gram matrix. What that subspace keeps and leaves is measured on
 the matrix itself, so lost digits can cost efficiency but never make the error bound wrong.
+LAPACK's results are checked as in `support/linalg.py`, whose SVD takes any block that fails.
 
 It is compiled because threads that return to the interpreter after each call only queue there.
 Matrices lie row by row in flat arrays.
@@ -13,6 +14,7 @@ import numpy as np
 
 from ...support.aliases import Array
 from ...support.compiled import compiled, inner, leaf, summing
+from ...support.linalg import MOST_DEFECT
 from . import lapack
 from .blocks import BOND, COLUMN, DATA, ROW, signed
 from .keeping import wanted_count
@@ -92,7 +94,7 @@ def row_basis(rows: Array, m: int, n: int, tolerance: float) -> Array:
     lapack.herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
     work = np.empty(2 * m)
     lapack.pstrf((LOWER, m, gram, m, order, order[m:], tolerance, work, order[m + 1 :]))
-    rank = signed(order[m])
+    rank = signed(order[m] if order[m + 1] >= 0 else 0)  # its `info` is 1 at any low rank
     basis = np.empty(rank * n, rows.dtype)
     for r in range(rank):
         old, new = rows[(order[r] - 1) * n :], basis[r * n :]
@@ -147,13 +149,20 @@ def _diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: bo
     space, reals, whole = 64 * (size + 65), 1 + 4 * size + size * size, 3 + 5 * size  # for LAPACK
     work, reflectors = np.empty(space, gram.dtype), np.empty(size, gram.dtype)
     weights, beside, vectors = np.empty(size), np.empty(size), np.empty(size * size)
-    real_work, info = np.empty(reals), np.empty(1 + whole, np.int32)
-    lapack.hetrd((LOWER, size, gram, size, weights, beside, reflectors, work, space, info))
+    real_work, info = np.empty(reals), np.empty(2 + whole, np.int32)
+    trace = 0.0
+    for i in range(size):
+        trace += gram[i * size + i].real
+    lapack.hetrd((LOWER, size, gram, size, weights, beside, reflectors, work, space, info[1:]))
     lapack.stedc(
-        (FROM_UNIT, size, weights, beside, vectors, size, real_work, reals, info[1:], whole, info)
+        (FROM_UNIT, size, weights, beside, vectors, size, real_work, reals, info[2:], whole, info)
     )
+    excess = -trace
+    for weight in weights:
+        excess += weight
+    is_sound = info[0] == 0 and info[1] == 0 and abs(excess) <= MOST_DEFECT * trace
     rows = rows if count < n else gram[:0]
-    return weights[: 0 if info[0] else size], vectors, gram, reflectors, rows, shortened
+    return weights[: size if is_sound else 0], vectors, gram, reflectors, rows, shortened
 
 
 @inner
@@ -166,11 +175,13 @@ def _leading_factors(
         return FAILED
     lapack.gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
     _column_norms(left, m, rank, values)
-    weights, shortened = eigen[0], eigen[-1]
+    weights, shortened, total = eigen[0], eigen[-1], _squared_norm(matrix, m, n)
+    # Singular vectors make the columns of M V orthogonal, but for what `_few_rows` has left out.
+    if not _defect(left, m, rank, values) <= (MOST_DEFECT + cutoff * rank) * total:
+        return FAILED
     if rank == n or (rank == m and not shortened):
         return 0.0
 
-    total = _squared_norm(matrix, m, n)
     lost = total - _squared_norm(left, m, rank) + total * SUBTRACTION
     doomed = foreseen = 0.0  # what the caller will drop in any case, and what the rank leaves out
     for value in values[:rank]:
@@ -215,10 +226,29 @@ def _leading_rows(eigen: Eigen, n: int, rank: int, right: Array) -> bool:
             info,
         )
     )
+    if info[0] != 0:
+        return False
     if not len(rows):
-        return True
+        return _defect(right, rank, n, weights[:0]) <= MOST_DEFECT
     lapack.gemm((PLAIN, PLAIN, n, rank, size, ONE, rows, n, chosen, size, ZERO, right, n))
     return _orthonormalise(right, rank, n, chosen, 0.0) > INDEPENDENT
+
+
+@inner
+def _defect(matrix: Array, m: int, n: int, norms: Array) -> float:
+    """The typical entry of M†M x - norms² x for a fixed x, or with no `norms`, of M M† x - x.
+
+    It vanishes if the columns are orthogonal with those norms, or if the rows are orthonormal.
+    """
+    size, first, second = (n, ADJOINT, PLAIN) if len(norms) else (m, PLAIN, ADJOINT)
+    x, image = np.empty(size, matrix.dtype), np.empty(m + n - size, matrix.dtype)
+    for i in range(size):
+        x[i] = 1 + (i * 89 & 255) / 256
+    lapack.gemv((first, n, m, ONE, matrix, n, x, 1, ZERO, image, 1))
+    for i in range(size if len(norms) else 0):
+        x[i] *= norms[i] * norms[i]
+    lapack.gemv((second, n, m, ONE, matrix, n, image, 1, -ONE, x, 1))
+    return math.sqrt(_row_weight(x, size) / size)
 
 
 @leaf
@@ -239,6 +269,8 @@ def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, i
     gram, order = np.empty(n * n, matrix.dtype), np.empty(n + 2, np.int32)
     lapack.herk((LOWER, PLAIN, n, m, 1.0, matrix, n, 0.0, gram, n))
     lapack.pstrf((LOWER, n, gram, n, order, order[n:], tolerance, np.empty(2 * n), order[n + 1 :]))
+    if order[n + 1] < 0:  # its `info`, which is 1 at any low rank
+        return matrix, m
     count = order[n] if order[n] < m else m
     rows = np.empty(count * n, matrix.dtype)
     for r in range(count):
@@ -260,8 +292,12 @@ def _orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> f
     lapack.trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, m, ONE, gram, m, rows, n))
     for i in range(m):
         share = gram[i * m + i].real * gram[i * m + i].real / before[i]
+        if not share > 0:
+            return 0.0
         least = least if share > least else share
-    return least
+    # The caller takes such rows as orthonormal, unless it has asked for a rough pass.
+    is_final = least > INDEPENDENT and boost < MOST_DEFECT
+    return 0.0 if is_final and not _defect(rows, m, n, before[:0]) <= MOST_DEFECT else least
 
 
 @leaf

@@ -12,11 +12,13 @@ NOISE = 1e-14  # a singular value this far below its block's largest entry is ro
 def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, top: int) -> int:
     """Turn the m x n matrix at work[base:] into V†, with its singular values from values[top].
 
-    Returns the rank, or -1 if the rotations stall.
+    Returns the rank, or -1 if an entry is not finite or the rotations stall.
     """
     end, scale = base + m * n, 0.0
     for j in range(base, end):
         size = abs(work[j].real) + abs(work[j].imag)
+        if not size < math.inf:
+            return -1
         scale = size if size > scale else scale
     if scale < 1e-300:
         return 0

@@ -12,7 +12,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import intrinsic
+
+from ...support.linalg import routine_address
 
 PLAIN, ADJOINT, LOWER, RIGHT_SIDE, LEFT_SIDE, FROM_UNIT = (np.uint8(ord(x)) for x in "NCLRLI")
 ONE, ZERO = 1 + 0j, 0j
@@ -24,7 +26,7 @@ def _routine(library: str, real_name: str, complex_name: str | None = None) -> A
     for dtype, prefix in _PREFIXES.items():
         name = prefix + (complex_name or real_name if prefix in "cz" else real_name)
         symbols[dtype] = f"qhcg_tn_{name}"
-        address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+        address = routine_address(library, name)
         llvmlite.binding.add_symbol(symbols[dtype], address)  # by name, so that it can be cached
 
     def call(typing_context: Any, arguments: Any) -> Any:
@@ -57,6 +59,7 @@ def _pointer(context: Any, builder: Any, kind: Any, value: Any, dtype: Any) -> A
 
 
 gemm = _routine("blas", "gemm")  # a product
+gemv = _routine("blas", "gemv")  # a product with a vector
 trsm = _routine("blas", "trsm")  # a division by a triangular matrix
 herk = _routine("blas", "syrk", "herk")  # a Gram matrix
 potrf = _routine("lapack", "potrf")  # Cholesky's factor

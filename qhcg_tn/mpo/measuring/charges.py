@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...support.aliases import Array
+from ...support.linalg import eigh, singular_values
 from ..chain import Chain
 from ..closure import coefficients
 
@@ -13,20 +14,20 @@ _MOST_CHARGES = 10**5
 
 def sectors(chain: Chain, charge: Array, place: int) -> dict[float, Array]:
     """The weights of each charge, on the bond left of tensor `place`."""
-    levels = np.linalg.eigvalsh(charge)
+    levels = eigh(charge)[0]
     total, variance, right = _moments(chain, charge, place)
     if variance > _DEFINITE * np.ptp(levels) ** 2:
         raise ValueError(
             "the operator must have a definite charge, [Q, O] = k O, and the circuit must conserve "
             f"Q; here k is {total:.4g} ± {variance**0.5:.2g}"
         )
-    values, vectors = np.linalg.eigh(right)
+    values, vectors = eigh(right)
     # Rounding blurs the faintest Schmidt vectors, so each goes to the nearest possible charge.
     possible = _possible(levels, place, abs(total - values).max())
     nearest = possible[np.searchsorted((possible[1:] + possible[:-1]) / 2, total - values)]
     found, weights = {}, chain.schmidt[place] / np.linalg.norm(chain.schmidt[place])
     for value in np.unique(nearest):
-        part = np.linalg.svd(weights[:, None] * vectors[:, nearest == value], compute_uv=False) ** 2
+        part = singular_values(weights[:, None] * vectors[:, nearest == value]) ** 2
         if part.sum() > _NO_WEIGHT:
             found[float(f"{value:.9g}")] = part
     return found

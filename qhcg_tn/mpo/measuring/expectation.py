@@ -6,8 +6,8 @@ import numpy as np
 
 from ...model.operators.states import MatrixProductState, PhysicalState
 from ...support.aliases import Array
+from ...support.arrays import power_of_two
 from ...support.checks import fits_in_memory
-from ...support.linalg import power_of_two
 from ..chain import Chain, Scale
 from .observables import close_left
 

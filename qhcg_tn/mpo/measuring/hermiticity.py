@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.linalg import power_of_two, triangle
+from ...support.arrays import power_of_two
+from ...support.linalg import triangle
 from ...support.rounding import ENTRY_ROUNDING
 
 

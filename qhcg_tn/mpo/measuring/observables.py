@@ -7,7 +7,7 @@ needs only that site's tensor.
 import numpy as np
 
 from ...support.aliases import Array
-from ...support.linalg import power_of_two, snap, times_power_of_two
+from ...support.arrays import power_of_two, snap, times_power_of_two
 from ..chain import Chain, Scale
 from ..closure import coefficients
 from ..kernels import measuring

@@ -10,7 +10,8 @@ import numpy as np
 from ...model.operators.matrices import as_matrix, from_name, is_mpo
 from ...support import checks
 from ...support.aliases import Array
-from ...support.linalg import power_of_two, singular_values, triangle
+from ...support.arrays import power_of_two
+from ...support.linalg import singular_values, triangle
 from ..chain import Scale
 from ..closure import power
 from ..site_arrays import matrix_arrays, mpo_arrays

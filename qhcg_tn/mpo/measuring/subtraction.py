@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
+from ...support.arrays import snap
 from ...support.checks import real_if_possible
-from ...support.linalg import snap
 from ..chain import Chain, Scale
 from ..closure import coefficients, widen
 from ..tensor import Tensor, contract

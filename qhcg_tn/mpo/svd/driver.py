@@ -2,12 +2,13 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ...support.aliases import Array
 from ...support.compiled import quimb_tensor
-from ...support.linalg import svd
+from ...support.linalg import first_sound, singular_values, svd
 from ..kernels.gram import GRAM_FLOOR
 from ..kernels.keeping import EQUAL
 from .routes import Hints, by_cheapest_route
@@ -48,7 +49,7 @@ def register_driver() -> str:
     decomp = quimb_tensor().decomp
     decomp.register_split_driver(METHOD)(_split)
     # Every value is wanted there, and squaring would lose the small ones.
-    decomp.register_svals_driver(METHOD)(functools.partial(decomp.array_svals, method="svd"))
+    decomp.register_svals_driver(METHOD)(_all_values)
     return METHOD
 
 
@@ -62,10 +63,9 @@ def _split(
     info: dict[str, Array | float] | None = None,
 ) -> tuple[Array | None, Array | None, Array | None]:
     most = max_bond if max_bond > 0 else min(x.shape)
-    if not isinstance(x, np.ndarray) or x.ndim != 2 or not x.any() or not np.isfinite(x).all():
-        return quimb_tensor().decomp.array_split(
-            x, "svd", absorb, max_bond, cutoff, cutoff_mode, renorm, info
-        )
+    if not _is_ours(x):
+        options = absorb, max_bond, cutoff, cutoff_mode, renorm, info
+        return _by_quimb(x, lambda: quimb_tensor().decomp.array_split(x, "svd", *options))
     matrix = np.ascontiguousarray(x, np.result_type(x, float))
     size = float(np.abs(matrix).max())
     matrix = matrix / size
@@ -84,6 +84,25 @@ def _split(
     if info is not None:
         info["error"] = size * math.sqrt(lost)
     return _absorbed(left, values, right, absorb, np.result_type(x, np.float32))
+
+
+def _all_values(x: Array) -> Array:
+    if _is_ours(x):
+        return singular_values(x)
+    return _by_quimb(x, lambda: (quimb_tensor().decomp.array_svals(x, "svd"),))[0]
+
+
+def _is_ours(x: object) -> bool:
+    return isinstance(x, np.ndarray) and x.ndim == 2 and bool(x.any() and np.isfinite(x).all())
+
+
+def _by_quimb(x: Array, split: Callable[[], tuple]) -> tuple:
+    """For a zero, a batch of matrices, or another library's array. NumPy's must come out finite."""
+    if not isinstance(x, np.ndarray):
+        return split()
+    return first_sound(
+        "SVD", x, lambda parts: all(y is None or np.isfinite(y).all() for y in parts), split
+    )
 
 
 def _absorbed(

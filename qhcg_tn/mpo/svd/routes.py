@@ -28,7 +28,7 @@ from ..kernels.keeping import wanted_count
 _SKETCH_FLOOR = 5e-17  # share of the heaviest sum of rows below which the others add nothing
 _BOOST = 1e-5  # of a Gram matrix's diagonal, which outweighs single precision's rounding
 _SHARED_FROM = 10**8  # multiplications in a product
-_BOOSTS = (0.0, 1e-12, 0.0, 0.0)  # in double precision, where a pass that fails changes nothing
+_BOOSTS = (0.0, 1e-12, 0.0, 0.0)  # in double precision, where a pass that fails keeps the span
 
 
 class Factored(NamedTuple):
