@@ -4,6 +4,7 @@ They are recognised by the package that defines their class, so none of those is
 """
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -62,11 +63,16 @@ def _from_qiskit(name: str, value: Any) -> Array:
 
 def _from_tenpy(name: str, value: Any) -> Array:
     labels = value.get_leg_labels() if hasattr(value, "get_leg_labels") else [None]
-    kets = sorted(label for label in labels if label and "*" not in label)
+    kets = sorted((label for label in labels if label and "*" not in label), key=_by_number)
     bras = [f"{label}*" for label in kets]
     if {*kets, *bras} != set(labels):
         raise _refusal(name, value, "pass a site operator, or an Array with legs p0, p1, p0*, p1*")
     return value.to_ndarray().transpose([labels.index(label) for label in kets + bras])
+
+
+def _by_number(label: str) -> list[str | int]:
+    """A key that puts p9 before p10."""
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", label)]
 
 
 def _reordered(matrix: Array, sizes: list[int], order: list[int]) -> Array:

@@ -34,7 +34,7 @@ def legs_of(value: Any) -> Legs:
         return (2,) * count
     if hasattr(value, "get_leg_labels"):
         pairs = zip(value.get_leg_labels(), value.to_ndarray().shape, strict=True)
-        return tuple(size for label, size in pairs if "*" not in label)
+        return tuple(size for label, size in pairs if label and "*" not in label)
     return ()
 
 
