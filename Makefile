@@ -1,18 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test examples mutations lint docs bench lowest
+.PHONY: demo test examples libraries mutations lint docs bench lowest
+
+# Most targets share .venv, and pip must not change it while anything else runs there.
+.NOTPARALLEL:
 
 demo: .venv/installed
 	$(BIN)/qhcg run --q 3 --operator 1,2 --t 100 --compare-engines 100 --out results/demo --overwrite
 
 # The tests start many processes, which need the cache of bytecode.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m "not example"
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m "not example and not libraries"
 
 # The notebooks, and the Python blocks of the README and the manual.
 examples: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m example tests/test_docs.py tests/test_notebooks.py
+
+# QuTiP, Qiskit, Cirq and TeNPy are heavy, so they get an environment of their own.
+libraries: .venv-libraries/installed
+	.venv-libraries/bin/pytest -q -m libraries tests/inputs/test_other_libraries.py
 
 mutations: .venv/installed-dev
 	$(BIN)/python benchmarks/mutations.py
@@ -59,4 +66,9 @@ $(BIN)/pip:
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q --no-compile -e ".[$*]"
+	touch $@
+
+.venv-libraries/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-libraries
+	.venv-libraries/bin/pip install -q --no-compile -e ".[libraries]"
 	touch $@

@@ -1,4 +1,4 @@
-"""QuTiP, Cirq, Qiskit and TeNPy are heavy, so their tests run only where they are installed.
+"""QuTiP, Cirq, Qiskit and TeNPy are heavy, so only `make libraries` runs their tests.
 
 Stand-ins with the same packages and methods run everywhere.
 """
@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import quimb.tensor as qtn
+import scipy.linalg
 from reference import Dense, X, Z, haar, random_matrix
 
 import qhcg_tn as qh
@@ -48,8 +49,10 @@ def test_gates_operators_and_probes(wrap):
     np.testing.assert_array_equal(op.correlation(wrap(OPERATOR)), op.correlation(OPERATOR))
 
 
+@pytest.mark.libraries
 def test_qutip():
-    qutip = pytest.importorskip("qutip")
+    import qutip
+
     assert_evolves_as((qutip.Qobj(GATE), qutip.sigmax() & qutip.sigmaz()), (GATE, np.kron(X, Z)))
     with pytest.raises(TypeError, match="superoperator"):
         qh.evolve(qutip.to_super(qutip.sigmax()), Z, 1)
@@ -60,8 +63,10 @@ def test_qutip():
     assert norm == pytest.approx(3.5**0.5 * np.exp(-0.25))
 
 
+@pytest.mark.libraries
 def test_cirq():
-    cirq = pytest.importorskip("cirq")
+    import cirq
+
     a, b, c = cirq.LineQubit.range(3)
     assert_evolves_as((cirq.CNOT, cirq.X), (CNOT, X))
     for mirrored in (cirq.CNOT(b, a), cirq.Circuit(cirq.CNOT(b, a))):
@@ -70,8 +75,9 @@ def test_cirq():
         qh.evolve(cirq.CNOT(a, c), Z, 1)
 
 
+@pytest.mark.libraries
 def test_qiskit():
-    qiskit = pytest.importorskip("qiskit")
+    import qiskit
     from qiskit.circuit.library import CXGate
     from qiskit.quantum_info import Operator, SparsePauliOp
 
@@ -168,8 +174,10 @@ def test_a_map_that_is_not_completely_positive_is_refused(stand_in_libraries):
         qh.circuits.channel(qutip_stand_in(SWAP, [2]))  # the transpose
 
 
+@pytest.mark.libraries
 def test_channels_of_qutip():
-    qutip = pytest.importorskip("qutip")
+    import qutip
+
     for q, forms in [(2, [qutip.to_choi, qutip.to_chi, qutip.to_superpauli]), (3, [qutip.to_choi])]:
         for form in [qutip.to_super, *forms]:
             noise = qutip.kraus_to_super([qutip.Qobj(k) for k in generic_kraus(q)])
@@ -184,8 +192,10 @@ def test_channels_of_qutip():
     assert_too_wide(qutip.to_super(qutip.sigmax() & qutip.sigmaz()))
 
 
+@pytest.mark.libraries
 def test_channels_of_qiskit():
-    info = pytest.importorskip("qiskit.quantum_info")
+    import qiskit.quantum_info as info
+
     noise = info.Kraus(list(KRAUS))
     for form in (info.Kraus, info.SuperOp, info.Choi, info.Chi, info.PTM, info.Stinespring):
         assert_maps_state_to(form(noise), info.DensityMatrix(RHO).evolve(noise).data)
@@ -196,8 +206,9 @@ def test_channels_of_qiskit():
         qh.circuits.channel(info.Kraus([np.eye(3)[:, :2]]))
 
 
+@pytest.mark.libraries
 def test_errors_of_aer():
-    aer = pytest.importorskip("qiskit_aer.noise")
+    import qiskit_aer.noise as aer
     from qiskit.quantum_info import DensityMatrix
 
     generic, weak = aer.kraus_error(list(KRAUS)), aer.thermal_relaxation_error(50, 70, 5e-6, 0.1)
@@ -208,8 +219,10 @@ def test_errors_of_aer():
     assert_too_wide(aer.depolarizing_error(0.1, 2))
 
 
+@pytest.mark.libraries
 def test_channels_of_cirq():
-    cirq = pytest.importorskip("cirq")
+    import cirq
+
     qubit, generic = cirq.LineQubit(0), cirq.KrausChannel(list(KRAUS))
     two_steps = cirq.Circuit(generic(qubit), cirq.T(qubit), cirq.amplitude_damp(0.3)(qubit))
     simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
@@ -221,9 +234,74 @@ def test_channels_of_cirq():
     assert_evolves_as((qh.circuits.sequence([cirq.CNOT]), Z), (CNOT, Z))
 
 
+@pytest.mark.libraries
 def test_tenpy():
-    site = pytest.importorskip("tenpy.networks.site").SpinHalfSite(conserve=None)
-    assert_evolves_as((GATE, site.Sp), (GATE, qh.ket_bra(0, 1, 2)))
+    from tenpy.networks.site import SpinHalfSite
+
+    assert_evolves_as((GATE, SpinHalfSite(conserve=None).Sp), (GATE, qh.ket_bra(0, 1, 2)))
+    by_charge = SpinHalfSite(conserve="Sz", sort_charge=True)  # spin down comes first
+    assert_evolves_as((GATE, by_charge.Sp), (GATE, qh.ket_bra(1, 0, 2)))
+
+
+def tenpy_array(matrix, labels):
+    from tenpy.linalg.np_conserved import Array
+
+    q = round(len(matrix) ** (2 / len(labels)))
+    return Array.from_ndarray_trivial(matrix.reshape([q] * len(labels)), complex, labels)
+
+
+@pytest.mark.libraries
+@pytest.mark.parametrize("kets", [["p0", "p1"], ["pL", "pR"], ["p9", "p10"], ["p0", "p1", "p2"]])
+def test_legs_of_tenpy_are_read_by_their_labels(kets):
+    labels = [*kets, *(f"{ket}*" for ket in kets)]
+    matrix = random_matrix(2 ** len(kets), 2)
+    for order in (labels, labels[::-1], sorted(labels)):
+        operator = tenpy_array(matrix, labels).transpose(order)
+        assert_evolves_as((GATE, operator), (GATE, matrix))
+
+
+@pytest.mark.libraries
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_legs_of_tenpy_decide_q():
+    one_site, two_sites = ["p", "p*"], ["p0", "p1", "p0*", "p1*"]
+    for size, labels, q in [(4, two_sites, 2), (16, two_sites, 4), (4, one_site, 4)]:
+        term = qh.term(tenpy_array(np.diag(np.arange(size)), labels))
+        assert qh.circuits.trotter(term, 0.1).q == q
+    with pytest.warns(UserWarning, match="read as one site with q = 4"):
+        qh.evolve(qh.gates.swap(4), tenpy_array(OPERATOR, two_sites), 1)
+
+
+@pytest.mark.libraries
+def test_a_bond_of_a_tenpy_model():
+    from tenpy.linalg.np_conserved import expm
+    from tenpy.models.spins import SpinChain
+
+    options = {"L": 2, "Jx": 1, "Jy": 1, "Jz": 0.5, "muJ": 0.3, "hz": np.array([0.7, 0])}
+    bond = SpinChain(options | {"conserve": "Sz"}).H_bond[1]
+    fused = bond.combine_legs([["p0", "p1"], ["p0*", "p1*"]], qconj=[1, -1])
+    up, z = qh.ket_bra(1, 0, 2), -Z / 2  # spin down comes first
+    hop = (1 + 0.3j) / 2 * np.kron(up.T, up)
+    matrix = hop + hop.conj().T + 0.5 * np.kron(z, z) - 0.7 * np.kron(z, np.eye(2))
+    gate = expm(-1j * fused).split_legs()
+    assert_evolves_as((gate, bond), (scipy.linalg.expm(-1j * matrix), matrix))
+    with pytest.raises(TypeError, match="legs p0, p1"):  # fusing sorts the states by charge
+        qh.evolve(GATE, fused, 1)
+
+
+@pytest.mark.libraries
+@pytest.mark.parametrize("labels", [[None, None], ["p", None], ["wL", "wR", "p", "p*"]])
+def test_unpaired_legs_of_tenpy_are_refused(labels):
+    array = tenpy_array(np.eye(len(labels)), labels)
+    for call in (
+        lambda: qh.evolve(GATE, array, 1),
+        lambda: qh.evolve(array, Z, 1),
+        lambda: qh.evolve(qh.circuits.trotter(qh.term(SWAP), 0.1), array, 1),
+        lambda: qh.term(array),
+        lambda: qh.circuits.onsite(array),
+        lambda: qh.exact.osee(array, 1),
+    ):
+        with pytest.raises(TypeError, match="legs p0, p1"):
+            call()
 
 
 @pytest.mark.parametrize("length", [1, 2, 3])
