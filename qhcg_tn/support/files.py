@@ -9,8 +9,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
-from .locks import locked, try_lock
+from .locks import locked, remove_locked, try_lock
+
+# Seconds for which a draft must have lain untouched to count as abandoned.
+_UNLOCKED_AGE = 10  # its writer holds no lock just after making it, or while Windows renames it
+_UNLOCKABLE_AGE = 24 * 3600  # where no lock can tell
 
 _MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -67,23 +72,34 @@ def write_atomically(path: Path, content: bytes | memoryview) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-            if os.name == "nt":  # which cannot rename an open file
-                file.close()
-            draft.replace(path)
+            _rename(file, draft, path)
     except OSError as error:
         raise OSError(error.errno, f"could not write {path}: {error.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)
 
 
+def _rename(file: IO, draft: Path, path: Path) -> None:
+    """Windows refuses while either file is open, so close ours and give a reader time to end."""
+    for pause in (0, 0.01, 0.1, 1):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        file.close()
+        time.sleep(pause)
+    draft.replace(path)
+
+
 def clear_drafts(folder: Path) -> None:
     """Remove what killed processes left of their writes."""
     for draft in folder.glob(".*." + "[0-9a-f]" * 8 + ".part"):
-        with suppress(OSError), draft.open("rb") as file:
-            about = draft.stat()
-            just_begun = not about.st_size and time.time() - about.st_mtime < 10
-            if not just_begun and try_lock(file):
-                draft.unlink()
+        with suppress(OSError):
+            if (age := time.time() - draft.stat().st_mtime) < _UNLOCKED_AGE:
+                continue
+            with draft.open("r+b") as file:
+                is_free = try_lock(file)
+                if is_free or (is_free is None and age > _UNLOCKABLE_AGE):
+                    remove_locked(file, draft)
 
 
 @contextmanager

@@ -88,7 +88,8 @@ class Store:
         try:
             write_atomically(self._file(key) if finished else self.checkpoint(key), content)
             if finished:
-                self.checkpoint(key).unlink(missing_ok=True)
+                with suppress(OSError):  # there may be none, or Windows may find it open
+                    self.checkpoint(key).unlink()
         except OSError as error:
             warn(f"A case is in the result, but was not stored. {error}", RuntimeWarning)
 

@@ -1,5 +1,6 @@
 """Runs that are stopped keep every finished layer. Signals go to real child processes."""
 
+import os
 import re
 import signal
 import subprocess
@@ -57,6 +58,8 @@ def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status
     assert (stopped.status, stopped.data.t_requested) == (status, 2000)
     t = stopped.t + 2
     (tmp_path / ".run.nc.0123abcd.part").write_text("left by a kill")
+    for draft in tmp_path.glob(".*.part"):
+        os.utime(draft, (0, 0))
     with pytest.raises(SystemExit, match=r"^0$"):
         main(["resume", str(tmp_path), "--t", str(t)])
     assert not list(tmp_path.glob(".*"))

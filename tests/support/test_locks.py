@@ -1,17 +1,21 @@
 """One writer at a time, and no litter, whichever way a writer ends."""
 
 import errno
-import fcntl
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
+import psutil
 import pytest
 
 from qhcg_tn.support.files import clear_drafts, write_atomically
 from qhcg_tn.support.locks import locked
+
+fcntl = pytest.importorskip("fcntl")
 
 HOLDER = """
 import pathlib, sys
@@ -84,15 +88,6 @@ def test_an_earlier_release_and_this_one_exclude_each_other(path):
         assert answer == "refused"
 
 
-def test_no_marker_is_left(path):
-    with locked(path):
-        write_atomically(path, b"result")
-    assert list(path.parent.iterdir()) == [path]
-    with pytest.raises(KeyError), locked(path):
-        raise KeyError
-    assert list(path.parent.iterdir()) == [path]
-
-
 def test_a_marker_removed_just_before_it_is_locked_is_made_again(path, monkeypatch):
     flock = fcntl.flock
 
@@ -106,37 +101,124 @@ def test_a_marker_removed_just_before_it_is_locked_is_made_again(path, monkeypat
         other.submit(assert_refused, path).result(timeout=5)
 
 
+def break_locks(monkeypatch, name):
+    def fail(*_):
+        raise OSError(getattr(errno, name), name)
+
+    monkeypatch.setattr(fcntl, "flock", fail)
+
+
+@pytest.fixture
+def nfs(monkeypatch):
+    flock = fcntl.flock
+
+    def only_if_open_for_writing(file, operation):
+        if fcntl.fcntl(file, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, "Bad file descriptor")
+        flock(file, operation)
+
+    monkeypatch.setattr(fcntl, "flock", only_if_open_for_writing)
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """An open file cannot be removed, renamed or replaced."""
+
+    def unless_open(action):
+        def act(*paths, **options):
+            if {Path(file.path) for file in psutil.Process().open_files()} & set(paths):
+                raise PermissionError(errno.EACCES, "The file is in use")
+            return action(*paths, **options)
+
+        return act
+
+    for name in ("unlink", "replace"):
+        monkeypatch.setattr(Path, name, unless_open(getattr(Path, name)))
+
+
+@pytest.fixture(params=["local", "nfs", "windows"])
+def any_system(request):
+    if request.param != "local":
+        request.getfixturevalue(request.param)
+
+
+def age(path, seconds):
+    os.utime(path, (time.time() - seconds,) * 2)
+
+
+def draft(folder, seconds):
+    (path := folder / f".run.nc.{seconds:08x}.part").write_bytes(b"half")
+    age(path, seconds)
+    return path
+
+
+@pytest.mark.usefixtures("any_system")
+def test_no_marker_is_left(path):
+    with locked(path):
+        write_atomically(path, b"result")
+    assert list(path.parent.iterdir()) == [path]
+    with pytest.raises(KeyError), locked(path):
+        raise KeyError
+    assert list(path.parent.iterdir()) == [path]
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
 def test_a_file_system_without_locks_still_works(path, monkeypatch, name):
-    def unsupported(*_):
-        raise OSError(getattr(errno, name), name)
-
-    monkeypatch.setattr(fcntl, "flock", unsupported)
-    path.with_name(".run.nc.lock").touch()  # as a killed run leaves it
+    break_locks(monkeypatch, name)
     with locked(path), locked(path):
         write_atomically(path, b"result")
     assert path.read_bytes() == b"result"
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_a_draft_in_use_is_not_cleared(path, monkeypatch):
+def test_a_job_whose_locks_fail_leaves_anothers_marker(path, monkeypatch):
+    with locked(path), ThreadPoolExecutor(1) as other:
+        break_locks(monkeypatch, "ENOLCK")
+        other.submit(take, path).result(timeout=5)
+        monkeypatch.undo()
+        other.submit(assert_refused, path).result(timeout=5)
+
+
+@pytest.mark.usefixtures("any_system")
+@pytest.mark.parametrize("error", [None, "ENOLCK", "EIO"])
+def test_a_draft_in_use_is_not_cleared(path, monkeypatch, error):
     seen = []
 
-    def clear_in_the_middle_of_the_write(_):
+    def clear_in_the_middle_of_a_slow_write(_):
+        age(*path.parent.glob("*.part"), 3600)
+        if error:
+            break_locks(monkeypatch, error)
         clear_drafts(path.parent)
         seen.extend(path.parent.glob("*.part"))
 
-    monkeypatch.setattr(os, "fsync", clear_in_the_middle_of_the_write)
+    monkeypatch.setattr(os, "fsync", clear_in_the_middle_of_a_slow_write)
     write_atomically(path, b"result")
     assert (len(seen), path.read_bytes()) == (1, b"result")
 
 
-def test_abandoned_drafts_are_cleared_but_not_one_just_begun(tmp_path):
-    written, empty, begun = (tmp_path / f".run.nc.0000000{n}.part" for n in range(3))
-    written.write_bytes(b"half")
-    empty.touch()
-    os.utime(empty, (0, 0))
-    begun.touch()  # its writer has yet to lock it
-    clear_drafts(tmp_path)
-    assert list(tmp_path.iterdir()) == [begun]
+@pytest.mark.usefixtures("any_system")
+def test_abandoned_drafts_are_cleared_but_not_a_fresh_one(path):
+    _, fresh = draft(path.parent, 60), draft(path.parent, 0)
+    clear_drafts(path.parent)
+    assert list(path.parent.iterdir()) == [fresh]
+
+
+def test_without_locks_a_draft_is_cleared_only_after_a_day(path, monkeypatch):
+    _, recent = draft(path.parent, 25 * 3600), draft(path.parent, 23 * 3600)
+    break_locks(monkeypatch, "ENOSYS")
+    clear_drafts(path.parent)
+    assert list(path.parent.iterdir()) == [recent]
+
+
+@pytest.mark.usefixtures("windows")
+def test_a_write_waits_for_a_reader_but_not_for_ever(path, monkeypatch):
+    path.write_bytes(b"old")
+    with path.open("rb") as reader:
+        monkeypatch.setattr(time, "sleep", lambda _: None)
+        with pytest.raises(PermissionError, match="could not write"):
+            write_atomically(path, b"new")
+        assert (path.read_bytes(), list(path.parent.iterdir())) == (b"old", [path])
+        monkeypatch.setattr(time, "sleep", lambda seconds: seconds and reader.close())
+        write_atomically(path, b"new")
+    assert path.read_bytes() == b"new"
