@@ -10,6 +10,8 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from qhcg_tn.support.threads import SERIAL_ENVIRONMENT
+
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -24,7 +26,7 @@ def _closed_figures():
 @pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():
     """Test workers already fill the cores, and so do the processes that they start."""
-    with threadpool_limits(1), mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
+    with threadpool_limits(1), mock.patch.dict(os.environ, SERIAL_ENVIRONMENT):
         yield
 
 

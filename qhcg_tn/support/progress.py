@@ -3,8 +3,20 @@
 import sys
 
 from tqdm import tqdm
+from tqdm.std import TqdmDefaultWriteLock
 
 _DELAY = 2.0  # seconds; a shorter job shows nothing
+
+
+class _Bar(tqdm):
+    """It locks out other threads only.
+
+    tqdm's lock between processes is a named semaphore unless they start by forking, which from
+    Python 3.14 on they nowhere do. A worker's abrupt end would leak it.
+    """
+
+
+_Bar.set_lock(TqdmDefaultWriteLock.th_lock)
 
 
 def progress_bar(show: bool | None, done: int, total: int, unit: str) -> tqdm:
@@ -12,7 +24,7 @@ def progress_bar(show: bool | None, done: int, total: int, unit: str) -> tqdm:
     if sys.stderr is None:  # as under pythonw
         show = False
     wanted = ("ipykernel" in sys.modules or sys.stderr.isatty()) if show is None else show
-    return tqdm(
+    return _Bar(
         initial=done,
         total=total,
         unit=unit,

@@ -5,7 +5,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -17,31 +17,49 @@ from .interrupts import safe_point
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# The environment of a process with one BLAS thread. Apple's Accelerate obeys nothing else.
+SERIAL_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "BLIS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+
 _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _own = threading.local()  # in a thread of `map_in_threads`, the size of its pool as `threads`
 _holders: list[object] = []
-_lowered: list[tuple[LibController, int]] = []  # each BLAS library, with the threads that it had
+_lowered: list[tuple[LibController, int]] = []  # each process-wide limit, with what it was
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """The setting is process-wide, so of overlapping users the last to leave restores it."""
+    """Hold BLAS to one thread for the calling thread.
+
+    Where the limit is process-wide, of overlapping users the last to leave restores it.
+    """
     token = object()
+    own: list[tuple[LibController, int]] = []
     try:
         with _lock:
             _holders.append(token)
-            if len(_holders) == 1:
-                for library in _controller().lib_controllers:
-                    if library.user_api == "blas" and (count := library.num_threads) != 1:
-                        _lowered.append((library, count))
-                        _set_threads(library, 1)
+            for library in _controller().lib_controllers:
+                if library.user_api == "blas" and (count := library.num_threads) != 1:
+                    (own if _is_limited_per_thread(library) else _lowered).append((library, count))
+                    _set_threads(library, 1)
         yield
     finally:
         with _lock:
             _holders[:] = [holder for holder in _holders if holder is not token]
+            while own:
+                _set_threads(*own.pop())
             while _lowered and not _holders:
                 _set_threads(*_lowered.pop())
+
+
+def _is_limited_per_thread(library: LibController) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", None) == "openmp"
 
 
 def _set_threads(library: LibController, count: int) -> None:
@@ -64,10 +82,14 @@ def map_in_threads(
     futures = []
     try:
         for item in items:
-            futures.append(_pool(threads).submit(work, item))
+            futures.append(_submit(functools.partial(work, item), threads))
         return [future.result() for future in futures]
     finally:
         wait([future for future in futures if not future.cancel()])
+
+
+def _submit(call: Callable[[], Result], threads: int) -> Future[Result]:
+    return _pool(threads).submit(serial_blas()(call))
 
 
 @functools.lru_cache(1)
@@ -96,7 +118,7 @@ def map_in_idle_threads(function: Callable[[Item], Result], items: Sequence[Item
                 return
             results[n] = call()
 
-    helpers = [_pool(threads).submit(work) for _ in range(min(threads, len(items)) - 1)]
+    helpers = [_submit(work, threads) for _ in range(min(threads, len(items)) - 1)]
     try:
         work()
     finally:

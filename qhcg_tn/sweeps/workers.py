@@ -17,26 +17,33 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeAlias, TypeVar
+from typing import IO, Any, TypeAlias, TypeVar
 
 import cloudpickle
 
 from ..support import machine
 from ..support.notices import IncompleteWarning, TruncationWarning
+from ..support.threads import SERIAL_ENVIRONMENT
 
 Key = TypeVar("Key")
 Task: TypeAlias = Callable[[int, float], object]  # given its share of the cores and of the memory
 _Request: TypeAlias = tuple[bytes, int, float]  # a packed task, with those two shares
-_SERIAL = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _GRACE = 20  # seconds that a stopped worker has to write its checkpoint
-_PROGRAM = f"""import gc, pickle, signal, sys
+_GREETING = b"qhcg_tn: replies follow\n"  # before it comes whatever Python printed as it started
+# The pipes leave the standard streams, where a user's function could read a request or garble a
+# reply. On Windows, loading a library also hangs while a thread waits on standard input.
+_PROGRAM = f"""import gc, os, pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = pickle.load(sys.stdin.buffer)
+requests, replies = open(os.dup(0), "rb"), open(os.dup(1), "wb")
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+os.dup2(2, 1)
+os.write(replies.fileno(), {_GREETING!r})
+sys.path[:] = pickle.load(requests)
 gc.disable()  # imports make many objects and no garbage
 from {__name__} import serve
 gc.freeze()
 gc.enable()
-serve()"""
+serve(requests, replies)"""
 
 
 class WorkerDiedError(RuntimeError):
@@ -47,13 +54,13 @@ class Worker:
     def __init__(self) -> None:
         process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM],
-            env=os.environ | _SERIAL,
+            env=os.environ | SERIAL_ENVIRONMENT,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
         # Python's own modules come first, or a user's signal.py or random.py would replace them.
         pickle.dump([sysconfig.get_path("stdlib"), *sys.path], process.stdin)
-        self._process = process
+        self._process, self._has_greeted = process, False
 
     @property
     def alive(self) -> bool:
@@ -62,6 +69,8 @@ class Worker:
     def run(self, packed: bytes, threads: int, memory: float) -> object:
         """The task's result or its exception."""
         try:
+            if not self._has_greeted:
+                self._has_greeted = any(line.endswith(_GREETING) for line in self._process.stdout)
             pickle.dump((packed, threads, memory), self._process.stdin)
             self._process.stdin.flush()
             reply = pickle.load(self._process.stdout)
@@ -100,7 +109,7 @@ def run_locally(
     idle: list[Worker] = []
 
     def collect() -> tuple[Key, object]:
-        future = ended.get()
+        future = _next(ended)
         key, worker = running.pop(future)
         if worker.alive:
             idle.append(worker)
@@ -128,6 +137,12 @@ def run_locally(
         waiters.shutdown()
 
 
+def _next(ended: queue.SimpleQueue[Future]) -> Future:
+    while True:
+        with suppress(queue.Empty):  # on Windows, Ctrl-C is noticed only when a wait ends
+            return ended.get(timeout=0.2)
+
+
 def dismiss(workers: list[Worker]) -> None:
     for worker in workers:
         worker.stop()
@@ -144,14 +159,12 @@ def pack(task: Task) -> bytes | Exception:
         return TypeError(f"it cannot be sent to a worker, because pickling failed: {error!r}")
 
 
-def serve() -> None:
+def serve(incoming: IO[bytes], replies: IO[bytes]) -> None:
     """The life of a worker. Its parent reports for it, and stops it on Ctrl-C."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that what a user's function prints cannot garble a reply
     for category in (TruncationWarning, IncompleteWarning):
         warnings.simplefilter("ignore", category)
     requests: queue.SimpleQueue[_Request] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     try:
         while True:
             pickle.dump(_answer(*requests.get()), replies)
@@ -163,11 +176,12 @@ def serve() -> None:
         os._exit(1)
 
 
-def _listen(requests: queue.SimpleQueue[_Request]) -> None:
+def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[_Request]) -> None:
     with suppress(Exception):
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
-    os.kill(os.getpid(), signal.SIGTERM)  # a run with a checkpoint saves before it obeys
+            requests.put(pickle.load(incoming))
+    # A run with a checkpoint saves before it obeys. On Windows `os.kill` would skip its handler.
+    signal.raise_signal(signal.SIGTERM)
     threading.Event().wait(_GRACE)
     os._exit(1)
 
