@@ -35,6 +35,7 @@ _HIDING = {"eval", "exec", "globals", "open", "__import__"}  # they read what th
 _BOOKKEEPING = {
     *("__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__firstlineno__", "__builtins__"),
     *("__file__", "__cached__", "__path__", "__spec__", "__loader__", "__warningregistry__"),
+    *("__annotate__", "__annotate_func__", "__annotations_cache__", "__classdictcell__"),
 }
 
 

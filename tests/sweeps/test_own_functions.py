@@ -110,6 +110,19 @@ def test_the_signature_follows_whatever_a_function_reads(make):
     assert signature(make(0)) == signature(make(0)) != signature(make(1))
 
 
+@pytest.mark.parametrize(
+    "heading", ["class Where:", "@dataclass\nclass Where:", "class Where(NamedTuple):"]
+)
+def test_an_annotated_class_is_signed_by_its_values(heading):
+    def module(cut):
+        imports = "from dataclasses import dataclass\nfrom typing import NamedTuple"
+        return module_with(f"{imports}\n{heading}\n cut: int = {cut}\nf = lambda op: Where().cut")
+
+    used = module(0)
+    assert used.Where.__annotations__ == {"cut": int}  # which Python 3.14 works out only now
+    assert signature(used.f) == signature(module(0).f) != signature(module(1).f)
+
+
 def test_the_signature_is_the_same_in_another_process_and_after_a_comment():
     source = "import numpy as np\nK = {'a', 'b', 'c'}\nf = lambda op: np.sum(op in {'x', 'y'}, K)"
     program = f"# a comment\n{source}\nfrom {signature.__module__} import *\nprint(signature(f))"
