@@ -10,6 +10,7 @@ import warnings
 import click
 
 from .._version import __version__
+from ..support.spelling import SPELL_OUT
 from . import atlas, figures, plot, run, sweep, tmpa
 
 
@@ -24,8 +25,9 @@ def qhcg() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, turning each mistake into one line on standard error."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a path need not be valid text
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELL_OUT)  # which also shows a path that is not valid text
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -36,7 +36,7 @@ def _control_group_limits() -> list[int]:
     for folder in _control_groups():
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
-                limits.append(int((folder / name).read_text()))
+                limits.append(int((folder / name).read_bytes()))
     return limits
 
 
@@ -46,7 +46,7 @@ def _cpu_quotas() -> list[int]:
     for folder in _control_groups():
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):
-                text = " ".join((folder / name).read_text() for name in names)
+                text = b" ".join((folder / name).read_bytes() for name in names)
                 quota, period = map(int, text.split())
                 if quota > 0:
                     quotas.append(math.ceil(quota / period))
@@ -57,7 +57,7 @@ def _control_groups() -> list[Path]:
     """This process's groups and those above them, in both versions of Linux's layout."""
     folders = []
     with suppress(OSError, ValueError):
-        for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+        for line in os.fsdecode((_ROOT / "proc/self/cgroup").read_bytes()).splitlines():
             _, controllers, place = line.split(":", 2)
             for group in (Path(place), *Path(place).parents):
                 folders.append(_ROOT / "sys/fs/cgroup" / controllers / group.relative_to("/"))

@@ -5,6 +5,8 @@ import html
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .spelling import for_stdout
+
 
 class Summary(NamedTuple):
     """Lines above a table, its rows with the headings first, and a line below it."""
@@ -15,10 +17,11 @@ class Summary(NamedTuple):
     align: str = "left"
 
     def as_text(self) -> str:
-        widths = [max(map(len, column)) for column in zip(*self.table, strict=True)]
+        table = [list(map(for_stdout, row)) for row in self.table]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         pad = str.ljust if self.align == "left" else str.rjust
-        rows = ("  ".join(map(pad, row, widths)).rstrip() for row in self.table)
-        return "\n".join(filter(None, [*self.captions, *rows, self.key]))
+        rows = ("  ".join(map(pad, row, widths)).rstrip() for row in table)
+        return for_stdout("\n".join(filter(None, [*self.captions, *rows, self.key])))
 
     def as_html(self) -> str:
         def line(cells: Sequence[str], tag: str) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from ...support import checks
 from ...support.aliases import Array, OperatorLike
 from ...support.notices import warn
+from ...support.spelling import for_stdout
 from ..operators.arguments import warn_if_of_time
 from ..operators.captions import as_sum
 from ..operators.dimensions import Legs, is_power, legs_of, q_of, readings, warn_if_regrouped
@@ -110,7 +111,7 @@ class Terms:
         return self + -other
 
     def __repr__(self) -> str:
-        return " + ".join(f"term({x.label(x.q or len(x.matrix))})" for x in self.terms)
+        return for_stdout(" + ".join(f"term({x.label(x.q or len(x.matrix))})" for x in self.terms))
 
 
 def term(
