@@ -21,6 +21,7 @@ from qhcg_tn.runs.files import storage
 
 GATE, E12 = qh.gates.hardcore(3), qh.ket_bra(1, 2, 3)
 COMMAND = [sys.executable, "-m", "qhcg_tn"]
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
 def wait_for(condition, seconds=200):
@@ -38,6 +39,7 @@ def launch(command, **options):
     return subprocess.Popen(command, **{"preexec_fn": hear_ctrl_c} | pipes | options)
 
 
+@posix
 @pytest.mark.parametrize(
     ("number", "code", "status"),
     [(signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 143, "interrupted"), (9, -9, "running")],
@@ -66,6 +68,7 @@ def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status
     xr.testing.assert_identical(qh.load(path).data, qh.evolve(GATE, E12, t).data)
 
 
+@posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_layers_since_the_last_checkpoint_are_kept(tmp_path, name):
     script = f"""if True:
@@ -83,6 +86,7 @@ def test_layers_since_the_last_checkpoint_are_kept(tmp_path, name):
     assert ("stopped at t = 7 of 50" in error) == (name == "SIGINT")
 
 
+@posix
 def test_the_last_checkpoint_outlives_a_full_disk(tmp_path):
     script = """if True:
         import os, resource, qhcg_tn as qh
@@ -127,6 +131,7 @@ def test_absurd_sizes_are_refused():
             make(10**5)
 
 
+@posix
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (9, -9)])
 def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, code):
     (tmp_path / "study.toml").write_text('t = 150\noperator = ["0,0", "1,0"]\nout = "."')
