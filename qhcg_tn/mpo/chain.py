@@ -118,9 +118,8 @@ class Chain:
 
     @property
     def is_finite(self) -> bool:
-        entries = [piece.values for piece in Tensors.joined(self.tensors).pieces]
-        squares = (np.vdot(x, x) for x in (*entries, np.concatenate(self.schmidt)))
-        return cmath.isfinite(sum(squares) + self.scale.factor)
+        pieces = Tensors.joined(self.tensors).pieces
+        return cmath.isfinite(sum(x.values.dot(x.values) for x in pieces) + self.scale.factor)
 
     def identity_times(self, scale: Scale) -> "Chain":
         """A multiple of the identity, on the same sites and in the same basis."""

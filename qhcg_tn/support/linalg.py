@@ -65,12 +65,11 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 def is_svd(matrix: Array, left: Array, values: Array, right: Array, slack: float = 1) -> bool:
     """Whether U†U = V†V = 1 and A V = U S, for all singular values or for the leading ones."""
     x = _fixed_vector(len(values), values.dtype)
-    in_rows = (x @ right).conj()  # V x
-    defects = right @ in_rows - x, (left @ x).conj() @ left - x
-    size = values[0] if len(values) else 0.0
-    return _vanishes(np.concatenate(defects), slack) and _vanishes(
-        matrix @ in_rows - left @ (values * x), slack * size
-    )
+    in_rows = x.dot(right).conj()  # V x, by `dot`, which has less overhead than @
+    defects = [right.dot(in_rows) - x, left.dot(x).conj().dot(left) - x]
+    misfit = matrix.dot(in_rows) - left.dot(values * x)
+    size = max(values[0], _limits(values.dtype)[1]) if len(values) else 1.0
+    return _vanishes(np.concatenate([*defects, misfit / size]), slack)
 
 
 def singular_values(matrix: Array) -> Array:
@@ -258,9 +257,16 @@ def _fixed_vector(size: int, dtype: Any = float) -> Array:
 
 def _vanishes(defect: Array, size: float) -> bool:
     """False if there is a NaN or an infinity."""
-    precision = np.finfo(defect.dtype)
-    allowed = size * (MOST_DEFECT if precision.bits >= 64 else MOST_DEFECT**0.25)
-    return _largest(defect) <= allowed + precision.tiny < math.inf
+    most, tiny = _limits(defect.dtype)
+    return _largest(defect) <= most * max(size, tiny) < math.inf
+
+
+@functools.cache
+def _limits(dtype: np.dtype) -> tuple[float, float]:
+    """The largest defect in this precision, and the size below which numbers lose digits."""
+    precision = np.finfo(dtype)
+    most = MOST_DEFECT if precision.bits >= 64 else MOST_DEFECT**0.25
+    return most, float(precision.tiny / precision.eps)
 
 
 def _largest(array: Array) -> float:

@@ -89,7 +89,9 @@ def map_in_threads(
 
 
 def _submit(call: Callable[[], Result], threads: int) -> Future[Result]:
-    return _pool(threads).submit(serial_blas()(call))
+    """A process-wide limit that the caller holds covers the pool's threads already."""
+    needs_own = any(map(_is_limited_per_thread, _controller().lib_controllers))
+    return _pool(threads).submit(serial_blas()(call) if needs_own else call)
 
 
 @functools.lru_cache(1)
