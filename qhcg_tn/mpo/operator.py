@@ -164,7 +164,7 @@ class Operator:
         """
         matrix = checked_charge(charge, self.q, self._chain.background)
         with serial_blas():
-            found = charges.sectors(self._chain, matrix, self._place(cut))
+            found = charges.sectors(self._chain, matrix, self._place(cut), self.truncation_error)
         variables = {
             "probability": ("charge", [weights.sum() for weights in found.values()]),
             "osee": ("charge", [entropy(weights) for weights in found.values()]),

@@ -1,14 +1,20 @@
 """An evolution at one cutoff. A run is one of these, or with a tolerance, the last two."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import xarray as xr
 
 from ..analysis.trust import VERDICT
 from ..engines.snapshot import Snapshot
+from ..model.circuits.refining import chosen_substeps
+from ..support.notices import TruncationWarning, warn
+from ..support.progress import progress_bar
+from . import reach
 from .dataset import dataset
 from .problem import Problem
 from .rows import Row
+from .steps import snapshots
 
 
 @dataclass(eq=False)
@@ -35,18 +41,47 @@ class Attempt:
     def max_bond(self) -> int | None:
         return self.problem.settings.max_bond
 
+    @property
+    def substeps(self) -> int | None:
+        return chosen_substeps(self.problem.circuit)
+
     def take_up(self, problem: Problem) -> None:
-        """Go on with this problem, but truncate as before."""
+        """Go on with this problem, but with its own cutoff, bond limit and Trotter step."""
+        problem = problem.with_substeps(self.substeps)
         own = {"cutoff": self.cutoff, "max_bond": self.max_bond}
         is_same = all(getattr(problem.settings, name) == x for name, x in own.items())
         self.problem = problem if is_same else problem.with_settings(**own)
 
-    def first_doubts(self) -> dict[str, int]:
-        """For each variable that was asked for, the first recorded step that has no verdict."""
+    def steps(self, t: int, warns_of_values: bool) -> Iterator[int]:
+        """Go on to step t, and yield each step once it is recorded."""
+        problem, is_judged = self.problem, self.problem.settings.tolerance is not None
+        note = f"cutoff {self.cutoff:g}, " if is_judged else ""
+        step_name = problem.circuit.clock.step_name
+        with progress_bar(problem.settings.progress, self.t, t, step_name) as bar:
+            for last in snapshots(problem.stepper, self.last, t, problem.t, warns=not is_judged):
+                row = problem.row(last)
+                if warns_of_values:
+                    self._warn_at_first_doubt(row)
+                self.rows[last.t :], self.last = [row], last
+                bar.set_postfix_str(f"{note}bond {_largest_bond(row)}", refresh=False)
+                bar.update()
+                yield last.t
+
+    def forecast(self) -> str | None:
+        """A warning if the goal looks out of reach. It is worked out when the bond has doubled."""
+        before, now = (_largest_bond(row) for row in self.rows[-2:])
+        if now < reach.FORECAST_FROM or now.bit_length() == before.bit_length():
+            return None
+        bonds = list(map(_largest_bond, self.rows))
+        return reach.forecast(self.problem.stepper, self.last, self.problem.t, bonds)
+
+    def first_doubts(self, names: Iterable[str] = ()) -> dict[str, int]:
+        """For these variables, or those asked for, the first recorded step that has no verdict."""
         doubts = {}
-        for name in self.problem.asked_for:
+        for name in names or self.problem.asked_for:
+            measured = self.problem.yardsticks[name].derived_from or name
             later = range(self.trusted.get(name, 0) + 1, self.t + 1)
-            if (t := next((t for t in later if name in self.rows[t]), None)) is not None:
+            if (t := next((t for t in later if measured in self.rows[t]), None)) is not None:
                 doubts[name] = t
         return doubts
 
@@ -61,3 +96,14 @@ class Attempt:
             if name in data:  # its first recorded time may still lie ahead
                 data[name].attrs[VERDICT] = last
         return data
+
+    def _warn_at_first_doubt(self, row: Row) -> None:
+        size, when = self.problem.size, self.problem.circuit.clock.when
+        for observable in self.problem.recording.asked:
+            doubt = observable.warning(row, size)
+            if doubt and not any(observable.warning(x, size) for x in reversed(self.rows)):
+                warn(f"From {when(self.t + 1)}: {doubt}", TruncationWarning)
+
+
+def _largest_bond(row: Row) -> int:
+    return int(row["bond_dim"].values.max())

@@ -13,6 +13,7 @@ from ..inputs.settings import Settings
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.disorder import warn_if_correlated
 from ..model.circuits.names import Request
+from ..model.circuits.refining import check_automatic_steps
 from ..model.circuits.varying import as_circuit
 from ..model.gates.ensemble import check_stationary, checked_ensemble
 from ..model.operators.captions import operator_caption
@@ -59,6 +60,7 @@ def _built(settings: Settings, in_sweep: bool) -> Problem:
     uses_seed = circuit_caption is not None and circuit_caption.seed is not None
     if settings.seed is not None and not in_sweep and not uses_seed:
         warn(f"seed = {settings.seed} changes nothing for this circuit.", UserWarning)
+    check_automatic_steps(circuit, settings.tolerance)
     picture.check(settings, circuit)
     q, name = circuit.q, picture.operator_name(settings.operator)
     operator, start = picture.first_operator(settings, q)
@@ -160,7 +162,8 @@ def _suits(picture: Picture, settings: Settings, q: int) -> bool:
 def _recording(problem: Problem, record: object) -> Problem:
     t, first = problem.t, Snapshot(problem.initial)
     check_size(problem, t)  # before the cone is walked
-    problem = replace(problem, recording=Recording.of(record, t, problem.scope(t)))
+    recording = Recording.of(record, t, problem.scope(t)).within(problem.settings.tolerance)
+    problem = replace(problem, recording=recording)
     for observable in problem.recording.asked:
         if observable.bytes_needed(first.chain):  # try it now, rather than when its time comes
             observable.measure(problem.stepper.operator(first), first)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from ..analysis.trust import Yardstick, largest_gap
 from ..analysis.variables import clock_of
+from ..analysis.verdicts import Yardstick, largest_gap
 from ..mpo.operator import Operator
 from ..support.aliases import HasData
 from ..support.rounding import STEP_ROUNDING

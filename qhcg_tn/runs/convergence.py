@@ -1,60 +1,80 @@
-"""Repeat a run at tighter settings, until the repeat is able to expose its errors."""
+"""A convergence check: the search in which the looser attempt is the user's run, and stays so."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from ..analysis import trust
-from ..analysis.variables import setting
+from ..analysis.verdicts import Rule, compare
+from ..model.circuits.refining import trotter_step
 from ..support.aliases import HasData
+from .attempt import Attempt
 from .problem import Problem
+from .search import Search, rung_below
 
-_ATTEMPTS = 4
-_FURTHER = 1e4  # by which each later attempt lowers the cutoff
-SMALLEST_CUTOFF = 1e-28  # Schmidt weights below this are rounding
-
-
-class Tighter(NamedTuple):
-    """The user's wishes for the repeat. None leaves a setting to the check."""
-
-    cutoff: float | None
-    max_bond: int | None
-    halve_step: bool
+_MOST_REPEATS = 4
+_FURTHER = 1e4  # by which a repeat that kept hardly more is followed by a lower cutoff
 
 
-def check(
-    problem: Problem,
-    data: xr.Dataset,
-    tolerance: float,
-    wishes: Tighter,
-    evolve: Callable[[Problem], HasData],
-) -> trust.Convergence:
-    """Compare `data` with repeats of its problem, tightening what the user left to the check."""
-    cutoff, max_bond, halve_step = wishes
-    tighter, yardsticks = problem.stepper.truncation.tightened(cutoff, max_bond), problem.yardsticks
-    repeat = problem.with_settings(t=int(data.t[-1]))
-    repeat = _with_half_step(repeat) if halve_step else repeat
-    for _ in range(_ATTEMPTS):
-        reference = evolve(repeat.with_settings(cutoff=tighter.cutoff, max_bond=tighter.max_bond))
-        found = _at_even_steps(reference.data) if repeat.t > data.t[-1] else reference.data
-        trusted, differences, withheld = trust.compare(data, found, tolerance, yardsticks)
-        curable = [name for name, reason in withheld.items() if reason not in trust.INCURABLE]
-        open_ones = [name for name in curable if yardsticks[name].worth_a_repeat]
-        if not open_ones or found.status != "finished":
-            break
-        doubtful = min(trusted[name] for name in open_ones) + 1
-        binds = setting(found, "max_bond_binds_from", np.inf) <= doubtful
-        if binds and max_bond is None and tighter.max_bond:
-            tighter = replace(tighter, max_bond=2 * tighter.max_bond)
-        elif not binds and cutoff is None and tighter.cutoff > SMALLEST_CUTOFF:
-            tighter = tighter.checked(tighter.cutoff / _FURTHER, tighter.max_bond)
-        else:
-            break
-    trusted, clock = trust.with_bond_dim(trusted, data), problem.circuit.clock
-    return trust.Convergence(trusted, differences, tolerance, reference, withheld, clock)
+class Check(Search):
+    """Its one attempt is the latest repeat. A setting that the user gave is not tightened."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        data: xr.Dataset,
+        tolerance: float,
+        cutoff: float | None = None,
+        max_bond: int | None = None,
+        halve_step: bool = False,
+    ) -> None:
+        self._problem, self._data, self._tolerance = problem, data, tolerance
+        self._given, self._repeats = (cutoff, max_bond), 1
+        tighter = problem.stepper.truncation.tightened(cutoff, max_bond)
+        repeat = problem.with_settings(
+            t=int(data.t[-1]), tolerance=None, cutoff=tighter.cutoff, max_bond=tighter.max_bond
+        )
+        repeat = _with_half_step(repeat) if halve_step else repeat.with_finer_step()
+        self._stride = 2 if repeat.t > data.t[-1] else 1  # steps of the repeat in one of the run
+        super().__init__([Attempt.begun(repeat)], is_repeat=True)
+
+    def judge(self) -> None:
+        repeat = self.shown
+        found = _at_even_steps(repeat.data()) if self._stride == 2 else repeat.data()
+        gates = self._stride * repeat.problem.gates_per_step
+        self.verdicts = compare(self._data, found, self._tolerance, self._problem.yardsticks, gates)
+
+    def result(self, reference: HasData) -> trust.Convergence:
+        verdicts, circuit = self.verdicts.items(), self._problem.circuit
+        is_same_step = trotter_step(self.shown.problem.circuit) == (step := trotter_step(circuit))
+        return trust.Convergence(
+            trust.with_bond_dim({name: x.last for name, x in verdicts}, self._data),
+            xr.Dataset({name: x.gap for name, x in verdicts if x.gap is not None}),
+            self._tolerance,
+            reference,
+            {k: x.broken.value for k, x in verdicts if x.broken and x.broken != Rule.AGREEMENT},
+            circuit.clock,
+            step if is_same_step else None,
+        )
+
+    def _following(self) -> Sequence[Attempt]:
+        """A difference is an answer. Only agreement that proves nothing needs another repeat."""
+        repeat, (cutoff, max_bond) = self.shown, self._given
+        if repeat.t < repeat.problem.t or self._repeats == _MOST_REPEATS:
+            return []
+        lower, larger = repeat.cutoff, repeat.max_bond
+        for verdict in (x for k, x in self.verdicts.items() if k in self._problem.asked_for):
+            if 0 < (repeat.last.limited_from or 0) <= self._stride * (verdict.last + 1):
+                if verdict.broken is Rule.CLEARLY_TIGHTER and max_bond is None:
+                    larger = 2 * (repeat.max_bond or 0)
+            elif verdict.broken in (Rule.CLEARLY_TIGHTER, Rule.NO_SLOW_LOSS) and cutoff is None:
+                factor = _FURTHER if verdict.broken is Rule.CLEARLY_TIGHTER else 2
+                lower = min(lower, rung_below(min(repeat.cutoff / factor, verdict.safe_cutoff)))
+        self._repeats += 1
+        if (lower, larger) == (repeat.cutoff, repeat.max_bond):
+            return []
+        return [Attempt.begun(repeat.problem.with_settings(cutoff=lower, max_bond=larger))]
 
 
 def _with_half_step(problem: Problem) -> Problem:

@@ -9,6 +9,7 @@ from .._version import __version__
 from ..analysis.errors import moving_weight, whole_error
 from ..analysis.variables import CLOCKS, clock_attributes
 from ..engines.snapshot import Snapshot
+from ..model.circuits import refining
 from ..support.rounding import gathered_rounding
 from .observables.observable import Scope
 from .problem import Problem
@@ -95,6 +96,8 @@ def _attributes(problem: Problem, data: xr.Dataset, last: Snapshot) -> dict[str,
         "moving_share": moving if moving < 1 - 1e-12 else None,
         "max_bond_binds_from": last.limited_from,
         "cutoff_swallows_from": last.swallowed_from,
+        "trotter_step": refining.trotter_step(circuit),
+        "chosen_substeps": refining.chosen_substeps(circuit),
     }
     if circuit.sites is not None:
         ends = problem.picture.ends_met(data, last, circuit, problem.central_cut)

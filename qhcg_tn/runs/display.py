@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from ..analysis.trust import holding
 from ..analysis.variables import at_cut, clock_of, first_end
 from ..inputs.settings import ABOUT, LABELLED
 from ..support.summaries import Summary
-from .tolerance import holding
 
 # heading, variable, format
 _COLUMNS = [

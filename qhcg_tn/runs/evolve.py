@@ -53,6 +53,6 @@ def evolve_steps(settings: Settings) -> Iterator[Operator]:
 
     def operators() -> Iterator[Operator]:  # nested, so that bad arguments fail at the call
         yield problem.operator_at(first := Snapshot(problem.initial))
-        yield from map(problem.operator_at, snapshots(problem.stepper, first, problem.t))
+        yield from map(problem.operator_at, snapshots(problem.stepper, first, problem.t, problem.t))
 
     return operators()

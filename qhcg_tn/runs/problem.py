@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ..analysis.trust import Yardstick
+from ..analysis.verdicts import Yardstick
 from ..engines.block_engine import BlockStepper
 from ..engines.origin import Origin
 from ..engines.pictures import PICTURES, Picture
@@ -13,6 +13,7 @@ from ..engines.quimb_engine import QuimbStepper
 from ..engines.snapshot import Snapshot
 from ..engines.stepper import Stepper
 from ..inputs.settings import ENGINES, Settings
+from ..model.circuits import refining
 from ..model.circuits.circuit import Circuit
 from ..model.gates.ensemble import Ensemble, density_of
 from ..model.operators.captions import operator_caption
@@ -118,12 +119,53 @@ class Problem:
         """The variables that must meet a tolerance. The others only come with them."""
         return [name for name, yardstick in self.yardsticks.items() if yardstick.worth_a_repeat]
 
+    @cached_property
+    def gates_per_step(self) -> float:
+        """The mean number of times that one step splits a bond. DAOE splits each bond once."""
+        layers = (layer for step in range(self.t) for layer in self.circuit.layers(step))
+        gates = sum((layer.width - 1) / layer.stride for layer in layers) / max(self.t, 1)
+        return gates + ("daoe_length" in self.circuit.parameters)
+
+    @property
+    def knows_exact_osee(self) -> bool:
+        return self.circuit.model == "hardcore" and self.matrix is not None
+
     def scope(self, t: int) -> Scope:
         cone = collections.deque(self.circuit.cones(self.initial.sites, t), maxlen=1)[0]
         return Scope(self.circuit.q, cone, self.circuit.sites, self.circuit)
 
     def with_settings(self, **changes: Any) -> "Problem":
         return replace(self, settings=replace(self.settings, **changes).checked())
+
+    def with_substeps(self, count: int | None) -> "Problem":
+        """With this number for `substeps="auto"`, which widens the cone of the gates."""
+        if (circuit := refining.with_substeps(self.circuit, count)) is self.circuit:
+            return self
+        problem = replace(self, circuit=circuit)
+        if (count or 0) < (refining.chosen_substeps(self.circuit) or 0):
+            return problem
+        given = {"state": None, "extra": None}
+        return replace(
+            problem, recording=self.recording.continued(problem.scope(self.t), (), given)
+        )
+
+    def with_finer_step(self) -> "Problem":
+        """With twice the automatic substeps, if there are any that matter."""
+        count = refining.chosen_substeps(self.circuit)
+        return (
+            self.with_substeps(count and 2 * count)
+            if refining.can_be_refined(self.circuit)
+            else self
+        )
+
+    def with_resolved_steps(self) -> "Problem":
+        """With the fewest automatic substeps from which their error can be judged."""
+        if not refining.can_be_refined(self.circuit):
+            return self
+        own = self.initial.sites
+        reach = self.circuit.expected_sites(len(own), self.t)
+        sites = self.circuit.sites or range(own.start - reach // 2, own.stop + reach // 2)
+        return self.with_substeps(refining.fewest_substeps(self.circuit, sites))
 
     def on_other_engine(self) -> "Problem":
         (engine,) = set(ENGINES) - {self.settings.engine}

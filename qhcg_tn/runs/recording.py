@@ -28,7 +28,8 @@ _OTHER_NAMES = """time time_sample dt periods stride status problem reused key c
     rank tmpa_dim rank_observed osee_bound_light_cone osee_bound_tmpa osee_bound_rank
     osee_bound_observed cuts left_end_from right_end_from moving_share rounding_error
     gamma daoe_length correlation_variance trusted_until format_version
-    tolerance_missed_from chosen_cutoff disorder_name disorder_site disorder_drawn"""
+    tolerance_missed_from chosen_cutoff chosen_substeps trotter_step
+    disorder_name disorder_site disorder_drawn"""
 _GROUPS = ("setup", "initial", "state", "seal")  # of a run's file, which lie beside its variables
 
 
@@ -48,6 +49,9 @@ class Recording:
             )
         times = None if record.times is None else checked_times(record.times, 0, t)
         return cls(_kept_apart(filter(None, found)), times)
+
+    def within(self, tolerance: float | None) -> "Recording":
+        return replace(self, asked=tuple(x.within(tolerance) for x in self.asked))
 
     @property
     def observables(self) -> tuple[Observable, ...]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..analysis.trust import Convergence, trusted_until
+from ..analysis.trust import Convergence, holding, trusted_until
 from ..engines.snapshot import Snapshot
 from ..inputs import fields, names
 from ..inputs.settings import Settings, running_names
@@ -26,7 +25,6 @@ from ..support import checks, interrupts
 from ..support.aliases import Array, AxesRow, CircuitLike, Cut, Integers, PathLike, StateLike
 from ..support.files import as_path, write_atomically
 from ..support.notices import IncompleteWarning, TruncationWarning, warn
-from ..support.progress import progress_bar
 from ..support.summaries import Summarised, Summary
 from ..support.threads import serial_blas
 from . import convergence, display
@@ -38,38 +36,35 @@ from .files.checkpoints import Checkpoints
 from .observables.extra import Function
 from .problem import Problem
 from .recording import checked_times
-from .rows import Row
-from .steps import snapshots
-from .tolerance import best, first_attempt, holding, pursue
+from .search import Search
 
 
 def begin(problem: Problem) -> Run:
-    return Run([first_attempt(problem)])
+    return Run(Search.begun(problem))
 
 
 def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
     """A stored run. A `problem` that is known to be the same brings its functions and labels."""
-    run, data = Run(stored.attempts()), stored.data
+    run, data = Run(stored.search()), stored.data
     if problem is None:
         run.status, run._fresh = data.status, False
         run._stored = None if stored.problem.circuit.has_layers else netcdf.unstamped(data)
     else:
         run._problem = problem
         if problem.settings.tolerance is None:  # a check that its user made is no part of a case
-            run._shown.trusted = {}
+            run._attempts.keep_verdict({})
     return run
 
 
 def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
-    others = [(x.last, x.data(theory=False)) for x in run._attempts if x is not run._shown]
+    others = [(x.last, x.data(theory=False)) for x in run._attempts.others]
     return storage.to_bytes(run._problem, run._last, run._dataset(), *others)
 
 
 def _repeat(problem: Problem, t: int | None, options: dict[str, Any]) -> Run:
-    again = begin(problem.with_settings(tolerance=None))
-    again._is_repeat = True
-    return again.extend(t, **options)
+    first = Attempt.begun(problem.with_settings(tolerance=None))
+    return Run(Search([first], is_repeat=True)).extend(t, **options)
 
 
 def run_file(path: Path) -> Path:
@@ -99,10 +94,9 @@ class Run(Summarised):
             checkpoint, "running".
     """
 
-    def __init__(self, attempts: Sequence[Attempt]) -> None:
-        self._attempts = list(attempts)  # one, or under a tolerance two, with the tighter last
+    def __init__(self, attempts: Search) -> None:
+        self._attempts = attempts
         self.status = "finished"
-        self._is_repeat = False  # of another run, as a check on it
         self._fresh = True  # whether the problem was built just now, and needs no check
         self._stored: xr.Dataset | None = None  # for a circuit that its file could not rebuild
 
@@ -243,14 +237,11 @@ class Run(Summarised):
         """
         tolerance = checks.real_number("tolerance", tolerance, low=0)
         self._bring_back(options.pop("gate", None), options.pop("extra", None))
-        tighter = convergence.Tighter(cutoff, max_bond, bool(halve_step))
-        result = convergence.check(
-            self._problem, self._dataset(), tolerance, tighter, lambda x: _repeat(x, None, options)
-        )
-        if self._problem.settings.tolerance in (None, tolerance):
-            checked = self._shown
-            for attempt in self._attempts:  # no other may now come to the fore
-                attempt.trusted = result.trusted_until if attempt is checked else {}
+        wishes = cutoff, max_bond, bool(halve_step)
+        check = convergence.Check(self._problem, self._dataset(), tolerance, *wishes)
+        result = check.result(Run(check).extend(**options))  # type: ignore[arg-type]
+        if self._attempts.tolerance in (None, tolerance):
+            self._attempts.keep_verdict(result.trusted_until)
             vars(self).pop("data", None)
         return result
 
@@ -275,21 +266,16 @@ class Run(Summarised):
         return display.summary(self.data)
 
     @property
-    def _shown(self) -> Attempt:
-        return best(self._attempts)
-
-    @property
     def _last(self) -> Snapshot:
-        return self._shown.last
+        return self._attempts.shown.last
 
     @property
     def _problem(self) -> Problem:
-        return self._shown.problem
+        return self._attempts.shown.problem
 
     @_problem.setter
     def _problem(self, problem: Problem) -> None:
-        for attempt in self._attempts:
-            attempt.take_up(problem)
+        self._attempts.take_up(problem)
 
     def _is_unfinished(self, t: int) -> bool:
         return t > self.t or (
@@ -300,15 +286,11 @@ class Run(Summarised):
         return self._problem.circuit.clock.when(step)
 
     def _advance(self, checkpoints: Checkpoints) -> None:
-        self.status, problem, missed = "running", self._problem, ""
-        advance = functools.partial(self._advance_one, checkpoints)
+        self.status = "running"
         try:
             checkpoints.at_start()
             with serial_blas():
-                if problem.settings.tolerance is None:
-                    advance(self._shown, problem.t)
-                else:
-                    missed = pursue(self._attempts, problem.settings.tolerance, advance)
+                self._attempts.advance(lambda step: checkpoints.after_step(self._when(step)))
             self.status = "finished"
         except BaseException as stop:
             self.status = "failed" if isinstance(stop, Exception) else "interrupted"
@@ -319,29 +301,8 @@ class Run(Summarised):
             for cached in ("data", "operator"):
                 vars(self).pop(cached, None)
             checkpoints.at_end(self._when(self.t), self.status == "finished")
-        if missed:
+        if missed := self._attempts.why_missed():
             warn(f"{holding(self.data)}, as {missed}.", TruncationWarning)
-
-    def _advance_one(self, checkpoints: Checkpoints, attempt: Attempt, t: int) -> None:
-        problem, is_judged = attempt.problem, attempt.problem.settings.tolerance is not None
-        note = f"cutoff {attempt.cutoff:g}, " if is_judged else ""
-        step_name = problem.circuit.clock.step_name
-        with progress_bar(problem.settings.progress, attempt.t, t, step_name) as bar:
-            for last in snapshots(problem.stepper, attempt.last, t, is_judged):
-                row = problem.row(last)
-                if not (is_judged or self._is_repeat):  # the advice would be to make a repeat
-                    self._warn_at_first_doubt(row)
-                attempt.rows[last.t :], attempt.last = [row], last
-                bar.set_postfix_str(f"{note}bond {row['bond_dim'].values.max()}", refresh=False)
-                bar.update()
-                checkpoints.after_step(self._when(last.t))
-
-    def _warn_at_first_doubt(self, row: Row) -> None:
-        size, rows = self._problem.size, self._shown.rows
-        for observable in self._problem.recording.asked:
-            doubt = observable.warning(row, size)
-            if doubt and not any(observable.warning(x, size) for x in reversed(rows)):
-                warn(f"From {self._when(self.t + 1)}: {doubt}", TruncationWarning)
 
     def _continued(
         self, problem: Problem, gate: CircuitLike | None, times: tuple[int, ...], **given: object
@@ -356,7 +317,7 @@ class Run(Summarised):
         recording = problem.recording
         if recording.asked or times:
             recording = recording.continued(problem.scope(t), times, given)
-        row = self._shown.rows[self.t]
+        row = self._attempts.shown.rows[self.t]
         if given["extra"] and recording.reproduces(row, self.operator) is False:
             raise ValueError("extra must be the functions that this run began with, but it differs")
         return replace(problem, recording=recording)
@@ -383,7 +344,7 @@ class Run(Summarised):
         if self._stored is not None and not self._problem.circuit.has_layers:
             return self._stored.copy(deep=True)
         unfinished = {} if self.status == "finished" else {"t_requested": self._problem.t}
-        return self._shown.data().assign_attrs(unfinished, status=self.status)
+        return self._attempts.shown.data().assign_attrs(unfinished, status=self.status)
 
 
 def _extend_parameters() -> list[inspect.Parameter]:

@@ -30,6 +30,8 @@ _BY_CASE = {
     "operator_norm": np.nan,
     "cutoff_swallows_from": np.nan,
     "tolerance_missed_from": np.nan,
+    "trotter_step": np.nan,
+    "chosen_substeps": np.nan,
     "left_end_from": np.nan,
     "right_end_from": np.nan,
 }

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..analysis.trust import verdicts
 from ..earlier_releases.keys import function_keys
 from ..engines.snapshot import Snapshot
 from ..model.circuits.stored import GateSums
@@ -72,7 +73,9 @@ class Store:
                 continue
             done = run.last.t == problem.t and run.data.status == "finished"
             if done and path.parent == self.folder:
-                return Found(path.stem, opened(run, problem).data)
+                data = opened(run, problem).data
+                if verdicts(data) == verdicts(run.data) or problem.settings.tolerance is None:
+                    return Found(path.stem, data)  # else the present rules call for a lower cutoff
             with suppress(OSError):
                 head_start = path.read_bytes()
             if path != self._file(key):  # the candidates come with the latest first

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 from qhcg_tn.analysis.seeds import mean_over_seeds
-from qhcg_tn.analysis.trust import Yardstick, compare, largest_gap, trusted_until, with_bond_dim
+from qhcg_tn.analysis.trust import trusted_until, with_bond_dim
+from qhcg_tn.analysis.verdicts import Rule, Yardstick, compare, largest_gap
 
 T = np.arange(5)
 RISING = np.array([0, 0.005, 0.009, 0.02, 0.005])  # which passes 0.01 at t = 3
@@ -17,23 +18,28 @@ def run(about=None, **variables):
     return xr.Dataset({k: ("t", x + 0.0 * T) for k, x in variables.items()}, {"t": T}, about)
 
 
-def verdict(first=None, second=None, about=None, tolerance=1e-3, x=1, **yardstick):
+def verdict(first=None, second=None, about=None, tolerance=1e-3, x=1, gates=1, **yardstick):
     """Until when `x` is trusted and why no longer. By default the repeat dropped a hundredth."""
+    about = {"cutoff": 1e-20} | (about or {})
     data = run(about, **{"x": x} | (first or {}))
     repeat = run(about, **{"x": x, "discarded_weight": 1e-5} | (second or {}))
-    yardsticks = {"osee": Yardstick(1), "x": Yardstick(**{"unit": 1, "degree": 1} | yardstick)}
-    trusted, _, withheld = compare(data, repeat, tolerance, yardsticks)
-    return trusted["x"], withheld.get("x", "")
+    yardsticks = {"x": Yardstick(**{"unit": 1, "degree": 1} | yardstick)}
+    found = compare(data, repeat, tolerance, yardsticks, gates)["x"]
+    return found.last, found.broken
 
 
-TRUSTED, NO_BETTER = (4, ""), {"discarded_weight": 8e-4}
-HARDLY = 0, "the repeat kept hardly more than the run"
+TRUSTED, NO_BETTER = (4, None), {"discarded_weight": 8e-4}
+HARDLY = 0, Rule.CLEARLY_TIGHTER
+STEADY = {"discarded_weight": 1e-4 * T}  # far more in each step than one bond can have dropped
 
 
 def test_trust_ends_at_the_first_disagreement():
     assert verdict() == TRUSTED
-    assert verdict({"x": 1 + RISING / 10}) == (2, "")
-    assert verdict({"x": 2}, NO_BETTER) == (0, "")  # a difference needs no further reason
+    assert verdict({"x": 1 + RISING / 10}) == (2, Rule.AGREEMENT)
+    assert verdict({"x": 2}, NO_BETTER) == (
+        0,
+        Rule.AGREEMENT,
+    )  # a difference needs no further reason
 
 
 def test_trust_ends_at_the_first_doubt():
@@ -43,7 +49,7 @@ def test_trust_ends_at_the_first_doubt():
 def test_a_repeat_that_kept_hardly_more_proves_nothing():
     assert verdict(second=NO_BETTER) == HARDLY
     assert verdict(second={"discarded_weight": 4e-4}) == TRUSTED
-    assert verdict(second={"discarded_weight": 4e-4}, order=0.2) == HARDLY
+    assert verdict(second={"discarded_weight": 4e-4}, renyi_index=0.2) == HARDLY
     assert verdict(second=NO_BETTER, by_agreement=True) == TRUSTED
 
 
@@ -54,25 +60,64 @@ def test_a_later_agreement_speaks_for_what_both_dropped_early():
     assert verdict(rising, x=np.where(T == 3, np.nan, 1)) == HARDLY  # nor one without values
 
 
-def test_a_faint_signal_could_lie_in_what_the_repeat_dropped():
-    unseen = 0, "the repeat dropped more weight than this observable sees"
-    assert verdict(x=0.01) == verdict(about={"moving_share": 1e-4}) == unseen
-    assert verdict(x=0.02) == verdict(x=0.02**2, degree=2) == TRUSTED
-    assert verdict(x=0.01, by_agreement=True) == TRUSTED
-    assert verdict(x=1e-15) == TRUSTED  # it vanishes, as by a symmetry
-    # No observable sees more than the whole operator.
-    assert verdict({"discarded_weight": 1}, {"discarded_weight": 0.1}, x=100) == unseen
+def slow(cutoff, second=STEADY, about=None, **options):
+    """The last step before a slow process could be lost."""
+    last, broken = verdict(None, second, {"cutoff": cutoff} | (about or {}), **options)
+    assert broken is (None if last == 4 else Rule.NO_SLOW_LOSS)
+    return last
 
 
-def test_a_frozen_repeat_proves_nothing():
-    found = verdict(about={"cutoff_swallows_from": 3})
-    assert found == (2, "the cutoff swallowed whole steps of the repeat too")
+def test_amplitudes_below_the_cutoff_add_up_over_the_gates():
+    assert slow(1e-7) == 3  # N √cutoff ≤ tolerance
+    assert slow(1e-7, gates=2) == 1
+    assert slow(1e-5, about={"max_bond_binds_from": 1}, by_agreement=True) == 3
+    assert slow(1e-5, degree=2) == slow(1e-5, degree=None) == 3  # N² cutoff ≤ tolerance / 10
+    assert slow(1e-7, degree=None, needs_every_step=True) == 3
+    assert slow(1e-9, degree=None, renyi_index=0.5) == 3
+
+
+def test_a_faint_signal_could_lie_in_what_both_dropped():
+    assert slow(1e-11, x=0.01) == slow(1e-9, x=0.01**2, degree=2) == 3
+    assert slow(1e-7, x=100) == 3  # no observable sees more than the whole operator
+    assert slow(1e-7, x=1e-15) == 3  # it vanishes, as by a symmetry
+    assert slow(1e-8, about={"moving_share": 1e-4}) == 3  # the cutoff is lowered 1000 times
+
+
+def test_what_was_really_dropped_counts_if_it_is_less_or_if_the_limit_binds():
+    assert slow(1e-3, {"discarded_weight": 1e-7 * T}) == 3
+    assert slow(1e-3, {"discarded_weight": 1e-7 * T}, gates=4) == 1
+    assert slow(1e-20, about={"max_bond_binds_from": 3}) == 2
+
+
+def test_what_was_dropped_may_outlast_the_noise():
+    noisy = STEADY | {"moving_weight": 1, "norm": 0.1**T}
+    assert (slow(1e-9), slow(1e-9, noisy)) == (4, 2)
+
+
+def test_a_value_in_a_sector_sees_that_sector_alone():
+    def last(rare_value):
+        sectors = {"x": (("t", "k"), [[1, rare_value]] * 5), "p": (("t", "k"), [[1, 1e-4]] * 5)}
+        data = run({"cutoff": 1e-9}).assign(sectors)
+        repeat, yardsticks = (
+            data.assign(discarded_weight=1e-4 * data.t),
+            Yardstick(1, probability="p"),
+        )
+        return compare(data, repeat, 1e-3, {"x": yardsticks}, 1)["x"].last
+
+    assert (last(0), last(np.nan)) == (3, 4)
+
+
+def test_a_tolerance_that_covers_the_trotter_step_needs_two_steps():
+    automatic = {"chosen_substeps": 2, "trotter_step": 0.1}
+    assert verdict({"x_error": 0}, about=automatic) == (0, Rule.FINER_STEP)
+    assert verdict(about={"trotter_step": 0.1}) == TRUSTED
 
 
 def test_rounding_grows_with_time_until_it_hides_what_moves():
     found = verdict({"truncation_error": 0}, about={"moving_share": 2.5e-11**2})
-    assert found == (2, "the part of the operator that moves is lost in rounding")
-    assert verdict(tolerance=0) == TRUSTED
+    assert found == (2, Rule.ABOVE_ROUNDING)
+    assert verdict({"truncation_error": 0}, tolerance=2.5e-14) == (2, Rule.ABOVE_ROUNDING)
+    assert verdict(second={"discarded_weight": 0}, tolerance=0)[0] == 4
 
 
 def test_a_small_bound_on_the_operator_needs_no_better_repeat():
@@ -80,7 +125,7 @@ def test_a_small_bound_on_the_operator_needs_no_better_repeat():
     assert verdict(small, NO_BETTER) == verdict(rounding, NO_BETTER, tolerance=0) == TRUSTED
     assert verdict({"truncation_error": 5e-5}, NO_BETTER) == HARDLY
     assert verdict(small, NO_BETTER, x=0.1) == HARDLY
-    assert verdict(small, NO_BETTER, order=0.2) == verdict(small, NO_BETTER, unit=0) == HARDLY
+    assert verdict(small, NO_BETTER, renyi_index=0.2) == verdict(small, NO_BETTER, unit=0) == HARDLY
     assert verdict(rounding, NO_BETTER, {"moving_share": 1e-12}, tolerance=0) == HARDLY
 
 
@@ -88,12 +133,14 @@ def test_the_own_bound_of_either_run_settles_it():
     assert verdict({"x_error": 1e-4}, NO_BETTER) == TRUSTED
     assert verdict(second=NO_BETTER | {"x_error": 1e-4}) == TRUSTED
     assert verdict({"x_error": 1e-2}, NO_BETTER) == HARDLY
+    assert verdict({"x_error": 1e-4}, NO_BETTER, has_bound=False) == HARDLY
 
 
 def test_what_the_repeat_did_not_reach_is_not_trusted():
     yardsticks = {"osee": Yardstick(1), "x": Yardstick(1)}
-    repeat = run(discarded_weight=0).drop_vars("x").isel(t=slice(3))
-    assert compare(run(), repeat, 1e-3, yardsticks)[0] == {"osee": 2, "x": 0}
+    repeat = run({"cutoff": 0}, discarded_weight=0).drop_vars("x").isel(t=slice(3))
+    found = compare(run(), repeat, 1e-3, yardsticks, 1)
+    assert (found["osee"].last, found["x"].last) == (2, 0)
 
 
 def test_the_bond_dimension_is_not_trusted_once_its_limit_binds():

@@ -27,7 +27,8 @@ def test_a_frozen_run_warns_and_is_trusted_only_while_it_is_right():
     assert verdict.reference.data.cutoff < 1e-6
     fixed = run.check_convergence(1e-3, cutoff=1e-6)
     assert fixed.trusted_until["osee"] == fixed.trusted_until["correlation"] == 0
-    assert "swallowed whole steps" in repr(fixed)
+    assert fixed.trusted_until["correlation_variance"] < 60
+    assert "hardly more" in repr(fixed)
 
 
 def test_the_right_values_of_the_frozen_run():
@@ -184,7 +185,7 @@ def test_the_heisenberg_chain_is_not_called_diffusive():
     circuit, record = qh.circuits.trotter("XX + YY + ZZ", 0.1), qh.Record(correlation=Z)
     run = qh.evolve(circuit, Z, time=2, max_bond=32, record=record)
     trusted, found = run.check_convergence(0.01).trusted_until, qh.transport(run)
-    assert found.variance.t_sample[-1] == trusted["correlation_variance"] < trusted["correlation"]
+    assert found.variance.t_sample[-1] == trusted["correlation_variance"] < run.t
     assert found.diffusion_constant is None
 
 

@@ -1,5 +1,6 @@
 """What a convergence check holds each variable against, and when it repeats the run once more."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 from unittest import mock
 
@@ -19,14 +20,21 @@ def checked(run, doctored, cutoff=None, max_bond=None, halve_step=False):
     """
     data = run.data.drop_vars([x for x in run.data if x.endswith(("_error", "_bound"))])
     data = data.assign(truncation_error=0.1 + 0 * data.t, discarded_weight=1e-3 + 0 * data.t)
-    asked = []
+    asked, check = [], convergence.Check(run._problem, data, 1e-3, cutoff, max_bond, halve_step)
 
-    def evolve(problem):
-        asked.append((problem.settings.cutoff, problem.settings.max_bond))
-        return SimpleNamespace(data=doctored(data))
+    def steps(attempt, t, **_):
+        asked.append((attempt.cutoff, attempt.max_bond))
+        about = doctored(data).attrs
+        attempt.last = replace(attempt.last, t=t - (about["status"] != "finished"))
+        attempt.last = replace(attempt.last, limited_from=about.get("max_bond_binds_from"))
+        return []
 
-    wishes = convergence.Tighter(cutoff, max_bond, halve_step)
-    return convergence.check(run._problem, data, 1e-3, wishes, evolve), asked
+    def repeated(attempt):
+        return doctored(data).assign_attrs(cutoff=attempt.cutoff)
+
+    with mock.patch.multiple(convergence.Attempt, steps=steps, data=repeated):
+        check.advance(print)
+    return check.result(SimpleNamespace(data=data)), asked
 
 
 def tight(data):
@@ -53,7 +61,7 @@ def test_an_open_verdict_tightens_what_binds_and_is_free(about, wishes, cutoffs,
 
 def test_the_cutoff_is_not_lowered_beyond_rounding():
     _, asked = checked(qh.evolve(XXZ, Z, 2, 1e-23), lambda data: data)
-    np.testing.assert_allclose([cutoff for cutoff, _ in asked], [1e-25, 1e-29])
+    np.testing.assert_allclose([cutoff for cutoff, _ in asked], [1e-25, 1e-28])
 
 
 @pytest.mark.parametrize("name", ["expectation", "average"])
@@ -73,17 +81,18 @@ def test_the_variance_is_judged_by_agreement_alone():
     )
 
 
-@pytest.mark.parametrize("name", ["correlation_variance", "identity_weight"])
-def test_some_variables_call_for_no_further_repeat(name):
-    def frozen(data):
+def test_the_identity_calls_for_no_further_repeat():
+    name = "identity_weight"
+
+    def no_better(data):
         """Its own bound settles every other variable."""
         others = set(run._problem.yardsticks) - {name}
         bounds = {f"{other}_error": 0 * data.t for other in others}
-        return data.assign(bounds).assign_attrs(cutoff_swallows_from=1)
+        return data.assign(bounds)
 
     run = qh.evolve(XXZ, Z, 2, record=qh.Record(correlation=Z, weights=True))
     with mock.patch.object(trust, "_osee_error", lambda data: data.osee_error):
-        found, asked = checked(run, frozen)
+        found, asked = checked(run, no_better)
     assert (list(found.withheld), len(asked)) == ([name], 1)
 
 
@@ -105,10 +114,12 @@ def test_the_scale_of_each_difference():
 
 def test_half_steps_are_counted_in_whole_ones():
     def halved(data):
-        twice = tight(data)[["osee", "discarded_weight"]].isel(t=[0, 1, 1, 2, 2, 3, 3])
-        return twice.assign_coords(t=range(7)).assign_attrs(cutoff_swallows_from=5)
+        twice = data[["osee"]].isel(t=[0, 1, 1, 2, 2, 3, 3]).assign_coords(t=range(7))
+        return twice.assign(discarded_weight=4e-4 * (twice.t > 4)).assign_attrs(
+            max_bond_binds_from=5
+        )
 
     run = qh.evolve(qh.circuits.trotter("ZZ", 0.1), "X", 3)
     found, _ = checked(run, halved, halve_step=True)
     assert found.trusted_until["osee"] == 2
-    assert "swallowed" in found.withheld["osee"]
+    assert "slow process" in found.withheld["osee"]

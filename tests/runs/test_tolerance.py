@@ -6,9 +6,9 @@ from unittest import mock
 
 import numpy as np
 import pytest
-import scipy.linalg
 import xarray as xr
 from reference import XXZ, Dense, Z, embedded, entropy, haar, random_matrix
+from slow_processes import gentle, hermitian
 
 import qhcg_tn as qh
 from qhcg_tn import cli
@@ -20,20 +20,12 @@ from qhcg_tn.engines.stepper import Stepper
 from qhcg_tn.model.circuits.varying import as_circuit
 from qhcg_tn.model.gates.maps import sides
 from qhcg_tn.model.gates.unitaries import dense
-from qhcg_tn.runs import tolerance as search
+from qhcg_tn.runs import search
 
 CALLS = itertools.count()
 SITES = range(1, 7)
 ISING = qh.circuits.trotter("ZZ", 0.2, "X + 0.5 Z")
 SMALL = {"gate": ISING, "operator": "Z", "tolerance": 1e-3, "record": qh.Record(correlation="Z")}
-
-
-def hermitian(seed):
-    return (matrix := random_matrix(4, seed)) + matrix.conj().T
-
-
-def gentle(angle, seed):
-    return scipy.linalg.expm(-0.5j * angle * hermitian(seed))
 
 
 def seeded_circuit(seed):
@@ -119,7 +111,7 @@ def test_a_run_that_drops_nothing_is_not_repeated():
 
 
 def test_a_low_renyi_index_needs_a_lower_cutoff():
-    case = {"gate": XXZ, "operator": Z, "t": 7, "record": qh.Record(renyi=0.2)}
+    case = {"gate": XXZ, "operator": Z, "t": 7, "record": qh.Record(renyi=[0.2, 2])}
     run, exact = qh.evolve(**case, tolerance=0.01), qh.evolve(**case, cutoff=0)
     assert abs(run.data.renyi - exact.data.renyi).max() < 0.01
     assert run.data.cutoff < qh.evolve(XXZ, Z, 7, tolerance=0.01).data.cutoff / 100
@@ -170,6 +162,19 @@ def test_a_bond_limit_ends_the_search_and_the_run_says_where():
     assert (run.status, run.t, run.data.max_bond) == ("finished", 12, 16)
     assert run.data.max_bond_binds_from <= last == run.data.tolerance_missed_from - 1 < 12
     assert abs(run.data.osee - qh.evolve(XXZ, Z, last).data.osee).max() < 0.02
+
+
+def test_the_other_limit_is_low_enough_to_show_what_the_limit_does():
+    with pytest.warns(qh.TruncationWarning):
+        run = qh.evolve(XXZ, Z, 9, max_bond=16, tolerance=1e-2)
+    assert [x.max_bond for x in run._attempts.attempts] == [12, 16]
+
+
+def test_the_tolerance_is_missed_from_the_first_variable_that_misses_it():
+    with pytest.warns(qh.TruncationWarning):
+        run = qh.evolve(XXZ, Z, 11, max_bond=32, tolerance=1e-2, record=qh.Record(renyi=0.2))
+    last = run.trusted_until
+    assert run.data.tolerance_missed_from - 1 == last["renyi"] < last["osee"] < 11
 
 
 def test_agreement_alone_certifies_no_variance():
@@ -326,7 +331,7 @@ def test_each_case_of_a_sweep_has_its_own_verdict_and_the_mean_can_be_fitted(tmp
 
 def test_the_command_and_a_study_file_take_a_tolerance(tmp_path, capsys, monkeypatch):
     def printed(command):
-        with pytest.raises(SystemExit, match="0"):
+        with pytest.raises(SystemExit, match=r"^0$"):
             cli.main(command.split())
         return capsys.readouterr().out
 

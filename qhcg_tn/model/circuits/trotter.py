@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ...support.linalg import eigh, singular_values
 from ..gates.library import check_hermitian, exponential
 from ..gates.unitaries import Gate, dense, gate_matrix, width_of
 from ..text.captions import Caption, plain, with_parameters
+from ..text.reading import number
 from ..text.recipes import Request, named
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
@@ -45,10 +46,15 @@ from .terms import (
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))  # five second-order steps of these lengths make a fourth-order one
 _STAGES = {1: [1.0], 2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
 _GENERIC_ANGLE = 0.37  # a gate of this angle has no symmetry that its Hamiltonian lacks
-_MOST_SUBSTEPS = 10_000
+MOST_SUBSTEPS = 10_000
 _MOST_JUMP_STATES = 32  # beyond this a jump's channel takes minutes to compute
 _LONGEST_FORMULA = 40  # characters, beyond which a figure just calls it a Hamiltonian
-_KEYS = {"bond": ("bond", read_sum), "field": ("field", read_sum), "jumps": ("jumps", read_terms)}
+_KEYS = {
+    "bond": ("bond", read_sum),
+    "field": ("field", read_sum),
+    "jumps": ("jumps", read_terms),
+    "substeps": ("substeps", lambda _, text: text if text == "auto" else number("substeps", text)),
+}
 _Group = tuple[Dissipator | None, int]  # the jumps, or None for the Hamiltonian, and the offset
 
 
@@ -67,6 +73,7 @@ class Trotter(Captioned, kind="trotter"):
     order: int
     dt: float
     substeps: int = 1
+    automatic: bool = False  # then `substeps` is the present choice of a tolerance's search
     commuting: bool = False  # then the terms make one exact layer
     jumps: tuple[tuple[Term, ...], ...] = ()
     given: tuple[Term, ...] = ()
@@ -81,6 +88,8 @@ class Trotter(Captioned, kind="trotter"):
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
         about = {"kind": "trotter", "dt": self.dt, "order": self.order, "substeps": self.substeps}
         about["commuting"] = self.commuting
+        if self.automatic:  # the number is then a result, which the run's data hold
+            about["substeps"] = "auto"
         about["strengths"] = [x.description() for x in self._all_terms]
         if self.jumps:
             about["jumps"] = list(map(len, self.jumps))
@@ -93,6 +102,8 @@ class Trotter(Captioned, kind="trotter"):
         terms = tuple(itertools.islice(rest, len(matrices) - sum(counts)))
         jumps = tuple(tuple(itertools.islice(rest, count)) for count in counts)
         settings = {key: about[key] for key in ("dt", "order", "substeps", "commuting")}
+        if about["substeps"] == "auto":
+            settings |= {"substeps": 1, "automatic": True}
         return cls(q=q, terms=terms, jumps=jumps, **settings)
 
     @property
@@ -138,6 +149,8 @@ class Trotter(Captioned, kind="trotter"):
         noise = f" with the jumps {jumps}" if jumps else ""
         step, order = f", dt = {self.dt / self.substeps:g}", f", order {self.order}"
         substeps = f", {self.substeps} substeps" if self.substeps > 1 else ""
+        if self.automatic:
+            step, substeps = f", dt = {self.dt:g}", ", automatic substeps"
         label = f"the Hamiltonian of {' and '.join(names)}{noise}{step}{order}{substeps}"
         unusual_order = "" if self.order == 2 else order
         return Caption(label, plain(f"{_formula(names)}{noise}{step}{unusual_order}{substeps}"))
@@ -204,6 +217,17 @@ class Trotter(Captioned, kind="trotter"):
 
     def with_finer_step(self) -> Circuit:
         return replace(self, substeps=2 * self.substeps)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a step is one layer, which has no Trotter error."""
+        return len(self._schedule) == 1
+
+    def fastest_rate(self, sites: range) -> float:
+        """The widest spread of energies in one gate on these sites."""
+        is_uniform = all(x.strength is None for x in self.terms)
+        firsts = sites[: len(sites) - self._width + 1][: 2 * self._width if is_uniform else None]
+        return max((np.ptp(eigh(self._window(self.terms, x))[0]) for x in firsts), default=0.0)
 
     @cached_property
     def _width(self) -> int:
@@ -291,7 +315,7 @@ def trotter(
     field: MatrixLike | Terms | None = None,
     order: int = 2,
     *,
-    substeps: int = 1,
+    substeps: int | Literal["auto"] = 1,
     jumps: Iterable[Terms | MatrixLike] | Terms | MatrixLike = (),
 ) -> Circuit:
     """O(time) = exp(iH time) O exp(-iH time) for H = Σ bond(i, i+1) + Σ field(i), in steps of dt.
@@ -305,6 +329,8 @@ def trotter(
         order: 1, 2 or 4. The error at a fixed time falls as dt^order. For two-site terms a step has
             2, 3 or 11 layers.
         substeps: How many Trotter steps make one recorded step. Their half steps are merged.
+            With "auto", dt is the recorded step, and the run's `tolerance` divides it until the
+            results are those of the Hamiltonian itself.
         jumps: Lindblad operators L, each a `qh.term`, a matrix or a name that stands for one on
             every site. A rate γ is the strength √γ. They add Σ (L† O L - ½ {L†L, O}) to dO/dt.
 
@@ -331,13 +357,19 @@ def trotter(
         raise ValueError(f"dt must be positive, got {dt}; to go back in time, negate H")
     if (order := checks.whole_number("order", order)) not in _STAGES:
         raise ValueError(f"order must be 1, 2 or 4, got {order}")
-    substeps = checks.whole_number("substeps", substeps, 1, _MOST_SUBSTEPS)
+    automatic = isinstance(substeps, str) and substeps == "auto"
+    substeps = (
+        1
+        if automatic
+        else checks.whole_number('substeps, unless it is "auto",', substeps, 1, MOST_SUBSTEPS)
+    )
     return Trotter(
         q=q,
         terms=terms,
         order=order,
         dt=float(Clock(dt).time(substeps)),
         substeps=substeps,
+        automatic=automatic,
         commuting=isinstance(bond, Terms) and all_commute([x.matrix for x in terms], q),
         jumps=noise,
         given=given,

@@ -7,16 +7,21 @@ from ...support.linalg import eigh, singular_values
 from ..chain import Chain
 from ..closure import coefficients
 
-_DEFINITE = 1e-6  # variance of the charge, over the square of one site's range, that counts as none
+# The standard deviation of the charge, over one site's range, that counts as none, and the most
+# that is put down to truncation.
+_DEFINITE, _MOST_BLUR = 1e-3, 0.2
 _NO_WEIGHT = 1e-26  # a sector with less is rounding
 _MOST_CHARGES = 10**5
 
 
-def sectors(chain: Chain, charge: Array, place: int) -> dict[float, Array]:
-    """The weights of each charge, on the bond left of tensor `place`."""
+def sectors(chain: Chain, charge: Array, place: int, error: float) -> dict[float, Array]:
+    """The weights of each charge, on the bond left of tensor `place`.
+
+    Truncation need not keep the charge definite. It blurs it by about the chain's relative `error`.
+    """
     levels = eigh(charge)[0]
     total, variance, right = _moments(chain, charge, place)
-    if variance > _DEFINITE * np.ptp(levels) ** 2:
+    if variance > (min(_DEFINITE + error, _MOST_BLUR) * np.ptp(levels)) ** 2:
         raise ValueError(
             "the operator must have a definite charge, [Q, O] = k O, and the circuit must conserve "
             f"Q; here k is {total:.4g} ± {variance**0.5:.2g}"

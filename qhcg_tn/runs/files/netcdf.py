@@ -16,7 +16,7 @@ from ..._version import __version__
 from ...support.notices import warn
 from . import seal
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ANYWAY = "If you edited it on purpose, open it with qh.load(path, check=False) or --unchecked"
 _LIBRARIES = ["numpy", "scipy", "numba", "quimb", "xarray", "h5netcdf"]

@@ -12,6 +12,7 @@ from ...engines.errors import ErrorAccount
 from ...engines.snapshot import Snapshot
 from ...inputs.settings import ABOUT, Settings
 from ...model.circuits import stored
+from ...model.circuits.refining import with_substeps
 from ...model.text.captions import NAME_ATTRIBUTES
 from ...support import trees
 from ..attempt import Attempt
@@ -19,11 +20,13 @@ from ..dataset import rows_of
 from ..problem import Problem
 from ..recording import Recording
 from ..rows import Row
+from ..search import Search
 from . import netcdf, stored_chain
 
 _BUILT = ("gate", "operator", "t", "record")  # a problem holds these as objects of their own
 _OTHER = ("state/other", "state/other_data")  # the groups of a second attempt
 _SAME_SETUP_SINCE = 3  # the format version
+_SAME_RULES_SINCE = 5  # before it, a tolerance could miss a slow process
 # The fields of the account of errors, by their names in a file.
 _ERRORS = {
     "discarded": "dropped",
@@ -43,10 +46,12 @@ class StoredRun(NamedTuple):
     data: xr.Dataset  # as it was stored
     other: Attempt | None = None  # at another cutoff, under a tolerance
 
-    def attempts(self) -> list[Attempt]:
-        """With the tighter last."""
+    def search(self) -> Search:
         own = Attempt(self.problem, self.last, self.rows, verdicts(self.data))
-        return sorted(filter(None, [own, self.other]), key=lambda attempt: -attempt.cutoff)
+        search = Search(sorted(filter(None, [own, self.other]), key=lambda x: -x.cutoff))
+        if self.data.format_version < _SAME_RULES_SINCE and self.problem.circuit.has_layers:
+            search.judge_again()
+        return search
 
 
 def description(problem: Problem) -> trees.Tree:
@@ -119,6 +124,7 @@ def _snapshot(state: xr.Dataset, progress: dict[str, Any], problem: Problem) -> 
 
 def _other(problem: Problem, state: xr.Dataset, data: xr.Dataset) -> Attempt:
     problem = problem.with_settings(cutoff=data.attrs["cutoff"], max_bond=data.attrs["max_bond"])
+    problem = problem.with_substeps(data.attrs.get("chosen_substeps"))
     last = _snapshot(state, json.loads(state.attrs["progress"]), problem)
     return Attempt(problem, last, rows_of(problem, data, last), verdicts(data))
 
@@ -129,14 +135,15 @@ def _plain_settings(problem: Problem) -> dict[str, object]:
 
 
 def _problem(setup: trees.Tree, initial: xr.Dataset, data: xr.Dataset) -> Problem:
-    circuit, operator = (data.attrs.get(name, "") for name in ("circuit", "operator"))
+    gate, operator = (data.attrs.get(name, "") for name in ("circuit", "operator"))
     goal = data.attrs.get("t_requested", data.sizes["t"] - 1)
-    settings = Settings(circuit, operator, goal, **setup["settings"]).checked()
+    settings = Settings(gate, operator, goal, **setup["settings"]).checked()
+    circuit = stored.rebuild(setup["circuit"]).on(settings.sites)
     return Problem(
         settings,
-        stored.rebuild(setup["circuit"]).on(settings.sites),
+        with_substeps(circuit, data.attrs.get("chosen_substeps")),
         stored_chain.from_group(initial, settings.ensemble),  # type: ignore[arg-type]
         setup["operator"],
-        Recording.rebuilt(setup["record"], setup["times"]),
+        Recording.rebuilt(setup["record"], setup["times"]).within(settings.tolerance),
         names={name: data.attrs[name] for name in NAME_ATTRIBUTES if name in data.attrs},
     )

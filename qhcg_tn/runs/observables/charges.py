@@ -1,13 +1,14 @@
 """The OSEE of each charge sector at the central cut."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
 
+from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...exact.parts import Parts
 from ...exact.sectors import marked_weights
@@ -18,6 +19,7 @@ from ...mpo.chain import Chain
 from ...mpo.operator import Operator
 from ...support.aliases import Array, MatrixLike
 from ...support.rounding import STEP_ROUNDING
+from ...support.trees import Tree
 from .. import rows as layout
 from ..rows import Outside, Row, Variable
 from .observable import InGas, Observable, Scope, Size
@@ -38,6 +40,14 @@ class Charges(Observable):
         "charge_osee": Variable(_DIMS, "OSEE of the sector", np.nan, table="charges", figure=True),
     }
     charge: Array
+    rarest: float = 0.0  # the probability below which a sector's OSEE is left out
+
+    def description(self) -> Tree:
+        return {"charge": self.charge}
+
+    def within(self, tolerance: float | None) -> Self:
+        """At any cutoff, the rarest sectors that are kept have lost most of their weight."""
+        return replace(self, rarest=tolerance or 0.0)
 
     @classmethod
     def asked(cls, value: MatrixLike | None, scope: Scope) -> Self | None:
@@ -50,7 +60,13 @@ class Charges(Observable):
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
         found = operator.osee_by_charge(self.charge, operator.central_cut).reset_coords(drop=True)
-        return {f"charge_{name}": values for name, values in found.items()}
+        osee = found.osee.where(found.probability >= self.rarest)
+        return {"charge_probability": found.probability, "charge_osee": osee}
+
+    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
+        found = super().yardsticks(size)
+        osee = found["charge_osee"]._replace(has_bound=False, probability="charge_probability")
+        return found | {"charge_osee": osee}
 
     def lay_out(
         self, rows: Sequence[Row], axes: Mapping[str, range], outside: Outside

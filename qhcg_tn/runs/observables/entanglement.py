@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ... import exact
-from ...analysis.trust import Yardstick
+from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...model.operators.entropy import entropies
 from ...model.operators.geometry import check_cut
@@ -58,6 +58,9 @@ class Entanglement(Observable):
             row["trace"] = trace.as_number().real
         return row
 
+    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
+        return {"osee": super().yardsticks(size)["osee"]._replace(has_bound=False)}
+
 
 @dataclass(frozen=True, eq=False)
 class Renyi(Observable):
@@ -80,8 +83,10 @@ class Renyi(Observable):
         return {"renyi": Stretch(snapshot.chain.first_site - 1, np.array(by_index))}
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        order = min(max(self.indices[0], _LOWEST_ORDER), 0.5)
-        return {k: x._replace(order=order) for k, x in super().yardsticks(size).items()}
+        index = min(max(self.indices[0], _LOWEST_ORDER), 1.0)  # the lowest is the most sensitive
+        return {
+            "renyi": super().yardsticks(size)["renyi"]._replace(renyi_index=index, has_bound=False)
+        }
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """A lost weight w takes w^α or more from the sum, which exceeds √w below α = ½."""

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.trust import Yardstick
+from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...mpo.operator import Operator
 from ...support import checks

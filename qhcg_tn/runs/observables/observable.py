@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.trust import Yardstick
+from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...model.circuits.circuit import Circuit
 from ...mpo.chain import Chain
@@ -82,6 +82,10 @@ class Observable(abc.ABC):
     @classmethod
     def rebuilt(cls, description: Tree) -> Self:
         return cls(**description)
+
+    def within(self, tolerance: float | None) -> Self:
+        """Without any values that no cutoff could make right to the run's tolerance."""
+        return self
 
     @property
     def axes(self) -> dict[str, Sequence[float]]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ... import exact
 from ...analysis.spreading import connected, spreading
-from ...analysis.trust import Yardstick
+from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...exact.parts import conserves_particles
 from ...inputs import names
@@ -130,7 +130,9 @@ class Correlation(_Probed):
             data["correlation_variance"] = spread.variance.drop_attrs().assign_attrs(about)
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        variance = Yardstick(unit=0, degree=1, worth_a_repeat=False, by_agreement=True)
+        variance = Yardstick(
+            unit=0, degree=1, worth_a_repeat=False, by_agreement=True, derived_from="correlation"
+        )
         return super().yardsticks(size) | {"correlation_variance": variance}
 
     def exact(self, gas: InGas) -> dict[str, Array]:

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from ...analysis.errors import whole_error
-from ...analysis.trust import Yardstick
 from ...analysis.variables import setting
+from ...analysis.verdicts import Yardstick
 
 
 def sampled(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray:

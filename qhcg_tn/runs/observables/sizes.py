@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import xarray as xr
 
-from ...analysis.trust import Yardstick
+from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...mpo.chain import Chain
 from ...mpo.measuring import sizes

@@ -1,0 +1,306 @@
+"""The rules by which two runs at different settings vouch for a variable.
+
+The *looser* run truncates more than the *tighter*. A variable is trusted up to the first time at
+which they differ by more than the tolerance, or at which their agreement proves nothing, because
+they could be making the same error. Each `Rule` excludes one way in which they could.
+"""
+
+import enum
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..mpo.svd.truncation import moving_factor
+from ..support.aliases import Array
+from ..support.rounding import STEP_ROUNDING
+from .errors import moving_weight, rounding_error
+from .trust import last_unlimited, own_error
+from .variables import setting
+
+ENTROPY_PER_WEIGHT = 10  # a lost weight w takes about w ln(1/w) from an entropy
+_MARGIN = 10  # on the typical rounding, since a verdict rests on it
+_ROUNDING = _MARGIN * STEP_ROUNDING
+_SETTLED = (
+    0.01  # an error bound this far below the tolerance leaves room for any ln(bond dimension)
+)
+_CLEARLY_LESS = 0.7  # the tighter run's estimated error must be below this share of the other's
+
+
+class Rule(enum.Enum):
+    """Each value says what it means that the rule is broken. `_Evidence` has the inequalities."""
+
+    AGREEMENT = "the runs differ"
+    FINER_STEP = "no run with another Trotter step was compared"
+    EVERY_STEP = "it was not recorded at every step, which a comparison needs"
+    ABOVE_ROUNDING = "the accuracy that was asked for is lost in rounding"
+    CLEARLY_TIGHTER = "the tighter run kept hardly more than the other"
+    NO_SLOW_LOSS = "a slow process could be lost in the truncation of both runs"
+
+    @property
+    def is_curable(self) -> bool:
+        """Whether tighter settings can help."""
+        return self not in (Rule.EVERY_STEP, Rule.ABOVE_ROUNDING)
+
+
+class Yardstick(NamedTuple):
+    """The scale on which two runs are compared in one variable, and how it feels an error.
+
+    Attributes:
+        unit: Its size if it saw all of the operator's traceless part; 0 if unknown.
+        degree: Its power of the operator. If that is given, differences are relative to its
+            largest value, and otherwise to `unit`.
+        worth_a_repeat: Whether an open verdict on it calls for still tighter settings.
+        needs_every_step: Whether it is a value in a state, which can weigh heavily the parts of the
+            operator that both runs drop.
+        by_agreement: Whether it can be right while most of the operator is lost, as the spread of a
+            conserved density can. Then only what the cutoff drops counts against it.
+        renyi_index: If this α is below 1, a lost weight w changes the variable by w^α.
+        has_bound: Whether its `<name>_error` is a rigorous bound, rather than an estimate.
+        probability: For a value in each sector, the variable that has the sectors' probabilities.
+        derived_from: The measured variable from which the dataset works it out, if any.
+    """
+
+    unit: float
+    degree: int | None = None
+    worth_a_repeat: bool = True
+    needs_every_step: bool = False
+    by_agreement: bool = False
+    renyi_index: float = 1.0
+    has_bound: bool = True
+    probability: str | None = None
+    derived_from: str | None = None
+
+    @property
+    def order(self) -> float:
+        """Its error falls at least as this power of the weight dropped."""
+        return min(self.renyi_index, 0.5)
+
+    def harmless_weight(self, tolerance: float) -> float:
+        """The share of the weight that may be missing. A linear value feels the root of it."""
+        if (self.degree == 1 and not self.by_agreement) or self.needs_every_step:
+            return tolerance**2
+        return (tolerance / ENTROPY_PER_WEIGHT) ** (1 / self.renyi_index)
+
+    def scale(self, values: xr.DataArray) -> tuple[float, float]:
+        """The size that errors are held against, and how much of the operator is seen, up to 1."""
+        largest = abs(values).max().item()
+        if not (self.degree and largest > _ROUNDING * self.unit):  # it vanishes, as by a symmetry
+            return self.unit, 1.0
+        return largest, (largest / max(self.unit, largest)) ** (1 / self.degree)
+
+
+class Verdict(NamedTuple):
+    """On one variable.
+
+    Attributes:
+        last: The last step up to which it is trusted.
+        gap: The largest difference at each time, as held against the tolerance.
+        broken: The rule that ends the trust, or None if it lasts as long as both runs do.
+        safe_cutoff: One with which `NO_SLOW_LOSS` holds for as long as a cutoff can see to that.
+    """
+
+    last: int
+    gap: xr.DataArray | None = None
+    broken: Rule | None = None
+    safe_cutoff: float = 1.0
+
+
+def compare(
+    looser: xr.Dataset,
+    tighter: xr.Dataset,
+    tolerance: float,
+    yardsticks: Mapping[str, Yardstick],
+    gates: float,
+) -> dict[str, Verdict]:
+    """`gates` is the number of gates on one bond in one step of the tighter run."""
+    return {
+        name: _Evidence(name, looser, tighter, tolerance, yardsticks[name], gates).verdict()
+        if name in tighter
+        else Verdict(0)  # it stopped before the first recorded time
+        for name in filter(looser.__contains__, yardsticks)
+    }
+
+
+def largest_gap(values: xr.DataArray, other: xr.DataArray, yardstick: Yardstick) -> xr.DataArray:
+    """The largest difference at each time that both have, on the scale of the `other`."""
+    time, (size, _) = other.dims[0], yardstick.scale(other)
+    # Where two cones differ in size, a site that one of them lacks has nothing to compare.
+    values, other = values.reset_coords(drop=True), other.reset_coords(drop=True)
+    places = [dim for dim in other.dims if dim not in (time, "site")]
+    first, second = xr.align(values, other, join="inner", exclude=places)
+    # On any other axis, such as the levels of a spectrum, what one of them lacks is 0.
+    first, second = xr.align(first, second, join="outer", fill_value=0)
+    if places and "site" not in other.dims:  # also where it lacks a label only at some times
+        first, second = first.fillna(0), second.fillna(0)
+    gap = abs(first - second).where(first.notnull() | second.notnull(), 0)  # neither has a value
+    return gap.max([dim for dim in other.dims if dim != time]) / (size or 1)
+
+
+@dataclass
+class _Evidence:
+    """Two runs in one variable. Each rule gives a truth value for each time that both recorded."""
+
+    name: str
+    looser: xr.Dataset
+    tighter: xr.Dataset
+    tolerance: float
+    yardstick: Yardstick
+    gates: float
+
+    def __post_init__(self) -> None:
+        self.gap = largest_gap(self.looser[self.name], self.tighter[self.name], self.yardstick)
+        self.t = self.gap[self.gap.dims[0]].values
+        if self.name == "osee":  # where the exact value is known, both must meet that too
+            for data in (x for x in (self.looser, self.tighter) if "osee_error" in x):
+                self.gap.values = np.fmax(self.gap.values, self._at_times(data.osee_error))
+
+    def verdict(self) -> Verdict:
+        # Where a rigorous bound is small enough, a common error is excluded already.
+        bounded = self._own_bound_is_small()
+        settled = bounded | self._operator_bound_is_small()
+        holds = {
+            Rule.FINER_STEP: self._finer_step(),
+            Rule.EVERY_STEP: bounded | self._every_step(),
+            Rule.ABOVE_ROUNDING: bounded | self._above_rounding(),
+            Rule.AGREEMENT: self._agreement,
+            Rule.CLEARLY_TIGHTER: settled | self._exact_value_is_met() | self._clearly_tighter(),
+            Rule.NO_SLOW_LOSS: settled | self._no_slow_loss(),
+        }
+        table = np.array([np.broadcast_to(x, self.t.shape) for x in holds.values()])
+        count = int(np.logical_and.accumulate(table.all(axis=0)).sum())
+        broken = list(holds)[table[:, count].argmin()] if count < len(self.t) else None
+        curable = holds[Rule.ABOVE_ROUNDING] & (self.t <= last_unlimited(self.tighter))
+        safe = self._safe_cutoffs()[curable & ~holds[Rule.NO_SLOW_LOSS]].min(initial=1.0)
+        return Verdict(int(self.t[:count].max(initial=0)), self.gap, broken, float(safe))
+
+    @functools.cached_property
+    def _agreement(self) -> Array:
+        """|looser - tighter| ≤ tolerance, at every cut and site, and at all times so far."""
+        return np.logical_and.accumulate(self.gap.values <= self.tolerance)
+
+    def _finer_step(self) -> Array:
+        """Where the tolerance covers the Trotter step, the tighter run has the shorter one.
+
+        No bound on the truncation says anything of that error.
+        """
+        if not {"chosen_substeps", "trotter_step"} <= self.looser.attrs.keys():
+            return np.array(True)
+        return (self.t == 0) | (self.tighter.trotter_step < self.looser.trotter_step)
+
+    def _every_step(self) -> bool:
+        """A value in a state is recorded at all steps.
+
+        The looser run is the first to drop a part that the state weighs heavily, so the two then
+        disagree for a while, until both have lost it. Sparse times could miss that.
+        """
+        return not self.yardstick.needs_every_step or len(self.t) > self.t.max(initial=-1)
+
+    def _above_rounding(self) -> Array:
+        """10 x rounding ≤ tolerance x signal, since two runs may round alike.
+
+        A tolerance of 0 asks only where two runs are equal.
+        """
+        rounding = _MARGIN * self._at_times(rounding_error(self.looser))
+        return rounding <= (self.tolerance or 1) * self._signal
+
+    def _clearly_tighter(self) -> Array:
+        """(weight dropped by the tighter / by the looser)^order ≤ 0.7.
+
+        Otherwise their difference shows too little of their errors. It is enough that this holds at
+        a later time of agreement, since what was dropped early is part of the sum then.
+        """
+        less, more = (self._at_times(x.discarded_weight) for x in (self.tighter, self.looser))
+        clear = self.yardstick.by_agreement | (
+            less <= _CLEARLY_LESS ** (1 / self.yardstick.order) * more
+        )
+        values = self._at_times(self.tighter[self.name])
+        compared = self._agreement & np.isfinite(values).reshape(len(values), -1).any(axis=1)
+        return clear | np.logical_or.accumulate((clear & compared)[::-1])[::-1]
+
+    def _no_slow_loss(self) -> Array:
+        """(Σ over the gates on one bond of the amplitude that each dropped)² ≤ a harmless weight.
+
+        A weak coupling adds a small amplitude at each gate. If its square is below the cutoff, it
+        is dropped every time, by both runs alike, though N of them in a row would have grown to N
+        times that. Each amplitude is at most √cutoff, so for an entropy this rule is met by
+
+            cutoff ≤ tolerance / (10 N²).
+
+        The n gates of one step also drop at most √(n w), where w is all the weight that the step
+        dropped. That is less where the rank is exact, and it is all we know once max_bond binds.
+        """
+        data = self.tighter
+        dropped = np.diff(data.discarded_weight.values, prepend=0).clip(min=0)
+        amplitudes = np.sqrt(max(self.gates, 1) * dropped)
+        free = slice(None if self.yardstick.by_agreement else last_unlimited(data) + 1)
+        most = self.gates * (data.cutoff * self._cutoff_factor) ** 0.5
+        amplitudes[free] = amplitudes[free].clip(max=most)
+        return self._gathered(amplitudes) ** 2 <= self._harmless_weight
+
+    def _safe_cutoffs(self) -> Array:
+        count = self._gathered(self.gates * (self.tighter.t.values > 0))
+        return self._harmless_weight / (self._cutoff_factor * np.maximum(count, 1) ** 2)
+
+    def _own_bound_is_small(self) -> Array:
+        """The variable's own rigorous bound ≤ tolerance, in either run."""
+        errors = (own_error(x, self.name) for x in (self.looser, self.tighter))
+        small = [self._at_times(x) <= self.tolerance for x in errors if x is not None]
+        return np.any(small, axis=0) & self.yardstick.has_bound
+
+    def _exact_value_is_met(self) -> Array:
+        """An exact OSEE takes the place of a clearly tighter run, with a margin for other cuts."""
+        known = (
+            x for x in (self.looser, self.tighter) if self.name == "osee" and "osee_error" in x
+        )
+        return np.any([self._at_times(own_error(x, "osee")) <= self.tolerance for x in known], 0)
+
+    def _operator_bound_is_small(self) -> Array:
+        """truncation_error^(2 order) ≤ 0.01 x tolerance x signal, or it is only rounding."""
+        yardstick, signal = self.yardstick, self._signal
+        # Without a unit, nothing says how much a variable magnifies the operator's error.
+        small = (_SETTLED * self.tolerance * signal) ** (0.5 / yardstick.order) * bool(
+            yardstick.unit
+        )
+        bound = self._at_times(self.looser.truncation_error)
+        return bound <= np.maximum(small, _ROUNDING * self._traceless_share**0.5)
+
+    @functools.cached_property
+    def _signal(self) -> Array:
+        """The part of the operator that the variable sees, as an amplitude of the whole."""
+        values = self.tighter[self.name]
+        seen = self.yardstick.scale(values.sel({values.dims[0]: self.t}))[1] ** 2
+        if self.yardstick.probability:  # each value sees its own sector alone
+            shares = self.looser[self.yardstick.probability].where(self.looser[self.name].notnull())
+            seen = seen * self._at_times(shares.fillna(1)).min(axis=1, initial=1)
+        return np.sqrt(seen * self._traceless_share)
+
+    @functools.cached_property
+    def _traceless_share(self) -> Array:
+        """Where noise has raised that share, a yardstick still goes by the first one."""
+        first = setting(self.looser, "moving_share", 1.0)
+        return self._at_times(moving_weight(self.looser)).clip(max=first)
+
+    @property
+    def _cutoff_factor(self) -> float:
+        return moving_factor(setting(self.tighter, "moving_share", 1.0))
+
+    @property
+    def _harmless_weight(self) -> Array:
+        return self.yardstick.harmless_weight(self.tolerance) * self._signal**2
+
+    def _gathered(self, amplitudes: Array) -> Array:
+        """Their sum up to each time, relative to the norm then.
+
+        Noise may spare what was dropped while the rest decays, as it does a conserved charge.
+        """
+        norms = self.tighter["norm"].values if "moving_weight" in self.tighter else np.ones(1)
+        with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing
+            return (np.cumsum(amplitudes * norms) / norms)[self.t]
+
+    def _at_times(self, values: xr.DataArray | None) -> Array:
+        assert values is not None
+        return values.sel({values.dims[0]: self.t}).values

@@ -1,0 +1,228 @@
+"""The one loop that tightens a run's settings, for a tolerance and for a convergence check.
+
+    advance the looser and the tighter attempt -> compare them -> pick tighter settings -> again
+
+What is trusted follows from the rules of `analysis/verdicts.py` alone. The choice of settings here
+only decides how long that takes. Cutoffs are rungs of the ladder 1, 0.5, 0.2, 0.1, 0.05, ...
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import xarray as xr
+
+from ..analysis import trust
+from ..analysis.verdicts import Rule, Verdict, compare
+from ..engines.snapshot import NothingLeftError
+from ..model.circuits import refining
+from ..model.circuits.trotter import MOST_SUBSTEPS
+from ..support.notices import warn
+from .attempt import Attempt
+from .problem import Problem
+
+_SMALLEST_CUTOFF = 1e-28  # Schmidt weights below this are rounding
+_RUNGS = (1, 0.5, 0.2)
+_LEAST_FACTOR = 4  # between two cutoffs, which about thirds the weight dropped
+_ACROSS_A_GAP = 20  # a further factor, where that did not happen
+_NO_SPREAD = 1e-6  # a variance, in sites squared
+_SAME_GATES = 1e-6  # between the checksums of two attempts
+
+
+class Search:
+    """The attempts of a run: one, or under a tolerance the last two, with the tighter last.
+
+    Attributes:
+        is_repeat: Whether the run is a check on another one.
+    """
+
+    def __init__(self, attempts: Iterable[Attempt], is_repeat: bool = False) -> None:
+        self.attempts, self.is_repeat = list(attempts), is_repeat
+        self.verdicts: dict[str, Verdict] = {}  # of the last comparison
+        self._waited_for: list[str] = []
+        self._has_forecast = False
+
+    def __len__(self) -> int:
+        return len(self.attempts)
+
+    @classmethod
+    def begun(cls, problem: Problem) -> "Search":
+        """With the looser attempt of a pair whose tighter one cannot lose a slow process."""
+        if (tolerance := problem.settings.tolerance) is None:
+            return cls([Attempt.begun(problem)])
+        problem, names = problem.with_resolved_steps(), problem.asked_for
+        weight = min(
+            x.harmless_weight(tolerance) * (tolerance if x.probability else 1)
+            for x in map(problem.yardsticks.__getitem__, names)
+        )
+        safe = rung_below(
+            weight / max(problem.with_finer_step().gates_per_step * problem.t, 1) ** 2
+        )
+        if problem.knows_exact_osee and not refining.can_be_refined(problem.circuit):
+            return cls([_attempt(problem, safe)])  # which may need no second one
+        return cls([_attempt(problem, 1.25 * _least_factor(problem, names) * safe)])
+
+    @property
+    def shown(self) -> Attempt:
+        """The one that holds longest, then the one that has come furthest, then the tighter.
+
+        One that has passed the goal, which a user may lower after a stop, comes last.
+        """
+
+        def merit(attempt: Attempt) -> tuple[bool, int, int]:
+            holds = sum(attempt.trusted.get(name, 0) for name in attempt.problem.asked_for)
+            return attempt.t <= attempt.problem.t, holds, attempt.t
+
+        return self.attempts[0] if len(self) == 1 else max(reversed(self.attempts), key=merit)
+
+    @property
+    def others(self) -> list[Attempt]:
+        return [x for x in self.attempts if x is not self.shown]
+
+    @property
+    def tolerance(self) -> float | None:
+        return self.attempts[-1].problem.settings.tolerance
+
+    def take_up(self, problem: Problem) -> None:
+        for attempt in self.attempts:
+            attempt.take_up(problem)
+
+    def keep_verdict(self, trusted: dict[str, int]) -> None:
+        """Give it to the shown attempt and clear the other's, so that the same one stays shown."""
+        shown = self.shown
+        for attempt in self.attempts:
+            attempt.trusted = trusted if attempt is shown else {}
+
+    def advance(self, after_step: Callable[[int], None]) -> None:
+        """The memory limit shortens the search to the steps that fit, and is raised at its end."""
+        goal, overflow = self.attempts[-1].problem.t, None
+        while True:
+            try:
+                for attempt in reversed(self.attempts):
+                    try:
+                        self._advance_one(attempt, goal, after_step)
+                    except MemoryError as error:
+                        # Its text alone, since a traceback holds the arrays of the step.
+                        goal, overflow = attempt.t, str(error)
+                    except NothingLeftError:
+                        if attempt is self.attempts[-1]:
+                            raise
+            except KeyboardInterrupt:
+                self.judge()
+                raise
+            self.judge()
+            if not (following := self._following()):
+                break
+            self.attempts[:] = following
+        if overflow is not None:
+            raise MemoryError(overflow)
+
+    def judge(self) -> None:
+        """Give the tighter attempt its verdict. A lone one has only its bounds to speak for it."""
+        if self.tolerance is None:
+            return
+        first, latest = self.attempts[0], self.attempts[-1]
+        sums = (x.last.gate_sum or 0 for x in (first, latest))
+        same_places = (first.t, first.substeps) == (latest.t, latest.substeps)
+        if same_places and not math.isclose(*sums, abs_tol=_SAME_GATES):
+            raise ValueError(
+                "tolerance repeats the run, so a function must give the same gate whenever it is "
+                "asked for the same (layer, site); this one gave different gates"
+            )
+        tighter = latest.data()
+        # Only the tighter is vouched for, so the looser need not meet an exact value.
+        looser = tighter if first is latest else first.data(theory=False)
+        # The two may be one and the same, or held by one bond limit, so agreement never suffices.
+        scales = {k: x._replace(by_agreement=False) for k, x in latest.problem.yardsticks.items()}
+        self.verdicts = compare(
+            looser, tighter, self.tolerance, scales, latest.problem.gates_per_step
+        )
+        trusted = {k: max(x.last, latest.trusted.get(k, 0)) for k, x in self.verdicts.items()}
+        latest.trusted = trust.with_bond_dim(trusted, tighter)
+        self._waited_for = _wanted(tighter, latest)
+
+    def judge_again(self) -> None:
+        """Withdraw whatever part of a stored verdict the present rules do not give."""
+        if self.tolerance is None:
+            return
+        stored = [x.trusted for x in self.attempts]
+        self.keep_verdict({})
+        self.judge()
+        now = self.attempts[-1].trusted
+        for attempt, trusted in zip(self.attempts, stored, strict=True):
+            attempt.trusted = {name: min(t, now.get(name, 0)) for name, t in trusted.items()}
+
+    def why_missed(self) -> str:
+        """Why the tolerance is not met at every time, or nothing if it is."""
+        if self.tolerance is None or not (shown := self.shown).first_doubts():
+            return ""
+        broken = {x.broken for x in self.verdicts.values()}
+        reasons = sorted(rule.value for rule in broken if rule and not rule.is_curable)
+        if shown.last.limited_from:
+            binds = shown.problem.circuit.clock.when(shown.last.limited_from)
+            reasons.append(f"max_bond = {shown.max_bond} binds from {binds}")
+        return " and ".join(reasons) or "the runs still differ at the tightest settings there are"
+
+    def _advance_one(self, attempt: Attempt, t: int, after_step: Callable[[int], None]) -> None:
+        # The advice of such a warning would be to make a repeat.
+        for step in attempt.steps(t, warns_of_values=self.tolerance is None and not self.is_repeat):
+            if not self._has_forecast and (warning := attempt.forecast()):
+                self._has_forecast = True
+                warn(warning, RuntimeWarning)
+            after_step(step)
+
+    def _following(self) -> Sequence[Attempt]:
+        """The next two attempts, or none if no others could hold for longer."""
+        first, latest = self.attempts[0], self.attempts[-1]
+        if self.tolerance is None or first.max_bond != latest.max_bond:
+            return []
+        doubts = {
+            name: t
+            for name, t in latest.first_doubts(self._waited_for).items()
+            if t <= first.t and (rule := self.verdicts[name].broken) and rule.is_curable
+        }
+        names = [name for name, t in doubts.items() if not self._is_held_by_limit(t)]
+        if names and latest.cutoff > _SMALLEST_CUTOFF and (latest.substeps or 0) <= MOST_SUBSTEPS:
+            finer, factor = latest.problem.with_finer_step(), _least_factor(latest.problem, names)
+            if len(self) > 1 and any(
+                self.verdicts[x].broken is Rule.CLEARLY_TIGHTER for x in names
+            ):
+                factor *= _ACROSS_A_GAP  # few Schmidt weights lie near these cutoffs
+            safe = min(self.verdicts[name].safe_cutoff for name in names)
+            return [latest, _attempt(finer, min(safe, latest.cutoff / factor))]
+        # What the bond limit does can only show beside a lower one.
+        shown = self.shown
+        if doubts and shown.last.limited_from and (lower := 3 * (shown.max_bond or 0) // 4):
+            problem = shown.problem.with_settings(max_bond=lower)
+            problem = problem.with_substeps(shown.substeps and max(shown.substeps // 2, 1))
+            return [_attempt(problem, 5 * shown.cutoff), shown]
+        return []
+
+    def _is_held_by_limit(self, t: int) -> bool:
+        """Whether max_bond has dropped most of what is lost by then, so that the cutoff is idle."""
+        first, latest = self.attempts[0], self.attempts[-1]
+        if t < (latest.last.limited_from or math.inf):
+            return False
+        return 2 * latest.rows[t]["discarded_weight"] > first.rows[t]["discarded_weight"]
+
+
+def _wanted(data: xr.Dataset, attempt: Attempt) -> list[str]:
+    """What was asked for, and a correlation's variance if its sum is conserved and it spreads."""
+    derived = (k for k, x in attempt.problem.yardsticks.items() if x.derived_from and k in data)
+    return [*attempt.problem.asked_for, *(k for k in derived if abs(data[k][-1]) > _NO_SPREAD)]
+
+
+def _least_factor(problem: Problem, names: list[str]) -> float:
+    """Between two cutoffs, for `CLEARLY_TIGHTER` to hold where the Schmidt weights are dense."""
+    factor = _LEAST_FACTOR ** min(0.5 / min(problem.yardsticks[name].order for name in names), 7)
+    return factor * (2.5 if refining.can_be_refined(problem.circuit) else 1)  # twice the splits
+
+
+def rung_below(cutoff: float) -> float:
+    cutoff = min(max(cutoff, _SMALLEST_CUTOFF), 0.5) * (1 + 1e-9)  # so that a rung stays itself
+    decades = -math.ceil(math.log10(cutoff))
+    rungs = (float(f"{x}e{-n}") for n in (decades, decades + 1) for x in _RUNGS)
+    return next(rung for rung in rungs if rung <= cutoff)
+
+
+def _attempt(problem: Problem, cutoff: float) -> Attempt:
+    return Attempt.begun(problem.with_settings(cutoff=rung_below(cutoff)))
