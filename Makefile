@@ -45,6 +45,7 @@ bench: .venv/installed-bench
 	$(BIN)/python benchmarks/many_cases.py
 	$(BIN)/python benchmarks/exact_osee.py
 	$(BIN)/python benchmarks/error_bound.py
+	$(BIN)/python benchmarks/slow_processes.py
 	$(BIN)/python benchmarks/proofs.py
 
 # The main job, with each dependency at the lowest version that pyproject.toml allows.

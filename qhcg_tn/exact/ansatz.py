@@ -159,5 +159,7 @@ def _product(sites: _TwoSites, outer: DenseOrSparse, interior: DenseOrSparse) ->
     places = ((r1 * q + r2) * rows + i, (s1 * q + s2) * columns + k)
     matrix = scipy.sparse.csr_array((product.data, places), (q * q * rows, q * q * columns))
     # Of i and k, only the states that `outer` and `interior` pick are kept.
-    left, right = (scipy.sparse.kron(np.eye(q * q), keep) for keep in (outer, interior))
+    left, right = (
+        scipy.sparse.kron(scipy.sparse.eye_array(q * q), keep) for keep in (outer, interior)
+    )
     return left @ matrix @ right.T

@@ -58,6 +58,9 @@ def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
 
 def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
+    if run._attempts.has_earlier_verdict:  # which a file of today's format must not pass on
+        run._attempts.withdraw_earlier_verdict()
+        vars(run).pop("data", None)
     others = [(x.last, x.data(theory=False)) for x in run._attempts.others]
     return storage.to_bytes(run._problem, run._last, run._dataset(), *others)
 
@@ -83,6 +86,12 @@ def load(path: PathLike, gate: CircuitLike | None = None, *, check: bool = True)
     run = opened(storage.read(run_file(as_path("path", path)), check))
     if gate is not None:
         run._bring_back(gate)
+    if run._attempts.claims_too_much:
+        warn(
+            "An earlier release certified this run, by rules that could miss a slow process, and "
+            "today's rules do not confirm all of its verdict. Call extend() to judge it again.",
+            TruncationWarning,
+        )
     return run
 
 

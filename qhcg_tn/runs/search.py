@@ -8,6 +8,7 @@ only decides how long that takes. Cutoffs are rungs of the ladder 1, 0.5, 0.2, 0
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import xarray as xr
 
@@ -33,13 +34,14 @@ class Search:
 
     Attributes:
         is_repeat: Whether the run is a check on another one.
+        has_earlier_verdict: Whether it is from a file whose tolerance could miss a slow process.
     """
 
     def __init__(self, attempts: Iterable[Attempt], is_repeat: bool = False) -> None:
         self.attempts, self.is_repeat = list(attempts), is_repeat
         self.verdicts: dict[str, Verdict] = {}  # of the last comparison
         self._waited_for: list[str] = []
-        self._has_forecast = False
+        self._has_forecast = self.has_earlier_verdict = False
 
     def __len__(self) -> int:
         return len(self.attempts)
@@ -94,6 +96,7 @@ class Search:
 
     def advance(self, after_step: Callable[[int], None]) -> None:
         """The memory limit shortens the search to the steps that fit, and is raised at its end."""
+        self.withdraw_earlier_verdict()
         goal, overflow = self.attempts[-1].problem.t, None
         while True:
             try:
@@ -140,16 +143,23 @@ class Search:
         latest.trusted = trust.with_bond_dim(trusted, tighter)
         self._waited_for = _wanted(tighter, latest)
 
-    def judge_again(self) -> None:
-        """Withdraw whatever part of a stored verdict the present rules do not give."""
-        if self.tolerance is None:
-            return
-        stored = [x.trusted for x in self.attempts]
-        self.keep_verdict({})
-        self.judge()
-        now = self.attempts[-1].trusted
-        for attempt, trusted in zip(self.attempts, stored, strict=True):
-            attempt.trusted = {name: min(t, now.get(name, 0)) for name, t in trusted.items()}
+    def upheld(self) -> list[dict[str, int]]:
+        """Each attempt's verdict, less whatever an earlier release gave and our rules do not."""
+        if not self.has_earlier_verdict:
+            return [x.trusted for x in self.attempts]
+        again = Search(replace(x, trusted={}) for x in self.attempts)
+        again.judge()
+        now = again.attempts[-1].trusted
+        return [{k: min(t, now.get(k, 0)) for k, t in x.trusted.items()} for x in self.attempts]
+
+    @property
+    def claims_too_much(self) -> bool:
+        return self.upheld() != [x.trusted for x in self.attempts]
+
+    def withdraw_earlier_verdict(self) -> None:
+        for attempt, trusted in zip(self.attempts, self.upheld(), strict=True):
+            attempt.trusted = trusted
+        self.has_earlier_verdict = False
 
     def why_missed(self) -> str:
         """Why the tolerance is not met at every time, or nothing if it is."""

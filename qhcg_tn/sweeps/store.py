@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..analysis.trust import verdicts
 from ..earlier_releases.keys import function_keys
 from ..engines.snapshot import Snapshot
 from ..model.circuits.stored import GateSums
@@ -72,10 +71,8 @@ class Store:
             if not self._functions.gave(problem, run, path.stem):
                 continue
             done = run.last.t == problem.t and run.data.status == "finished"
-            if done and path.parent == self.folder:
-                data = opened(run, problem).data
-                if verdicts(data) == verdicts(run.data) or problem.settings.tolerance is None:
-                    return Found(path.stem, data)  # else the present rules call for a lower cutoff
+            if done and path.parent == self.folder and not run.search().claims_too_much:
+                return Found(path.stem, opened(run, problem).data)
             with suppress(OSError):
                 head_start = path.read_bytes()
             if path != self._file(key):  # the candidates come with the latest first

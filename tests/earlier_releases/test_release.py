@@ -156,6 +156,24 @@ def test_the_samples_with_a_verdict_extend():
         assert qh.load(SAMPLES_4F1 / "missed.nc").extend(8).data.tolerance_missed_from == 3
 
 
+def test_a_verdict_that_missed_a_slow_process_is_withdrawn(tmp_path):
+    store = shutil.copytree(SAMPLES_4F1 / "slow", tmp_path / "store")
+    with pytest.warns(qh.TruncationWarning, match="An earlier release certified"):
+        old, saved = (qh.load(next(store.glob("*.nc"))) for _ in range(2))
+    new = qh.sweep(**runpy.run_path(SAMPLES_4F1 / "write.py")["SLOW"], store=store)
+    assert (old.trusted_until["osee"], new.reused, new.osee_trusted_until) == (40, False, 40)
+    error = abs(old.data.osee - new.osee).max("cut").squeeze()
+    saved.save(tmp_path / "again.nc")
+    assert error[qh.load(tmp_path / "again.nc").trusted_until["osee"]] < 0.01 < 0.2 < error[40]
+
+
+def test_the_sample_of_format_5_extends_with_its_substeps():
+    case = runpy.run_path(DATA / "format_5" / "write.py")["CASE"]
+    run = qh.load(DATA / "format_5" / "automatic.nc").extend(6)
+    assert run.trusted_until["osee"] == 6
+    assert abs(run.data.osee - qh.evolve(t=6, **case).data.osee).max() < 1e-3
+
+
 def test_the_saved_tmpa_opens():
     tmpa = qh.load_tmpa(SAMPLES_4F1 / "tmpa.json")
     evolved = tmpa.evolved(qh.ket_bra(1, 1, 3), 6)

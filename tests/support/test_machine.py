@@ -35,19 +35,19 @@ def test_blas_is_restored_when_the_first_of_two_threads_leaves_first():
         for library in threads._controller().lib_controllers:
             threads._set_threads(library, count)
 
-    entered, left = threading.Event(), threading.Event()
+    entered, left, during = threading.Event(), threading.Event(), set()
 
     def second():
         with threads.serial_blas():
             entered.set()
             left.wait()
+            during.update(counts())  # here, since MKL's limit holds for one thread alone
 
     set_all(2)
     other = threading.Thread(target=second)
     with threads.serial_blas():
         other.start()
         entered.wait()
-    during = counts()
     left.set()
     other.join()
     after = counts()

@@ -49,8 +49,8 @@ class StoredRun(NamedTuple):
     def search(self) -> Search:
         own = Attempt(self.problem, self.last, self.rows, verdicts(self.data))
         search = Search(sorted(filter(None, [own, self.other]), key=lambda x: -x.cutoff))
-        if self.data.format_version < _SAME_RULES_SINCE and self.problem.circuit.has_layers:
-            search.judge_again()
+        can_be_judged = search.tolerance is not None and self.problem.circuit.has_layers
+        search.has_earlier_verdict = can_be_judged and self.data.format_version < _SAME_RULES_SINCE
         return search
 
 

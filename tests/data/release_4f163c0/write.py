@@ -19,6 +19,17 @@ GRIDS = {
     "tolerance": {"t": 3, "circuit": ISING, "operator": ["Z", "X"], "tolerance": 1e-2},
     "extra": {"t": 3, "operator": "1,0", "record": qh.Record(extra={"purity": purity}, times=3)},
 }
+FIELDS = qh.term("Z", dict(enumerate([1, -2, 3, -1, 2.5, -3], 1)))
+SLOW = {  # that release certified a wrong OSEE for it
+    "t": 40,
+    "circuit": qh.circuits.trotter(
+        qh.term("0.1 XX + 0.1 YY + 0.003 ZZ") + FIELDS, 0.1, substeps=10
+    ),
+    "operator": "X",
+    "tolerance": 1e-2,
+    "sites": "1..6",
+    "start": 3,
+}
 
 
 def write_runs():
@@ -31,6 +42,7 @@ def write_runs():
     qh.find_tmpa("hardcore", "diagonal").save(HERE / "tmpa.json")
     for grid in GRIDS.values():
         qh.sweep(**grid, store=HERE / "store")
+    qh.sweep(**SLOW, store=HERE / "slow")
 
 
 def write_surface():
