@@ -1,6 +1,7 @@
 """How to get at the variables of a run's dataset."""
 
 import math
+import zlib
 
 import xarray as xr
 
@@ -10,6 +11,10 @@ from ..support.checks import one_of, whole_number
 
 CLOCKS = {"t": "time", "t_sample": "time_sample"}  # physical time, by the axis of steps
 _AXES = {"t", "t_sample", "cut", "site"}
+CHECKSUM = "attributes_checksum"
+# With the verdicts and the steps `..._from`, the attributes by which a run's numbers are read.
+_FACTS = {"central_cut", "start", "stride", "dt", "periods", "moving_share", "operator_norm"}
+_FACTS |= {"gamma", "daoe_length"}
 
 
 def case_dims(data: xr.Dataset) -> list[str]:
@@ -28,7 +33,27 @@ def dataset(run: RunLike) -> xr.Dataset:
     data = run if isinstance(run, xr.Dataset) else getattr(run, "data", None)
     if not isinstance(data, xr.Dataset):
         raise TypeError(f"expected a run or its dataset, got {type(run).__name__}")
+    if CHECKSUM in data:
+        own = data[CHECKSUM]
+        if not own.count() or (own.notnull() & (own != data.attrs.get(CHECKSUM))).any():
+            raise ValueError(
+                "these data have lost their own attributes, such as verdicts and ends of the "
+                "chain, as xr.concat keeps only the first run's; pass a list or dict of the runs, "
+                "or use qh.sweep"
+            )
     return data
+
+
+def with_checksum(data: xr.Dataset, verdicts: dict[str, int]) -> xr.Dataset:
+    """A run's data with one number both as a variable and as an attribute.
+
+    Whatever joins runs keeps each one's variables, so the two then differ wherever the attributes
+    would mislead.
+    """
+    facts = {k: x for k, x in data.attrs.items() if k in _FACTS or k.endswith("_from")}
+    numbers = sorted((name, float(x)) for name, x in (facts | verdicts).items())
+    checksum = {CHECKSUM: zlib.crc32(repr(numbers).encode())}
+    return data.assign(checksum).assign_attrs(checksum)
 
 
 def at_cut(data: xr.Dataset, cut: Cut) -> xr.Dataset:

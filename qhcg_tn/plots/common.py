@@ -13,7 +13,8 @@ from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 
 from ..analysis.seeds import mean_over_seeds
-from ..analysis.variables import CLOCKS, case_dims, clock_of, dataset
+from ..analysis.variables import CHECKSUM, CLOCKS, case_dims, clock_of, dataset
+from ..inputs.settings import LABELLED
 from ..model.text.captions import plain
 from ..support.aliases import Array, AxesRow
 from ..support.checks import one_of
@@ -90,6 +91,11 @@ def labelled(
                 cases[str(outer) if inner == _LONE else f"{outer}, {inner}"] = data
         return cases
     data = dataset(runs)
+    if CHECKSUM in data and data[CHECKSUM].size > 1:  # a title would describe only the first run
+        unnamed = {
+            k: x for k, x in data.attrs.items() if k.removesuffix("_typeset") not in LABELLED
+        }
+        data = data.drop_attrs(deep=False).assign_attrs(unnamed)
     swept = [dim for dim in case_dims(data) if (dim, seeds) != ("seed", "mean")]
     cases, names = {}, [_case_labels(data[dim]) for dim in swept]
     for place in itertools.product(*(range(data.sizes[dim]) for dim in swept)):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from ..analysis.trust import VERDICT
+from ..analysis.trust import VERDICT, verdicts
+from ..analysis.variables import with_checksum
 from ..engines.snapshot import Snapshot
 from ..model.circuits.refining import chosen_substeps
 from ..support.notices import TruncationWarning, warn
@@ -95,7 +96,7 @@ class Attempt:
         for name, last in (trusted | self.trusted).items():
             if name in data:  # its first recorded time may still lie ahead
                 data[name].attrs[VERDICT] = last
-        return data
+        return with_checksum(data, verdicts(data))
 
     def _warn_at_first_doubt(self, row: Row) -> None:
         size, when = self.problem.size, self.problem.circuit.clock.when

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.trust import VERDICT
-from ..analysis.variables import CLOCKS
+from ..analysis.variables import CHECKSUM, CLOCKS
 from ..inputs.settings import LABELLED
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.clock import Clock
@@ -47,6 +47,7 @@ class LightDataset(NamedTuple):
 
     @classmethod
     def of(cls, data: xr.Dataset, circuit: Circuit, **attrs: Any) -> "LightDataset":
+        data = data.drop_vars(CHECKSUM, errors="ignore")  # a sweep keeps each case's attributes
         variables: Any = {str(k): (x.dims, x.values, x.attrs) for k, x in data.variables.items()}
         axes = {str(dim): variables.pop(str(dim))[1] for dim in data.dims}
         numbers = [name for name, x in circuit.parameters.items() if isinstance(x, Real)]

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ...analysis.variables import at_cut
+from ...analysis.variables import CHECKSUM, at_cut
 from ...support.files import write_atomically
 from .netcdf import split_complex
 
@@ -14,7 +14,7 @@ _FORMULA_STARTS = tuple("=+-@\t\r")
 
 def write_tables(data: xr.Dataset, path: Path) -> None:
     """The central cut against t at `path`, and beside it the tables that variables ask for."""
-    data = split_complex(data)
+    data = split_complex(data.drop_vars(CHECKSUM, errors="ignore"))
     central = at_cut(data, None)
     tables: dict[str, list[str]] = {}
     for name, variable in data.items():
