@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,12 @@ import xarray as xr
 
 from ..model.circuits.clock import Clock
 from ..support import checks
-from ..support.aliases import Array, Cut, RunLike
-from ..support.linalg import polynomial_fit
+from ..support.aliases import Array, Cut, RunLike, Runs
 from ..support.notices import warn
 from ..support.summaries import Summarised, Summary
 from . import variables
-from .laws import FORMULAS, Law, Series, fit_laws
+from .laws import FORMULAS, WITH_OFFSET, Law, Series, best_parameters, fit_laws
+from .rivals import judge
 from .seeds import mean_over_seeds, usable_seeds
 from .trust import AT_END, TRUNCATED, knows_truncation, left_out, trusted_until
 from .variables import CLOCKS, clock_of, first_end, pattern_length, physical_times
@@ -26,34 +27,11 @@ from .variables import CLOCKS, clock_of, first_end, pattern_length, physical_tim
 FEWEST_POINTS = 4  # of one parity; one more than any law has parameters, so a misfit can show
 _TRANSIENT = 0.25  # share of the last time that is skipped by default, as the laws are for late t
 _TIME_ROUNDING = 1e-12  # relative; keeps a time such as 3 * 0.1 in a window that ends at 0.3
-_SHORTEST_SPAN = 2  # last time over first; on a shorter window every law is nearly straight
 
-# What counts as no change.
 _ENTROPY_ROUNDING = 1e-24  # a product operator's entropy is rounding below this, and not growth
-_FIT_ROUNDING = 1e-10  # of the data's mean; residuals closer than this may differ by rounding alone
-_FLAT = 0.01  # relative change for each factor e in time, below which data are constant
-_FLAT_SCATTER = 5 * _FLAT  # relative; data without a drift are not constant if they swing more
-
-# When a law wins.
-_CLEAR_LEAD = 2  # how many times smaller the winner's residual must be, so that a near tie is open
-_STABLE = 0.2  # a winner whose prefactor or exponent moves by a larger share depends on the window
-_NEARLY_LINEAR = 0.05  # a power with an exponent this close to 1 only ties with a straight line
-
-# When the power law with an offset wins, which has a parameter more than its rivals.
-_OFFSET_LEAD = 10  # as _CLEAR_LEAD, but larger, because the extra parameter always gains something
-_OFFSET_LEAST_EXPONENT = 0.2  # towards 0 this law turns into ln t, and below 0 it levels off
-_OFFSET_STABLE = 0.05  # stricter than _STABLE, because the offset can make up for a wrong exponent
-_OFFSET_FEWEST_POINTS = 6  # so that two thirds of them still outnumber its three parameters
-
-# When ln t is doubted.
-_SLOPE_MARKS = 7  # times between which slopes are taken; so few that jitter from step to step fades
-_FEWEST_RISING = 3  # slopes from the lowest one on; a single rise could be jitter
-_RISING = 0.03  # relative rise of the local slope from which growth may outrun ln t
-
 _GROUPS = 20  # of seeds, for an error bar; each group costs one more fit of every law
 
-
-PLUS_MINUS = "± is how far a value moves between parts of the window. It is not an error bar."
+RANGES = "A range covers parts of the window. It is not an error bar: the limit may lie outside it."
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +45,7 @@ class GrowthFit(Summarised):
         window: The first and last time used.
         cut: Where the values were taken, if they belong to a cut.
         clock: Whether the times are physical, or count layers or periods.
+        values: The values in the window, over `time`.
     """
 
     best: str | None
@@ -75,10 +54,11 @@ class GrowthFit(Summarised):
     window: tuple[float, float]
     cut: int | str | None = None
     clock: Clock = field(default=Clock(), repr=False)
+    values: xr.DataArray | None = field(default=None, repr=False, compare=False)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each law, with its `formula`, the numbers of its `Law`, and if it is `best`."""
-        table = pd.DataFrame(map(asdict, self.laws.values())).set_index("name").astype(float)
+        table = pd.DataFrame(map(_numbers, self.laws.values()), list(self.laws))
         table.insert(0, "formula", [FORMULAS[name] for name in self.laws])
         return table.assign(best=table.index == self.best).rename_axis("law")
 
@@ -88,17 +68,21 @@ class GrowthFit(Summarised):
         laws = sorted(self.laws.values(), key=lambda law: (law.name != self.best, law.residual))
         table = [["law", "formula", "a", "b", "c", "rms misfit"]]
         for law in laws:
-            a = f"{law.prefactor:.4g} ± {_rounded(law.sensitivity)}"
-            b = f"{law.second:.4g} ± {_rounded(law.second_sensitivity)}"
-            c = f"{law.offset:.4g}" if law.name == "offset power" else ""
+            a = with_range(law.prefactor, *law.prefactor_range)
+            b = with_range(law.second, *law.second_range)
+            c = f"{law.offset:.4g}" if law.name in WITH_OFFSET else ""
             parameters = [a, "", ""] if law.name == "constant" else [a, b, c]
             table.append([law.name, FORMULAS[law.name], *parameters, f"{law.residual:.1e}"])
         if any(law.error is not None for law in laws):
-            errors = (f"{x.error:.1g}, {x.second_error:.1g}" if x.error else "" for x in laws)
+            errors = (f"± {x.error:.1g}, ± {x.second_error:.1g}" if x.error else "" for x in laws)
             for row, cell in zip(table, ["standard errors of a, b", *errors], strict=True):
                 row.append(cell)
         caption = f"{self.clock.span(*self.window)}{where}: {self.verdict}"
-        return Summary([caption], table, PLUS_MINUS)
+        return Summary([caption], table, RANGES)
+
+
+class _TooFewTimesError(ValueError):
+    pass
 
 
 class _Points(NamedTuple):
@@ -116,22 +100,43 @@ class _Points(NamedTuple):
     def by_parity(self, fewest: int = FEWEST_POINTS) -> Series:
         """The times and values of each parity that has enough of them."""
         parts = (self.where(self.steps % self.period == parity) for parity in range(self.period))
-        return [(part.t, part.y) for part in parts if len(part.t) >= fewest]
+        return [(part.t.astype(float), part.y) for part in parts if len(part.t) >= fewest]
 
 
+@overload
 def fit_growth(
-    source: RunLike | xr.DataArray,
+    source: xr.DataArray,
+    name: str = ...,
+    *,
+    cut: Cut = ...,
+    window: tuple[float, float] | None = ...,
+    most_discarded: float | None = ...,
+) -> GrowthFit: ...
+@overload
+def fit_growth(
+    source: Runs,
+    name: str = ...,
+    *,
+    cut: Cut = ...,
+    window: tuple[float, float] | None = ...,
+    most_discarded: float | None = ...,
+) -> Any: ...
+def fit_growth(
+    source: Runs | xr.DataArray,
     name: str = "osee",
     *,
     cut: Cut = None,
     window: tuple[float, float] | None = None,
     most_discarded: float | None = None,
-) -> GrowthFit:
-    """Fit each law of growth, and say which fits best. Even and odd times are fitted apart.
+) -> GrowthFit | pd.DataFrame:
+    """Fit each law of growth, and name one if the window can tell it from all of its rivals.
+
+    Even and odd times are fitted apart. Several cases give a table with a row for each, which
+    holds the `best` law with its numbers, the window and the `verdict`.
 
     Args:
-        source: A run or its dataset; a sweep over seeds, whose mean is fitted with an error bar; or
-            a DataArray over time alone, which is taken on trust.
+        source: A run or its dataset; a sweep, whose mean over seeds is fitted with an error bar; a
+            list or dict of runs; or a DataArray over time alone, which is taken on trust.
         name: The run's variable, such as "osee" or "bond_dim".
         cut: By default the central one, which is 0 for an operator that starts on site 1. "max"
             takes the largest value over cuts at each time.
@@ -145,21 +150,73 @@ def fit_growth(
     >>> fit.best, round(fit.laws["logarithmic"].prefactor, 2)
     ('logarithmic', 0.5)
     """
+    options = name, cut, window, most_discarded
+    if (cases := _cases(source)) is None:
+        return _fit_one(source, *options)  # type: ignore[arg-type]
+    rows, refusals = [], []
+    for case in cases[1]:
+        try:
+            rows.append(_row(_fit_one(case, *options)))
+        except _TooFewTimesError as error:  # as when a case failed, which must not hide the others
+            refusals.append(error)
+            rows.append({"best": None, "verdict": str(error)})
+    if refusals and len(refusals) == len(rows):
+        raise refusals[0]
+    numbers = _numbers(Law("", 0, 0, 0, 0, 0)).keys()
+    return pd.DataFrame(rows, cases[0], ["best", *numbers, "first_time", "last_time", "verdict"])
+
+
+def _cases(source: Runs | xr.DataArray) -> tuple[pd.Index, list[Any]] | None:
+    """The labels and the data of the cases, if there are several."""
+    if isinstance(source, xr.DataArray):
+        return None
+    if isinstance(source, list | tuple):
+        return pd.RangeIndex(len(source)), list(source)
+    if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
+        return pd.Index(list(source)), list(source.values())
+    data = variables.squeezed(variables.dataset(source))  # type: ignore[arg-type]
+    if not (dims := [dim for dim in variables.case_dims(data) if dim != "seed"]):
+        return None
+    labels = pd.MultiIndex.from_product([data[dim].values for dim in dims], names=dims)
+    places = np.ndindex(*(data.sizes[dim] for dim in dims))
+    cases = [data.isel(dict(zip(dims, place, strict=True))) for place in places]
+    return labels if len(dims) > 1 else labels.get_level_values(0), cases
+
+
+def _row(fit: GrowthFit) -> dict[str, Any]:
+    row = {"best": fit.best, "first_time": fit.window[0], "last_time": fit.window[1]}
+    return row | {"verdict": fit.verdict} | (_numbers(fit.laws[fit.best]) if fit.best else {})
+
+
+def _numbers(law: Law) -> dict[str, float]:
+    """As the columns of a table."""
+    numbers = {k: math.nan if x is None else x for k, x in asdict(law).items() if k != "name"}
+    for name in ("prefactor", "second"):
+        numbers[f"{name}_low"], numbers[f"{name}_high"] = numbers.pop(f"{name}_range")  # type: ignore[misc]
+    return numbers
+
+
+def _fit_one(
+    source: RunLike | xr.DataArray,
+    name: str,
+    cut: Cut,
+    window: tuple[float, float] | None,
+    most_discarded: float | None,
+) -> GrowthFit:
     each_seed, source = _selected(source, cut)
     points, clock = _usable(source, name, most_discarded), clock_of(source)
     points = _late(_before_ends(source, points)) if window is None else _within(points, window)
     if not (series := points.by_parity()):
-        raise ValueError(
+        raise _TooFewTimesError(
             f"a fit needs {FEWEST_POINTS} even or {FEWEST_POINTS} odd times in its window, "
             f"got {points.t.tolist()}{points.note}"
         )
     laws, note = fit_laws(series), points.note
-    used = min(t[0] for t, _ in series).item(), max(t[-1] for t, _ in series).item()
+    times = points.t[np.isin(points.t, np.concatenate([t for t, _ in series]))]
+    used = times.min().item(), times.max().item()
     # A run's entropy has a known unit. Any other series has only its own size to go by.
     is_entropy = name in ("osee", "renyi") and not isinstance(source, xr.DataArray)
-    best, verdict = _judge(laws, series, used, _ENTROPY_ROUNDING if is_entropy else 0)
-    if best == "logarithmic" and (doubt := _rising_slope(series)):
-        best, verdict = None, f"cannot tell: ln t fits, but {doubt}{_bond_doubt(source, used)}"
+    best, verdict = judge(laws, series, _ENTROPY_ROUNDING if is_entropy else 0)
     if points.steps.max() > (end := first_end(source)):
         note += f" (an end matters after {clock.when(end)}, so this is not the law of a long chain)"
     if each_seed is not None:
@@ -167,7 +224,8 @@ def fit_growth(
         note += f" (for the mean of {each_seed.sizes['seed']} seeds)"
     fitted = source if isinstance(source, xr.DataArray) else source[name]
     at = fitted.cut.item() if "cut" in fitted.coords and not fitted.cut.ndim else None
-    return GrowthFit(best, verdict + note, laws, used, at, clock)
+    values = xr.DataArray(points.y, {"time": points.t}, "time")
+    return GrowthFit(best, verdict + note, laws, used, at, clock, values)
 
 
 def local_slope(
@@ -198,9 +256,10 @@ def local_slope(
     return xr.DataArray(slopes, {"time": times}, "time", "local_slope", about).sortby("time")
 
 
-def _rounded(doubt: float) -> str:
-    """To one digit, and as 30 rather than 3e+01."""
-    return f"{float(f'{doubt:.1g}'):g}"
+def with_range(value: float, low: float, high: float, digits: int = 4) -> str:
+    """As in "0.5 (0.49 to 0.52)", or the value alone if the range is too narrow to show."""
+    text, *ends = (f"{x:.{digits}g}" for x in (value, low, high))
+    return text if ends[0] == ends[1] else f"{text} ({ends[0]} to {ends[1]})"
 
 
 def _selected(
@@ -211,6 +270,8 @@ def _selected(
         return None, source
     data = variables.squeezed(variables.dataset(source))
     data = usable_seeds(variables.at_cut(data, cut))
+    if data.sizes.get("seed") == 0:
+        raise _TooFewTimesError("a fit needs values, but every seed failed")
     return data if data.sizes.get("seed", 0) > 1 else None, mean_over_seeds(data)
 
 
@@ -250,8 +311,8 @@ def _before_ends(source: xr.Dataset | xr.DataArray, points: _Points) -> _Points:
 
 def _late(points: _Points) -> _Points:
     """Without the transient, or without as much of it as leaves enough to fit."""
-    spare = points.steps <= points.steps.max(initial=0) - FEWEST_POINTS * points.period
-    first = min(_TRANSIENT * points.t.max(initial=0), points.t[spare].max(initial=0))
+    enough = [t[-FEWEST_POINTS - 1] for t, _ in points.by_parity(FEWEST_POINTS + 1)]
+    first = min(_TRANSIENT * points.t.max(initial=0), max(enough, default=0))
     return points.where(points.t >= first * (1 - _TIME_ROUNDING))
 
 
@@ -269,80 +330,16 @@ def _with_error_bars(laws: dict[str, Law], points: _Points, seeds: xr.DataArray)
     samples = seeds.sel({seeds.dims[1]: points.steps}).values
     count = min(len(samples), _GROUPS)
     means = (np.delete(samples, np.s_[n::count], axis=0).mean(axis=0) for n in range(count))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        trials = [fit_laws(points._replace(y=mean).by_parity()) for mean in means]
-    found = dict(laws)
-    for name in set(laws).intersection(*trials):
-        scatter = np.std([(trial[name].prefactor, trial[name].second) for trial in trials], axis=0)
+    trials, found = [points._replace(y=mean).by_parity() for mean in means], dict(laws)
+    for name in laws:
+        if name == "power" and any((y <= 0).any() for trial in trials for _, y in trial):
+            continue
+        scatter = np.std([best_parameters(name, trial)[:2] for trial in trials], axis=0)
         error, second_error = (scatter * (count - 1) ** 0.5).tolist()
         found[name] = replace(laws[name], error=error, second_error=second_error)
     return found
 
 
-def _judge(
-    laws: dict[str, Law], series: Series, window: tuple[float, float], floor: float
-) -> tuple[str | None, str]:
-    """The law that wins, if any, and the verdict. Changes below `floor` are rounding."""
-    if window[1] < _SHORTEST_SPAN * window[0]:
-        return None, f"cannot tell, because the window spans less than a factor of {_SHORTEST_SPAN}"
-    level = abs(laws["constant"].prefactor)
-    noise = _FIT_ROUNDING * level + floor
-    drifts = abs(laws["logarithmic"].prefactor) > _FLAT * level + noise
-    swings = laws["constant"].residual > _FLAT_SCATTER * level + noise
-    if not (drifts or swings):
-        return "constant", "constant"
-    rivals = dict(laws)
-    offset = rivals.pop("offset power")
-    leads = min(law.residual for law in rivals.values()) > _OFFSET_LEAD * offset.residual + noise
-    if leads and _is_a_law_of_its_own(offset, series):
-        return offset.name, "a power law with an offset fits best"
-    if "power" in laws and abs(laws["power"].second - 1) < _NEARLY_LINEAR:
-        del rivals["power"]  # it is the linear law again
-    best, second = sorted(rivals.values(), key=lambda law: law.residual)[:2]
-    if second.residual <= _CLEAR_LEAD * best.residual + noise:
-        return None, f"cannot tell {best.name} from {second.name}"
-    if best.name == "power":
-        moves = best.second_sensitivity > _STABLE * abs(best.second)
-    else:
-        moves = best.sensitivity > _STABLE * abs(best.prefactor)
-    if moves:
-        return None, f"cannot tell: {best.name} fits best, but changes with the window"
-    return best.name, f"{best.name} fits best"
-
-
-def _is_a_law_of_its_own(offset: Law, series: Series) -> bool:
-    """Whether the power law with an offset is well determined, and no simpler law in disguise."""
-    return (
-        offset.second > _OFFSET_LEAST_EXPONENT
-        and abs(offset.second - 1) > _NEARLY_LINEAR
-        and offset.second_sensitivity < _OFFSET_STABLE * offset.second
-        and min(len(t) for t, _ in series) >= _OFFSET_FEWEST_POINTS
-    )
-
-
 def _slopes(t: Array, y: Array) -> Array:
     """Two rows: the geometric mean of each two neighbouring times, and dy / d ln t there."""
-    t = t.astype(float)
     return np.array([np.sqrt(t[1:] * t[:-1]), np.diff(y) / np.diff(np.log(t))])
-
-
-def _rising_slope(series: Series) -> str:
-    """Over a short window a small power of t looks like ln t, but its slope never levels off."""
-    for t, y in series:
-        marks = np.unique(np.linspace(0, len(t) - 1, _SLOPE_MARKS).round().astype(int))
-        slopes = np.abs(_slopes(t[marks], y[marks])[1])
-        rise = slopes[np.argmin(slopes) :]
-        is_steady = len(rise) >= _FEWEST_RISING and (np.diff(rise) > 0).all()
-        if not is_steady or rise[-1] < (1 + _RISING) * rise[0]:
-            return ""
-    return f"the local slope keeps rising, from {rise[0]:.3g} to {rise[-1]:.3g}"
-
-
-def _bond_doubt(source: xr.Dataset | xr.DataArray, window: tuple[float, float]) -> str:
-    if isinstance(source, xr.DataArray) or "bond_dim" not in source:
-        return ""
-    t = physical_times(source.bond_dim)
-    one_parity = np.flatnonzero((window[0] <= t) & (t <= window[1]))[::-2]
-    t, size = t[one_parity], np.log(source.bond_dim.values[one_parity])
-    exponential, power = (np.std(size - polynomial_fit(x, size, 1)[0] * x) for x in (t, np.log(t)))
-    return ", and the bond dimension grows exponentially" if exponential < power else ""

@@ -21,6 +21,8 @@ _MEANINGS = {
 }
 _NO_WEIGHT = 1e-27  # of the whole; rounding leaves about 1e-30, which must not pass for a front
 _LOWEST_PEAK = 0.2  # of the highest; the two fronts of free fermions differ by a factor of 2 to 3
+_FAINTEST = 1e-6  # of the highest; a lower peak could be left by truncation, and is never a front
+_FADED = 0.5  # a faint peak that loses this share against the highest is part of a tail
 _ONE_SIGMA = 0.68  # the confidence that `velocity_error` stands for
 _TRANSIENT = 0.5  # share of the last time that velocities skip, while the front is still forming
 
@@ -32,7 +34,8 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     the times, and NaN with fewer than two. For a Hamiltonian they are in sites per unit of `time`.
     `velocity_error` comes from the scatter of the positions alone. Each gate's two sites are
     averaged first, which removes the brick wall's pattern. The front is the outermost peak
-    with a fifth of the greatest height.
+    with a fifth of the greatest height, or a fainter one beyond it that does not fade against the
+    greatest over the later half of the times.
 
     Args:
         source: A run or a sweep over seeds that recorded weights, whose untrusted times are left
@@ -51,26 +54,33 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     times, cell = profiles.t.values, pattern_length(source)
     # The left front is the right front of the mirror image, site -> 1 - site.
     sites = profiles.site.values if side == "right" else 1 - profiles.site.values
-    table = [_measure(sites, row, t, cell) for t, row in zip(times, profiles.values, strict=True)]
+    cells = [_by_gate(sites, row, t, cell) for t, row in zip(times, profiles.values, strict=True)]
+    lowest = _lowest_peak(times, [density for _, density in cells])
+    table = [_measure(places, density, lowest) for places, density in cells]
     result = xr.Dataset(coords={"t": times})
     if (end := first_end(source, (side,))) < np.inf:
         result.attrs["note"] = left_out(source, end, ", as the front has met an end").strip(" ()")
     if not np.array_equal(clock := physical_times(profiles), times):
         result.coords["time"] = ("t", clock)
-    for (name, meaning), column in zip(_MEANINGS.items(), np.transpose(table), strict=True):
+    *columns, hidden = np.transpose(table)
+    for (name, meaning), column in zip(_MEANINGS.items(), columns, strict=True):
         mirrored = side == "left" and name in ("position", "mean")
         result[name] = ("t", 1 - column if mirrored else column, {"long_name": meaning})
-    return result.assign(_velocities(result))
+    return result.assign(_velocities(result, hidden))
 
 
-def _velocities(found: xr.Dataset) -> dict[str, float]:
+def _velocities(found: xr.Dataset, hidden: Array) -> dict[str, float]:
     from scipy.stats import theilslopes  # which is slow to import
 
     if len(steps := found.t.values) < 2:
         return dict.fromkeys(["velocity", "velocity_error", "mean_velocity"], np.nan)
     late = found.sel(t=slice(min(_TRANSIENT * steps[-1], steps[-2]), None))
+    # The centre jumps when the peak's inner flank comes into view, so compare like with like.
+    hidden = hidden[-late.t.size :]
+    alike = hidden == (hidden.mean() > 0.5)
+    position = late.position[alike] if alike.sum() > 1 else late.position
     # The median slope, since a front that dips for a moment loses its place to another peak.
-    line = theilslopes(late.position, physical_times(late.position), _ONE_SIGMA)
+    line = theilslopes(position, physical_times(position), _ONE_SIGMA)
     return {
         "velocity": line.slope,
         "velocity_error": (line.high_slope - line.low_slope) / 2,
@@ -115,24 +125,45 @@ def _usable(source: xr.Dataset | xr.DataArray, side: str) -> xr.DataArray:
     return profiles
 
 
-def _measure(sites: Array, weights: Array, t: int, cell: int) -> tuple[float, ...]:
-    """The numbers of `_MEANINGS` for one profile, whose gates each cover `cell` sites."""
+def _by_gate(sites: Array, weights: Array, t: int, cell: int) -> tuple[Array, Array]:
+    """The centre of each gate, which covers `cell` sites, and the mean weight on them."""
     gate = (sites - t + 1) // cell  # which gate of the last layer each site belongs to
     lowest = gate.min() - 1  # leaves an empty cell at each end
     density = np.bincount(gate - lowest, weights, gate.max() - lowest + 2) / cell
     places = cell * (lowest + np.arange(len(density))) + t - 1 + (cell - 1) / 2
+    return places, density
 
-    peak = np.flatnonzero(density >= _LOWEST_PEAK * density.max())[-1]
+
+def _outermost_peak(density: Array, lowest: float) -> int:
+    peak = int(np.flatnonzero(density >= lowest * density.max())[-1])
     while density[peak - 1] > density[peak]:
         peak -= 1
+    return peak
+
+
+def _lowest_peak(times: Array, densities: list[Array]) -> float:
+    """The share of the greatest height from which a peak counts as a front.
+
+    In a dense gas most of the weight stays behind, and the front is faint but lasts. The bumps in
+    the tail ahead of a front die away exponentially.
+    """
+    late = [x for t, x in zip(times, densities, strict=True) if t >= _TRANSIENT * times[-1]]
+    shares = np.array([x[_outermost_peak(x, _FAINTEST)] / x.max() for x in late])
+    lasts = len(late) > 1 and (shares > _FADED * np.maximum.accumulate(shares)).all()
+    return _FADED * shares.min() if lasts and shares.min() < _LOWEST_PEAK else _LOWEST_PEAK
+
+
+def _measure(places: Array, density: Array, lowest: float) -> tuple[float, ...]:
+    """The numbers of `_MEANINGS` for one profile, and whether another peak hides the way down."""
+    peak = _outermost_peak(density, lowest)
     half = density[peak] / 2
     low = np.flatnonzero(density < half)
     before, after = low[low < peak][-1], low[low > peak][0]
     start = np.interp(half, density[[before, before + 1]], places[[before, before + 1]])
     end = np.interp(half, density[[after, after - 1]], places[[after, after - 1]])
-    if (np.diff(density[before : peak + 1]) < 0).any():  # another peak hides the way down
+    if hidden := (np.diff(density[before : peak + 1]) < 0).any():
         start = 2 * places[peak] - end
 
     mean = np.average(places, weights=density)
     spread = np.sqrt(np.average((places - mean) ** 2, weights=density))
-    return (start + end) / 2, density[peak], end - start, mean, spread
+    return (start + end) / 2, density[peak], end - start, mean, spread, float(hidden)

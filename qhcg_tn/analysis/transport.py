@@ -12,7 +12,7 @@ from ..support.aliases import Array, Runs
 from ..support.linalg import polynomial_fit
 from ..support.summaries import Summarised, Summary
 from . import variables
-from .fits import FEWEST_POINTS, PLUS_MINUS, GrowthFit, fit_growth
+from .fits import FEWEST_POINTS, RANGES, GrowthFit, fit_growth, with_range
 from .seeds import mean_over_seeds
 from .spreading import MOST_DRIFT, connected, spreading
 from .trust import AT_END, TRUNCATED, left_out, trusted_until, verdict_on
@@ -21,8 +21,10 @@ from .variables import clock_of, dataset, first_end, pattern_length, physical_ti
 # In the Ising chain, truncation spoils D(t) by about the share by which it moves the energy.
 _SMALL_DRIFT = 0.02
 _LEVEL = 0.15  # d ln D / d ln t below which D(t) has levelled off; for the KPZ law it is 1/3
+_CREEP = 1e-4  # share of D by which its last values may lie outside the range of the line's slope
 _STRAIGHT = 0.2  # share by which dD/dγ may change between the weakest cases, if D is linear in γ
 _LEAST_RANGE = 2  # largest γ over smallest, so that a line is tested as far as it is continued
+_SHARE_ROUNDING = 1e-12  # the most that rounding leaves on a site, as a share of the whole sum
 _ROWS = 4  # about as many values of D(t) are printed
 
 
@@ -62,7 +64,9 @@ class Transport(Summarised):
         stride = max(self.running.size // _ROWS, 1)
         shown = self.running[::-stride][::-1]  # counted from the last time, which must be shown
         rows = [[f"{float(x.time):.4g}", f"{float(x):.5g}"] for x in shown]
-        return Summary([caption], [["time", "D(t)"], *rows], PLUS_MINUS if "±" in caption else "")
+        return Summary(
+            [caption], [["time", "D(t)"], *rows], RANGES if self.diffusion_constant else ""
+        )
 
 
 def transport(
@@ -105,11 +109,17 @@ def _of_one(source: xr.Dataset | xr.DataArray, window: tuple[float, float] | Non
         spread, note = spread.isel({time: early}), left_out(source, end, AT_END)
     about = variables.clock_attributes(clock_of(source))
     variance = spread.variance.assign_attrs(about, stride=period)
+    # The variance weighs each site's rounding with its squared distance from the centre.
+    floor = _SHARE_ROUNDING * float(((source.site - spread["mean"][0]) ** 2).sum())
+    is_still = np.ptp(variance.values) <= floor
+    fitted = xr.full_like(variance, variance.values[0]) if is_still else variance
     try:
-        fit, running = fit_growth(variance, window=window), _running(variance, period)
+        fit, running = fit_growth(fitted, window=window), _running(fitted, period)
     except ValueError as error:
         raise ValueError(f"{error}{note}") from None
     constant, sensitivity, verdict = _judged(fit, running)
+    if is_still:
+        verdict = f"no spreading, as the variance moves by less than its rounding of {floor:.0e}"
     verdict += note
     if (physical_times(variance)[variance[time] > end] <= fit.window[1]).any():
         constant, when = None, fit.clock.when(end)
@@ -188,17 +198,23 @@ def _judged(fit: GrowthFit, running: xr.DataArray) -> tuple[float | None, float,
     """D if there is one, its sensitivity, and the verdict."""
     line = fit.laws["linear"]
     constant, sensitivity = line.prefactor / 2, line.sensitivity / 2
-    if fit.best == "linear":
-        return constant, sensitivity, f"diffusive, with D = {constant:.6g} ± {sensitivity:.1g}"
+    low, high = (slope / 2 for slope in line.prefactor_range)
+    straight = constant, sensitivity, f"diffusive, with D = {with_range(constant, low, high, 6)}"
     late = running.sel(time=slice(max(fit.window[0], fit.window[1] / 2), fit.window[1]))
+    # While D(t) still creeps, its last values are nearer to the limit than the line's slope is.
+    last = float(late[late.size // 2 :].mean()) if late.size else constant
+    if fit.best == "linear" and abs(last - constant) <= sensitivity + _CREEP * abs(constant):
+        return straight
     if late.size >= FEWEST_POINTS and (late > 0).all():
         exponent = polynomial_fit(np.log(late.time), np.log(late), 1)[0]
-        constant = float(late[late.size // 2 :].mean())
-        if abs(exponent) < _LEVEL and (moved := float(np.ptp(late.values))) < _LEVEL * constant:
+        if abs(exponent) < _LEVEL and (moved := float(np.ptp(late.values))) < _LEVEL * last:
             trend = f"and still goes as the power {exponent:.2f} of time"
-            return constant, moved, f"D(t) levels off at D = {constant:.4g} ± {moved:.1g}, {trend}"
+            level = with_range(last, float(late.min()), float(late.max()))
+            return last, moved, f"D(t) levels off at D = {level}, {trend}"
+    if fit.best == "linear":
+        return straight
     verdict = f"no diffusion constant, since for the variance: {fit.verdict}"
-    if "power" in fit.laws:
+    if "power" in fit.laws and fit.best not in ("constant", "saturating", "exponential"):
         verdict += f"; as a power of t its exponent is {fit.laws['power'].second:.2f}"
     return None, sensitivity, verdict
 
@@ -237,8 +253,9 @@ def _extrapolated(cases: list[xr.Dataset], window: tuple[float, float] | None) -
     by_time = max(found[gamma].sensitivity for gamma in weakest)
     doubt = by_gamma + by_time
     verdict = (
-        f"extrapolated to γ = 0, D = {constant:.4g} ± {doubt:.1g}, of which {by_gamma:.1g} is the "
-        f"doubt in extrapolating and {by_time:.1g} the change in the window{caveat}{note}"
+        f"extrapolated to γ = 0, D = {with_range(constant, constant - doubt, constant + doubt)}, "
+        f"where the range allows {by_gamma:.1g} for extrapolating and {by_time:.1g} for the change "
+        f"in the window{caveat}{note}"
     )
     return replace(first, diffusion_constant=constant, sensitivity=doubt, verdict=verdict)
 

@@ -51,7 +51,7 @@ def with_checksum(data: xr.Dataset, verdicts: dict[str, int]) -> xr.Dataset:
     would mislead.
     """
     facts = {k: x for k, x in data.attrs.items() if k in _FACTS or k.endswith("_from")}
-    numbers = sorted((name, float(x)) for name, x in (facts | verdicts).items())
+    numbers = sorted(f"{name} {x:.9g}" for name, x in (facts | verdicts).items())
     checksum = {CHECKSUM: zlib.crc32(repr(numbers).encode())}
     return data.assign(checksum).assign_attrs(checksum)
 

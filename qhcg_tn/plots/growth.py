@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.typing import LineStyleType
+from matplotlib.typing import ColorType, LineStyleType
 
 from ..analysis import fits
 from ..analysis.fits import GrowthFit
@@ -229,13 +229,15 @@ def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
 
 
 def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) -> Axes:
-    """A fitted law over its window, to lay on `osee` or `bond_dim`.
+    """A fitted law over its window, to lay on `osee` or `bond_dim`. It takes its curve's colour.
 
     Args:
         result: What `fit_growth` found.
         ax: The axes to draw on. By default, those of a new figure.
         law: The name of the law. By default, the best.
     """
+    if not isinstance(result, GrowthFit):
+        raise TypeError(f"result must be the fit of one case, got {type(result).__name__}")
     if law is None and result.best is None:
         raise ValueError(f"law must be given, since the fit's verdict is: {result.verdict}")
     chosen = result.laws[one_of("law", law or result.best, result.laws)]
@@ -243,14 +245,28 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
     if chosen.error is not None:
         a = rf"({a} \pm {chosen.error:.1g})"
     formula = FORMULAS[chosen.name].replace("^b", "^{b}").replace("ln", r"\ln")
+    formula = formula.replace("exp(", "e^{").replace(" t)", r"\,t}")
     formula = formula.replace("a ", r"a\,").translate(str.maketrans({"a": a, "b": b, "c": c}))
     label = f"${formula}$".replace("+ -", "- ")
     ax, t = new_axes(ax), np.geomspace(*result.window)
-    ax.plot(t, chosen(t), color="black", linewidth=5, alpha=0.25, label=label)
+    ax.plot(t, chosen(t), color=_colour_of(result, ax), linewidth=5, alpha=0.3, label=label)
     ax.set_xlabel(ax.get_xlabel() or result.clock.axis_label)
     ax.set_ylabel(ax.get_ylabel() or "fitted value")
     legend(ax)
     return ax
+
+
+def _colour_of(result: GrowthFit, ax: Axes) -> ColorType:
+    """That of the curve which passes through the fitted values, or else a new one."""
+    if (values := result.values) is not None:
+        for line in ax.lines:
+            t, y = np.asarray(line.get_xydata()).T
+            if line.get_gid() in ("measured", "untrusted") and len(t):
+                shown = values[np.isin(values.time, t)]
+                drawn = np.interp(shown.time, t, y)
+                if shown.size > 1 and np.allclose(drawn, shown, atol=0):
+                    return line.get_color()
+    return style(ax)["color"]
 
 
 def _cases(runs: Runs, cut: Cut, seeds: str, time_axis: str) -> dict[str, xr.Dataset]:

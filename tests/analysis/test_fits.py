@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -37,7 +39,6 @@ def test_each_law_is_found_under_an_even_odd_pattern(law, values, prefactor):
     [
         (np.log(T) + np.random.default_rng(0).normal(0, 0.2, 100), None),
         (np.log(T), (80, 100)),
-        (1 - np.exp(-T / 15), None),
     ],
 )
 def test_the_data_cannot_always_tell(values, window):
@@ -70,8 +71,7 @@ def test_truncated_times_stay_out_of_a_fit():
 def test_a_slope_that_keeps_rising_is_not_called_logarithmic():
     fit = qh.fit_growth(qh.evolve(SQUARE_ROOT, qh.ket_bra(2, 0, 4), 12))
     assert fit.best is None
-    assert "keeps rising" in fit.verdict
-    assert "exponentially" in fit.verdict
+    assert "crossover" in fit.verdict
     assert qh.fit_growth(qh.evolve(GATE, E12, 60)).best == "logarithmic"
 
 
@@ -100,3 +100,62 @@ def test_results_show_themselves_as_tables():
         assert result._repr_html_().count("<tr>") > 1
     run.operator.about["circuit"] = "<b>"
     assert "&lt;b&gt;" in run.operator._repr_html_()
+
+
+def test_a_range_is_printed_as_one():
+    fit = qh.fit_growth(series(np.log(T) / 8 - 1 / T).assign_attrs(stride=1))
+    t, y = fit.values.time.values, fit.values.values
+    early, late = (np.polyfit(np.log(t[part]), y[part], 1)[0] for part in (np.s_[:50], np.s_[-50:]))
+    assert fit.laws["logarithmic"].prefactor_range == pytest.approx((late, early))
+    assert f"({late:.4g} to {early:.4g})" in repr(fit) and "±" not in repr(fit)
+
+
+def test_several_cases_give_a_row_each():
+    slopes = xr.DataArray([[1, 2], [3, np.nan]], {"g": [0.1, 0.2], "operator": ["X", "Z"]})
+    seeds = xr.DataArray([0.9, 1.1], {"seed": [0, 1]})
+    data = (slopes * seeds * series(np.log(T))).to_dataset(name="osee")
+    table = qh.fit_growth(data)
+    assert table.index.names == ["g", "operator"]
+    np.testing.assert_allclose(table.prefactor, slopes.values.ravel())
+    np.testing.assert_allclose(table.error, 0.1 * slopes.values.ravel())
+    assert table.best[0.2, "X"] == "logarithmic" and "a fit needs" in table.verdict[0.2, "Z"]
+    by_name = qh.fit_growth({"line": series(2.0 * T), "root": series(T**0.5)})
+    assert by_name.best.to_dict() == {"line": "linear", "root": "power"}
+    with pytest.raises(ValueError, match="a fit needs"):
+        qh.fit_growth(data, window=(1, 2))
+
+
+def test_a_sweep_is_fitted_as_its_runs_are():
+    table = qh.fit_growth(qh.sweep(60, circuit="hardcore", operator="1,2", density=[0.01, 2 / 3]))
+    assert "crossover" in table.verdict[0.01]
+    alone = qh.fit_growth(qh.evolve(GATE, E12, 60)).laws["logarithmic"]
+    assert table.prefactor[2 / 3] == pytest.approx(alone.prefactor)
+
+
+def test_joined_runs_are_refused_unless_they_share_their_verdicts():
+    plain, checked, poor = (qh.evolve(GATE, E12, 24, max_bond=n) for n in (None, None, 8))
+    checked.check_convergence()
+    assert qh.fit_growth([plain, poor]).last_time.tolist() == [24, qh.fit_growth(poor).window[1]]
+    for other, order in itertools.product([checked, poor], [1, -1]):
+        runs = [plain.data, other.data][::order]
+        joined = xr.concat(runs, "run", join="outer")
+        for use in (qh.fit_growth, qh.plots.osee):
+            for data in (joined, joined.isel(run=1)):
+                with pytest.raises(ValueError, match="only the first run's"):
+                    use(data)
+    alike = xr.concat([qh.evolve(GATE, x, 24).data for x in ("1,2", "2,1")], "run", join="outer")
+    assert qh.fit_growth(alike).last_time.tolist() == [24, 24]
+    assert not qh.plots.osee(alike).get_title()
+
+
+def test_a_drawn_fit_has_the_colour_of_its_curve():
+    curves = {"a": series(np.log(T)), "b": series(1 - np.exp(-T / 20)), "c": series(0.1 * T)}
+    ax = qh.plots.osee(curves)
+    colours = {line.get_label(): line.get_color() for line in ax.lines}
+    for label in "cab":
+        assert (
+            qh.plots.fit(qh.fit_growth(curves[label]), ax).lines[-1].get_color() == colours[label]
+        )
+    assert ax.lines[-1].get_label() == r"$-1\,e^{-0.05\,t} + 1$"
+    stranger = qh.plots.fit(qh.fit_growth(series(2 * np.log(T))), ax).lines[-1]
+    assert stranger.get_color() not in colours.values()

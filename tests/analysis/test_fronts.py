@@ -30,3 +30,10 @@ def test_the_gas_front_is_frozen():
     np.testing.assert_allclose(late.width, 2.5, atol=1e-6)
     assert qh.front(run, "left").velocity == pytest.approx(-1)
     assert qh.front(run.operator.right_weight()).position.item() == pytest.approx(late.position[-1])
+
+
+def test_the_faint_front_of_a_dense_gas_moves_with_the_light_cone():
+    run = qh.evolve(GATE, E12, 40, density=0.98, record=qh.Record(weights=True))
+    for last in (20, 40):  # the inner flank of the peak comes into view between these
+        assert qh.front(run.data.sel(t_sample=slice(last))).velocity == pytest.approx(1)
+    assert qh.front(run, "left").velocity == pytest.approx(-1)

@@ -5,52 +5,10 @@ import pytest
 import xarray as xr
 
 import qhcg_tn as qh
-from qhcg_tn.analysis import fits
-from qhcg_tn.analysis.laws import FORMULAS, Law
 from qhcg_tn.analysis.spreading import connected
 
 T = np.arange(41)
 LATE = T[1:]
-
-
-def judged(points=6, floor=0, **changes):
-    """The winner among laws that all have a = b = 1/2 and a misfit of 1, but for the changes."""
-    plain = {"prefactor": 0.5, "second": 0.5, "sensitivity": 0, "second_sensitivity": 0}
-    laws = {
-        name: Law(name, **plain | {"residual": 1} | changes.get(name.split()[0], {}))
-        for name in FORMULAS
-    }
-    return fits._judge(laws, [(T[:points], T[:points])], (1, 2), floor)[0]
-
-
-def test_constant_data_neither_drift_nor_swing():
-    flat, calm = {"prefactor": 0.004}, {"residual": 0.02}
-    close = {"residual": 0.021}  # so that no law wins in any other way
-    assert judged(logarithmic=flat, constant=calm, linear=close) == "constant"
-    assert judged(logarithmic={"prefactor": -0.006}, constant=calm, linear=close) is None
-    assert judged(logarithmic=flat, constant={"residual": 0.03}, linear=close) is None
-
-
-def test_a_winner_has_a_clear_lead_that_is_more_than_rounding():
-    assert judged(linear={"residual": 0.4}) == "linear"
-    assert judged(linear={"residual": 0.6}) is None
-    assert judged(linear={"residual": 0}, power={"residual": 1e-12}) is None
-    assert judged(offset={"residual": 0}, power={"residual": 1e-12}) == "power"
-    assert judged(linear={"residual": 0.4}, power={"residual": 0.3, "second": 1.01}) == "linear"
-
-
-def test_a_winner_does_not_change_with_the_window():
-    assert judged(linear={"residual": 0.1, "sensitivity": 0.11}) is None
-    assert judged(power={"residual": 0.1, "second_sensitivity": 0.11}) is None
-    assert judged(power={"residual": 0.1, "sensitivity": 0.11}) == "power"
-
-
-def test_a_third_parameter_must_earn_its_place():
-    good = {"residual": 0.09}
-    assert judged(offset=good) == "offset power"
-    assert judged(offset=good, points=5) is None
-    for flaw in {"residual": 0.11}, {"second": 0.1}, {"second": 1.01}, {"second_sensitivity": 0.03}:
-        assert judged(offset=good | flaw) is None, flaw
 
 
 def curve(values, t=LATE):
@@ -66,20 +24,6 @@ def test_the_sensitivity_sees_each_end_of_the_window_and_each_parity():
     # Each part of either parity has the slope 1 here, and the whole parities have 1 ± 0.1.
     line = qh.fit_growth(curve(t[:8] + np.tile([0, 0, 1, -1], 2), t[:8])).laws["linear"]
     assert line.sensitivity == pytest.approx(0.1)
-
-
-@pytest.mark.parametrize(
-    ("slopes", "rises"),
-    [
-        ([1, 1, 1, 0.9, 1, 1.1], True),
-        ([1, 1, 1, 1, 0.9, 1.1], False),  # a single rise
-        ([1, 1, 0.9, 1.2, 1, 1.1], False),  # jitter
-        ([1, 1, 1, 0.99, 1, 1.01], False),  # too little
-    ],
-)
-def test_when_a_local_slope_keeps_rising(slopes, rises):
-    series = [(np.exp(np.arange(7)), np.cumsum([0, *slopes]))]
-    assert bool(fits._rising_slope(series)) == rises
 
 
 def made_up(error=0.0, about=None, **variables):
@@ -218,10 +162,32 @@ def test_a_velocity_ignores_a_dip_and_reports_scatter():
     assert qh.front(front_at(places)).velocity_error == pytest.approx(covariance[0, 0] ** 0.5, 0.35)
 
 
-@pytest.mark.parametrize(("height", "position"), [(0.3, 39.5), (0.1, 29.5)])
-def test_the_front_is_the_outermost_peak_that_is_high_enough(height, position):
+@pytest.mark.parametrize(
+    ("height", "position"),
+    [(0.3, 39.5), (0.01, 39.5), (0.1 * 0.9**T, 29.5), (1e-8, 29.5)],
+    ids=["high", "faint", "fading", "noise"],
+)
+def test_the_front_is_the_outermost_peak_that_is_high_or_lasts(height, position):
     weights = front_at(5).right_weight + front_at(0, height).right_weight
     assert qh.front(weights).position[-1] == pytest.approx(position)
+
+
+def test_one_profile_cannot_show_that_a_faint_peak_lasts():
+    weights = front_at(5).right_weight + front_at(0, 0.1).right_weight
+    assert qh.front(weights[-1]).position.item() == pytest.approx(29.5)
+
+
+def test_a_variance_that_is_only_rounding_has_no_law():
+    still = qh.transport(spreading(1e-14 * T**2))
+    assert still.diffusion_constant is None and still.fit.best == "constant"
+    assert "no spreading" in still.verdict and "exponent" not in still.verdict
+    assert qh.transport(spreading(2e-7 * T)).diffusion_constant == pytest.approx(1e-7)
+
+
+def test_a_creeping_constant_is_read_at_the_last_times():
+    found = qh.transport(spreading(T + 0.0003 * T**2))
+    assert found.fit.best == "linear" and "levels off" in found.verdict
+    assert found.diffusion_constant == pytest.approx(0.5 + 0.0003 * 34.5)
 
 
 def test_a_check_of_the_correlation_does_not_speak_for_its_variance():
