@@ -66,19 +66,19 @@ def front(source: RunLike | xr.DataArray, side: str = "right") -> xr.Dataset:
     for (name, meaning), column in zip(_MEANINGS.items(), columns, strict=True):
         mirrored = side == "left" and name in ("position", "mean")
         result[name] = ("t", 1 - column if mirrored else column, {"long_name": meaning})
-    return result.assign(_velocities(result, hidden))
+    return result.assign(_velocities(result, hidden, side))
 
 
-def _velocities(found: xr.Dataset, hidden: Array) -> dict[str, float]:
+def _velocities(found: xr.Dataset, hidden: Array, side: str) -> dict[str, float]:
     from scipy.stats import theilslopes  # which is slow to import
 
     if len(steps := found.t.values) < 2:
         return dict.fromkeys(["velocity", "velocity_error", "mean_velocity"], np.nan)
     late = found.sel(t=slice(min(_TRANSIENT * steps[-1], steps[-2]), None))
-    # The centre jumps when the peak's inner flank comes into view, so compare like with like.
-    hidden = hidden[-late.t.size :]
-    alike = hidden == (hidden.mean() > 0.5)
-    position = late.position[alike] if alike.sum() > 1 else late.position
+    position = late.position
+    # The centre jumps when the peak's inner flank comes into view, and the outer flank does not.
+    if np.ptp(hidden[-late.t.size :]):
+        position = position + late.width / (2 if side == "right" else -2)
     # The median slope, since a front that dips for a moment loses its place to another peak.
     line = theilslopes(position, physical_times(position), _ONE_SIGMA)
     return {

@@ -70,9 +70,10 @@ def test_a_third_parameter_needs_a_fifth_time():
 
 
 def test_a_law_that_is_left_out_is_no_rival():
-    series = [(T[24:].astype(float), (np.log(T) + 0.004 * (-1) ** T)[24:])]
-    assert judge(fit_laws(series), series, 0)[0] is None
+    series = [(T.astype(float), T**0.03 + 1)]
+    assert judge(fit_laws(series), series, 0)[0] == "offset power"
     assert judge(fit_laws(series, ["logarithmic", "linear"]), series, 0)[0] == "logarithmic"
+    assert judge(fit_laws(series, ["linear"]), series, 0)[0] is None
 
 
 @pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
