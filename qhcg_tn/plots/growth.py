@@ -12,13 +12,14 @@ from matplotlib.typing import ColorType, LineStyleType
 
 from ..analysis import fits
 from ..analysis.fits import GrowthFit
-from ..analysis.laws import FORMULAS
+from ..analysis.laws import FORMULAS, WITH_OFFSET
 from ..analysis.trust import VERDICT, trusted_until
 from ..analysis.variables import at_cut, is_central, physical_times, setting
 from ..proofs.tmpa import Tmpa
 from ..ranks.result import RankGrowth
 from ..support.aliases import Array, AxesRow, Cut, Reals, RunLike, Runs
 from ..support.checks import as_list, one_of, renyi_index
+from ..support.notices import warn
 from .common import (
     labelled,
     log_scale,
@@ -234,12 +235,14 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
     Args:
         result: What `fit_growth` found.
         ax: The axes to draw on. By default, those of a new figure.
-        law: The name of the law. By default, the best.
+        law: The name of the law. By default the best, or with a warning the closest simple one.
     """
     if not isinstance(result, GrowthFit):
         raise TypeError(f"result must be the fit of one case, got {type(result).__name__}")
-    if law is None and result.best is None:
-        raise ValueError(f"law must be given, since the fit's verdict is: {result.verdict}")
+    if is_open := law is None and result.best is None:
+        warn(f"The closest simple law is drawn, but the fit says: {result.verdict}.", UserWarning)
+        simple = [x for x in result.laws.values() if x.name not in WITH_OFFSET]
+        law = min(simple, key=lambda x: x.residual).name
     chosen = result.laws[one_of("law", law or result.best, result.laws)]
     a, b, c = (f"{x:.3g}" for x in (chosen.prefactor, chosen.second, chosen.offset))
     if chosen.error is not None:
@@ -247,7 +250,7 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
     formula = FORMULAS[chosen.name].replace("^b", "^{b}").replace("ln", r"\ln")
     formula = formula.replace("exp(", "e^{").replace(" t)", r"\,t}")
     formula = formula.replace("a ", r"a\,").translate(str.maketrans({"a": a, "b": b, "c": c}))
-    label = f"${formula}$".replace("+ -", "- ")
+    label = f"${formula}$".replace("+ -", "- ") + (" (not established)" if is_open else "")
     ax, t = new_axes(ax), np.geomspace(*result.window)
     ax.plot(t, chosen(t), color=_colour_of(result, ax), linewidth=5, alpha=0.3, label=label)
     ax.set_xlabel(ax.get_xlabel() or result.clock.axis_label)

@@ -159,3 +159,9 @@ def test_a_drawn_fit_has_the_colour_of_its_curve():
     assert ax.lines[-1].get_label() == r"$-1\,e^{-0.05\,t} + 1$"
     stranger = qh.plots.fit(qh.fit_growth(series(2 * np.log(T))), ax).lines[-1]
     assert stranger.get_color() not in colours.values()
+
+
+def test_a_fit_without_a_law_is_drawn_as_such():
+    with pytest.warns(UserWarning, match="crossover"):
+        (line,) = qh.plots.fit(qh.fit_growth(series(T / (T + 50)))).lines
+    assert r"\ln t" in line.get_label() and "not established" in line.get_label()

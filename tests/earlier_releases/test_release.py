@@ -88,12 +88,18 @@ def test_each_sample_opens_whole(path):
         assert data.attrs[name] == stored.attrs[name]
 
 
+def measured(run):
+    """A sample has verdicts, which a fresh run lacks."""
+    return run.data.drop_vars("attributes_checksum")
+
+
 def test_the_gas_sample_extends():
     first = qh.ket_bra(1, 2, 3) + 0.5j * qh.ket_bra(1, 0, 3)
     probes = {"correlation": PROBE, "otoc": np.kron(PROBE, PROBE), "times": [0, 3, 6, 9]}
     record = qh.Record(renyi=[2, np.inf], spectra=[0, 1], weights=True, **probes)
     run = qh.load(SAMPLES / "gas.nc").extend(9, times=9)
-    xr.testing.assert_allclose(run.data, qh.evolve(GAS, first, 9, record=record).data, atol=1e-6)
+    fresh = qh.evolve(GAS, first, 9, record=record)
+    xr.testing.assert_allclose(measured(run), measured(fresh), atol=1e-6)
     assert run.operator.distance(qh.exact.operator(first, 9), relative=True) < 1e-6
 
 
@@ -116,7 +122,7 @@ def test_the_hamiltonian_sample_extends():
     record = qh.Record(expectation="011", otoc="XZ", times=[0, 2, 3, 5])
     fresh = qh.evolve(ising, "Z", 5, 1e-20, start=2, sites=range(5), record=record)
     run = qh.load(LATER_SAMPLES / "hamiltonian.nc").extend(5, times=5)
-    xr.testing.assert_allclose(run.data, fresh.data, atol=1e-7)
+    xr.testing.assert_allclose(measured(run), measured(fresh), atol=1e-7)
 
 
 def test_the_rule_54_sample_extends():

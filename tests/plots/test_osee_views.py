@@ -67,7 +67,7 @@ def test_an_error_band_is_not_cut_off():
 
 
 def test_a_fit_as_a_table(run):
-    table = (fit := qh.fit_growth(run)).to_dataframe()
+    table = (fit := qh.fit_growth(run, "tmpa_dim")).to_dataframe()
     assert table.index[table.best].tolist() == [fit.best]
     assert table.prefactor["logarithmic"] == fit.laws["logarithmic"].prefactor
     assert table.error.dtype == float

@@ -100,7 +100,7 @@ def test_the_run_is_the_ordinary_one_at_the_cutoff_that_it_chose():
     assert tried == sorted(tried, reverse=True)
     assert run.data.cutoff == tried[-1] > 1e-12
     plain = qh.evolve(**SMALL | {"tolerance": None}, t=8, cutoff=tried[-1])
-    xr.testing.assert_equal(run.data, plain.data)
+    xr.testing.assert_equal(*(x.data.drop_vars("attributes_checksum") for x in (run, plain)))
     assert run.trusted_until["osee"] == run.trusted_until["correlation"] == 8
     assert "up to time 1.6 for osee, correlation" in repr(run)
 
