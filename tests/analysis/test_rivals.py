@@ -10,6 +10,7 @@ from qhcg_tn.analysis.rivals import judge
 
 T = np.arange(1, 101)
 NOISE = np.random.default_rng(0).normal(size=len(T))
+SWELL = np.sin(np.pi * (T - 25) / 75) ** 2  # wiggles that vanish at the ends bias no fit
 CURVES = {
     "saturation": (1 - np.exp(-T / 60), "saturating"),
     "early saturation": (1 - np.exp(-T / 15), "saturating"),
@@ -30,13 +31,14 @@ CURVES = {
     "ln t with a correction": (np.log(1 + T), "logarithmic"),
     "ln t on a high level": (100 + np.log(T) / 2, "logarithmic"),
     "ln t with little noise": (np.log(T) + 1e-3 * NOISE, "logarithmic"),
+    "ln t with fast wiggles": (np.log(T) + 0.03 * np.sin(1.5 * T) * SWELL, None),
     "ln t with wiggles": (np.log(T) + 0.01 * np.sin(T), None),
     "noisy line": (T + 0.1 * NOISE, "linear"),
     "staircase": (np.ceil(T / 2), "linear"),
     "a law for each parity": (T ** (0.5 + 0.1 * (-1) ** T), None),
     "small drift with noise": (10 + 0.2 * np.log(T) + 0.05 * NOISE, None),
     "small swings": (1 + 0.01 * np.sin(T), "constant"),
-    "large swings": (1 + 0.2 * np.cos(T * np.pi / 2), None),
+    "large swings": (1 + 0.3 * np.sin(1.5 * T) * SWELL, None),
 }
 
 
