@@ -62,6 +62,8 @@ class Yardstick(NamedTuple):
         has_bound: Whether its `<name>_error` is a rigorous bound, rather than an estimate.
         probability: For a value in each sector, the variable that has the sectors' probabilities.
         derived_from: The measured variable from which the dataset works it out, if any.
+        rarity: For a value in a state, how much more each site of it magnifies a lost weight than
+            it would at infinite temperature.
     """
 
     unit: float
@@ -73,6 +75,7 @@ class Yardstick(NamedTuple):
     has_bound: bool = True
     probability: str | None = None
     derived_from: str | None = None
+    rarity: float = 1.0
 
     @property
     def order(self) -> float:
@@ -276,6 +279,7 @@ class _Evidence:
         if self.yardstick.probability:  # each value sees its own sector alone
             shares = self.looser[self.yardstick.probability].where(self.looser[self.name].notnull())
             seen = seen * self._at_times(shares.fillna(1)).min(axis=1, initial=1)
+        seen = seen * self.yardstick.rarity ** -(self.tighter.sizes.get("cut", 0) + 1.0)
         return np.sqrt(seen * self._traceless_share)
 
     @functools.cached_property

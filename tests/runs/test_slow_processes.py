@@ -88,7 +88,7 @@ def test_automatic_substeps_meet_the_hamiltonian_itself():
 
 
 def test_two_steps_in_which_a_field_makes_whole_turns_do_not_vouch_for_each_other():
-    """With one substep or two, the gates of the field and the bond are nearly those of X alone."""
+    """With one substep or two, each gate hardly shows the field."""
     terms = qh.term("XX", 0.2) + qh.term("Z", 16 * np.pi)
     whole = sum(embedded(0.2 * np.kron(X, X), i, SITES) for i in SITES[:-1])
     whole = whole + sum(embedded(16 * np.pi * Z, i, SITES) for i in SITES)
@@ -96,6 +96,23 @@ def test_two_steps_in_which_a_field_makes_whole_turns_do_not_vouch_for_each_othe
     settings = {"gate": circuit, "operator": Z, "t": 2, "tolerance": 1e-2}
     run, errors = certified_errors(settings, whole / 4)
     assert (errors["osee"] < 1, run.data.chosen_substeps >= 64) == (True, True)
+
+
+def test_two_steps_in_which_strong_noise_is_a_projector_do_not_vouch_for_each_other():
+    pair_loss = qh.term(6 * np.kron(*2 * [np.eye(2, k=1)]), q=2)
+    circuit = qh.circuits.trotter("0.1 ZZ", 0.5, substeps="auto", jumps=[pair_loss])
+    run = qh.evolve(circuit, NUMBER, 2, sites="1..4", start=2, tolerance=1e-2)
+    assert run.data.osee.sel(t=2, cut=3) == pytest.approx(0.2046, abs=0.01)  # of the Lindbladian
+
+
+@pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
+@pytest.mark.parametrize(("angles", "rare"), [((0.01, 0.01), 0.02), ((0.3, 0.7), 1e-6)])
+def test_a_state_that_is_rare_in_the_ensemble_magnifies_what_is_lost(angles, rare):
+    settings = {"gate": qh.gates.xxz(*angles), "operator": Z, "t": 12, "tolerance": 1e-2}
+    settings |= {"ensemble": [1 - rare, rare], "record": qh.Record(expectation=STATE)}
+    run, errors = certified_errors(settings)
+    assert errors["expectation"] < 1
+    assert (run.trusted_until["expectation"] == 12) == (rare > 0.01)
 
 
 def test_automatic_substeps_are_saved_swept_and_extended(tmp_path):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...support.aliases import Array
+from ...support.linalg import singular_values
 from ..gates.maps import LocalMap, dissipation
 from ..gates.unitaries import UNITARITY_TOLERANCE, width_of
 from .terms import Term
@@ -29,6 +30,10 @@ class Dissipator:
         if (key := (time, None if self.is_uniform else site)) not in self._maps:
             self._maps[key] = _checked_channel([self._on(jump, site) for jump in self.jumps], time)
         return self._maps[key]
+
+    def rate(self, site: int) -> float:
+        """Σ ‖L‖², which is about the fastest rate of decay."""
+        return sum(singular_values(self._on(jump, site))[0] ** 2 for jump in self.jumps)
 
     def _on(self, jump: tuple[Term, ...], site: int) -> Array:
         size = self.q**self.width

@@ -44,10 +44,10 @@ def with_substeps(circuit: Circuit, count: int | None) -> Circuit:
 
 
 def fewest_substeps(circuit: Circuit, sites: range) -> int:
-    """The least power of two with which no gate on these sites turns by over a radian.
+    """The least power of two with which rate x step ≤ 1 for each term on these sites.
 
     Only then does the error fall as a power of the step. Two longer steps can agree and both be
-    wrong, as when a strong field makes whole turns in each.
+    wrong, as when a strong field makes whole turns in each, or strong noise acts as a projector.
     """
     count = 1
     for part in _hamiltonians(circuit):

@@ -224,10 +224,12 @@ class Trotter(Captioned, kind="trotter"):
         return len(self._schedule) == 1
 
     def fastest_rate(self, sites: range) -> float:
-        """The widest spread of energies in one gate on these sites."""
-        is_uniform = all(x.strength is None for x in self.terms)
-        firsts = sites[: len(sites) - self._width + 1][: 2 * self._width if is_uniform else None]
-        return max((np.ptp(eigh(self._window(self.terms, x))[0]) for x in firsts), default=0.0)
+        """The widest spread of energies in one gate on these sites, or the fastest decay."""
+        most = 2 * self._width if all(x.strength is None for x in self._all_terms) else None
+        firsts = sites[: len(sites) - self._width + 1][:most]
+        rates = [np.ptp(eigh(self._window(self.terms, site))[0]) for site in firsts]
+        rates += [x.rate(site) for x in self._dissipators for site in sites[:most]]
+        return max(rates, default=0.0)
 
     @cached_property
     def _width(self) -> int:

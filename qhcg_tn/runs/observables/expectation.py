@@ -54,7 +54,12 @@ class Expectation(Observable):
         return {"expectation": value.item(), "expectation_bound": value.bound.item()}
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        return {"expectation": Yardstick(size.norm, needs_every_step=True)}
+        """A state σ magnifies a weight by Σ_j σ_jj / (q ρ_jj), and an MPS at most by the worst j."""
+        factors = size.background**-2.0
+        if isinstance(self.state, ProductState):
+            factors = np.array([np.diag(x).real @ factors for x in self.state.arrays])
+        rarity = max(float(factors.max()), 1.0)
+        return {"expectation": Yardstick(size.norm, needs_every_step=True, rarity=rarity)}
 
     def finish(self, data: xr.Dataset, scope: Scope, size: Size, outside: Outside) -> None:
         data.attrs["operator_norm"] = size.norm
