@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         monte_carlo,
         operators,
         plots,
+        theory,
     )
     from .analysis.fits import fit_growth, local_slope
     from .analysis.fronts import front
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .proofs.tmpa import load_tmpa
     from .ranks.growth import rank_growth
     from .runs.evolve import evolve, evolve_steps
+    from .runs.known import known_results
     from .runs.run import Run, load
     from .support.notices import IncompleteWarning, TruncationWarning
     from .sweeps.sweep import sweep
@@ -60,6 +62,7 @@ __all__ = [
     "gates",
     "integrability",
     "ket_bra",
+    "known_results",
     "load",
     "load_tmpa",
     "local_slope",
@@ -71,6 +74,7 @@ __all__ = [
     "register_driver",
     "sweep",
     "term",
+    "theory",
     "transport",
 ]
 
@@ -88,6 +92,7 @@ _HOMES = {
     "fit_growth": "analysis.fits",
     "front": "analysis.fronts",
     "ket_bra": "model.operators.matrices",
+    "known_results": "runs.known",
     "local_slope": "analysis.fits",
     "load": "runs.run",
     "load_tmpa": "proofs.tmpa",

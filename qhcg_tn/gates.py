@@ -17,7 +17,7 @@ from .model.gates.library import (
     xxz,
 )
 from .model.gates.library import is_hardcore as is_hardcore  # importable, but not offered
-from .model.gates.permutations import from_permutation, slow_classes, square_root
+from .model.gates.permutations import from_permutation, slow_classes, square_root, xxc
 from .model.gates.properties import properties
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "square_root",
     "swap",
     "xx",
+    "xxc",
     "xxz",
 ]
 

@@ -15,7 +15,7 @@ import pytest
 import qhcg_tn as qh
 
 LAYERS = ["_version", "support", "model", "mpo", "inputs", "engines", "exact", "analysis", "proofs"]
-LAYERS += ["ranks", "plots", "earlier_releases", "runs", "sweeps", "cli"]
+LAYERS += ["theory", "ranks", "plots", "earlier_releases", "runs", "sweeps", "cli"]
 MODEL_LAYERS = ["model/text", "model/operators", "model/gates", "model/circuits"]
 PACKAGE = Path(qh.__file__).parent
 TREES = {p.relative_to(PACKAGE): ast.parse(p.read_text("utf-8")) for p in PACKAGE.rglob("*.py")}

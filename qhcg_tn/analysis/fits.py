@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, overload
 
@@ -46,6 +46,8 @@ class GrowthFit(Summarised):
         cut: Where the values were taken, if they belong to a cut.
         clock: Whether the times are physical, or count layers or periods.
         values: The values in the window, over `time`.
+        ruled_out: The laws that grow faster than a proved bound allows. They are never the best,
+            and are not printed.
     """
 
     best: str | None
@@ -55,17 +57,20 @@ class GrowthFit(Summarised):
     cut: int | str | None = None
     clock: Clock = field(default=Clock(), repr=False)
     values: xr.DataArray | None = field(default=None, repr=False, compare=False)
+    ruled_out: tuple[str, ...] = ()
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each law, with its `formula`, the numbers of its `Law`, and if it is `best`."""
         table = pd.DataFrame(map(_numbers, self.laws.values()), list(self.laws))
         table.insert(0, "formula", [FORMULAS[name] for name in self.laws])
-        return table.assign(best=table.index == self.best).rename_axis("law")
+        table = table.assign(best=table.index == self.best)
+        return table.assign(ruled_out=table.index.isin(self.ruled_out)).rename_axis("law")
 
     def _summary(self) -> Summary:
         """The best law comes first, and the others by their misfit."""
         where = {None: "", "max": ", largest over cuts"}.get(self.cut, f" at cut {self.cut}")  # type: ignore[arg-type]
-        laws = sorted(self.laws.values(), key=lambda law: (law.name != self.best, law.residual))
+        offered = (law for law in self.laws.values() if law.name not in self.ruled_out)
+        laws = sorted(offered, key=lambda law: (law.name != self.best, law.residual))
         table = [["law", "formula", "a", "b", "c", "rms misfit"]]
         for law in laws:
             a = with_range(law.prefactor, *law.prefactor_range)
@@ -211,12 +216,15 @@ def _fit_one(
             f"a fit needs {FEWEST_POINTS} even or {FEWEST_POINTS} odd times in its window, "
             f"got {points.t.tolist()}{points.note}"
         )
+    allowed, reason = _allowed_laws(source, name)
     laws, note = fit_laws(series), points.note
     times = points.t[np.isin(points.t, np.concatenate([t for t, _ in series]))]
     used = times.min().item(), times.max().item()
     # A run's entropy has a known unit. Any other series has only its own size to go by.
     is_entropy = name in ("osee", "renyi") and not isinstance(source, xr.DataArray)
-    best, verdict = judge(laws, series, _ENTROPY_ROUNDING if is_entropy else 0)
+    rivals = {k: x for k, x in laws.items() if allowed(x)}
+    best, verdict = judge(rivals, series, _ENTROPY_ROUNDING if is_entropy else 0)
+    note += reason if best is None else ""
     if points.steps.max() > (end := first_end(source)):
         note += f" (an end matters after {clock.when(end)}, so this is not the law of a long chain)"
     if each_seed is not None:
@@ -225,7 +233,33 @@ def _fit_one(
     fitted = source if isinstance(source, xr.DataArray) else source[name]
     at = fitted.cut.item() if "cut" in fitted.coords and not fitted.cut.ndim else None
     values = xr.DataArray(points.y, {"time": points.t}, "time")
-    return GrowthFit(best, verdict + note, laws, used, at, clock, values)
+    ruled_out = tuple(name for name in laws if name not in rivals)
+    return GrowthFit(best, verdict + note, laws, used, at, clock, values, ruled_out)
+
+
+def _allowed_laws(
+    source: xr.Dataset | xr.DataArray, name: str
+) -> tuple[Callable[[Law], bool], str]:
+    """Those that a proved bound on the rank, of a known degree in t, does not rule out."""
+    degree = (
+        variables.setting(source, "rank_degree", math.inf)
+        if isinstance(source, xr.Dataset)
+        else math.inf
+    )
+    if degree == math.inf or name not in ("osee", "renyi", "bond_dim"):
+        return lambda law: True, ""
+    # The largest exponent, where ln t has 0. An entropy is at most the logarithm of the rank.
+    most = degree if name == "bond_dim" else 0
+
+    def is_allowed(law: Law) -> bool:
+        if law.name in ("constant", "saturating"):
+            return True
+        if law.name in ("power", "offset power"):  # with room for the error of a fitted exponent
+            return law.second <= 1.1 * most
+        return law.name != "exponential" and degree > 0 and (law.name != "linear" or most >= 1)
+
+    growth = "bounded" if not degree else f"at most t^{most:g}" if most else "at most logarithmic"
+    return is_allowed, f" (it is proved to be {growth})"
 
 
 def local_slope(

@@ -6,7 +6,13 @@ import xarray as xr
 from .variables import CLOCKS
 
 # With each `<name>_error`, those of which a mean gets the largest.
-_ERRORS = ("discarded_weight", "error_estimate", "expectation_bound", "chosen_cutoff")
+_ERRORS = (
+    "discarded_weight",
+    "error_estimate",
+    "expectation_bound",
+    "chosen_cutoff",
+    "rank_degree",
+)
 
 
 def usable_seeds(data: xr.Dataset) -> xr.Dataset:

@@ -94,14 +94,15 @@ def verdicts(data: xr.Dataset) -> dict[str, int]:
 def own_error(data: xr.Dataset, name: str) -> xr.DataArray | None:
     """The relative error over time, for a variable that has its own sensitivity to truncation."""
     if name == "osee" and "osee_error" in data:
-        return _osee_error(data)
+        is_known = is_central(data) or not setting(data, "only_centre_is_exact", 0)
+        return osee_error(data) if is_known else None
     if f"{name}_bound" in data:
         return data[f"{name}_bound"] / setting(data, "operator_norm", 0)
     error = data.get(f"{name}_error")
     return error if error is None else error.max(set(error.dims) - set(CLOCKS), skipna=False)
 
 
-def _osee_error(data: xr.Dataset) -> xr.DataArray:
+def osee_error(data: xr.Dataset) -> xr.DataArray:
     """From the exact OSEE of the central cut, which speaks for the times back to the one before.
 
     Other cuts get a margin. They can also lose weight before the central one has lost any.

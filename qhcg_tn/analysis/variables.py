@@ -14,7 +14,7 @@ _AXES = {"t", "t_sample", "cut", "site"}
 CHECKSUM = "attributes_checksum"
 # With the verdicts and the steps `..._from`, the attributes by which a run's numbers are read.
 _FACTS = {"central_cut", "start", "stride", "dt", "periods", "moving_share", "operator_norm"}
-_FACTS |= {"gamma", "daoe_length"}
+_FACTS |= {"gamma", "daoe_length", "rank_degree", "only_centre_is_exact"}
 
 
 def case_dims(data: xr.Dataset) -> list[str]:

@@ -18,7 +18,7 @@ from ..mpo.svd.truncation import moving_factor
 from ..support.aliases import Array
 from ..support.rounding import STEP_ROUNDING
 from .errors import moving_weight, rounding_error
-from .trust import last_unlimited, own_error
+from .trust import last_unlimited, osee_error, own_error
 from .variables import setting
 
 ENTROPY_PER_WEIGHT = 10  # a lost weight w takes about w ln(1/w) from an entropy
@@ -259,7 +259,7 @@ class _Evidence:
         known = (
             x for x in (self.looser, self.tighter) if self.name == "osee" and "osee_error" in x
         )
-        return np.any([self._at_times(own_error(x, "osee")) <= self.tolerance for x in known], 0)
+        return np.any([self._at_times(osee_error(x)) <= self.tolerance for x in known], 0)
 
     def _operator_bound_is_small(self) -> Array:
         """truncation_error^(2 order) ≤ 0.01 x tolerance x signal, or it is only rounding."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..ranks.result import RankGrowth
 from ..support.aliases import Array, AxesRow, Cut, Reals, RunLike, Runs
 from ..support.checks import as_list, one_of, renyi_index
 from ..support.notices import warn
+from ..theory.variables import CURVES, LEAST, LIGHT_CONE, OBSERVED, TMPA, Curve
 from .common import (
     labelled,
     log_scale,
@@ -40,20 +42,13 @@ Seeds = Literal["mean", "each"]
 _EXACT_RANK = (0, (6, 2, 1, 2, 1, 2))
 # What a dataset says of the OSEE at α = 1 alone. Its upper bounds hold for every index.
 _VON_NEUMANN = ["osee_exact", "osee_error", "osee_standard_error", f"osee_{VERDICT}"]
-# For each measured variable its upper bounds, as (variable, label, dashes).
-_BOUNDS: dict[str, list[tuple[str, str, LineStyleType]]] = {
-    "osee": [
-        ("osee_bound_light_cone", "light cone", ":"),
-        ("osee_bound_tmpa", "ln tMPA dimension", "-."),
-        ("osee_bound_rank", "ln rank bound", "--"),
-        ("osee_bound_observed", "ln rank (observed law)", "--"),
-    ],
-    "bond_dim": [
-        ("tmpa_dim", "tMPA dimension", "-."),
-        ("rank_bound", "rank bound", "--"),
-        ("rank_observed", "rank (observed law)", "--"),
-    ],
+_DASHES: dict[Curve, LineStyleType] = {
+    LEAST: "--",
+    TMPA: "-.",
+    OBSERVED: (0, (2, 2)),
+    LIGHT_CONE: ":",
 }
+_HEADROOM = 1.6  # a bound that is further above the data than this leaves through the top
 
 
 def overview(
@@ -100,7 +95,8 @@ def osee(
             are the labels.
         ax: The axes to draw on. By default, those of a new figure.
         cut: By default the central cut. "max" takes the largest value over cuts at each time.
-        bounds: Whether to draw the upper bounds. By default a lone run gets them.
+        bounds: Whether to draw all upper bounds. By default a lone run gets the tightest, and the
+            dimension of its tMPA.
         time_axis: Whether time is on a "log" or a "linear" axis.
         seeds: Whether a sweep's seeds are drawn as their "mean" with its standard error, or "each"
             alone.
@@ -109,18 +105,14 @@ def osee(
     """
     cases = _cases(with_arrays_named(runs, "osee"), cut, seeds, time_axis)
     indices = [renyi_index(index) for index in as_list(alpha)]
-    bounds = len(cases) == 1 if bounds is None else bounds
+    bounds = False if bounds is None and len(cases) > 1 else bounds
     if indices != [1]:
         cases = _by_index(cases, indices)
     ax = _against_time(cases, new_axes(ax), "osee", bounds)
     if rank is not None:
         ranks, label = _ranks(rank, cases)
         draw_reference(ax, ranks.copy(data=np.log(ranks.values)), f"ln {label}", _EXACT_RANK)
-    # The light-cone bound would flatten all else, so it may leave through the top.
-    heights = [line.get_ydata() for line in ax.lines if line.get_gid() != "osee_bound_light_cone"]
-    heights += [path.vertices[:, 1] for band in ax.collections for path in band.get_paths()]  # type: ignore[call-overload, index]
-    highest = max(np.nanmax(np.asarray(x, float), initial=0) for x in heights) or 0.5
-    ax.set_ylim(-0.02 * highest, 1.2 * highest)
+    ax.set_ylim(np.array([-0.02, 1.1]) * _top(ax, [x.osee for x in CURVES]))
     kind = "OSEE" if indices == [1] else "Rényi OSEE"
     return _finish(ax, cases, f"{kind} {_where(cases)} (nats)", time_axis)
 
@@ -142,16 +134,20 @@ def bond_dim(
             are the labels.
         ax: The axes to draw on. By default, those of a new figure.
         cut: By default the central cut. "max" takes the largest value over cuts at each time.
-        bounds: Whether to draw the upper bounds. By default a lone run gets them.
+        bounds: Whether to draw all upper bounds. By default a lone run gets the tightest, and the
+            dimension of its tMPA.
         time_axis: Whether time is on a "log" or a "linear" axis.
         seeds: Whether a sweep's seeds are drawn as their "mean" with its standard error, or "each"
             alone.
         rank: What `rank_growth` or `find_tmpa` found, to draw as a further bound.
     """
     cases = _cases(with_arrays_named(runs, "bond_dim"), cut, seeds, time_axis)
+    bounds = False if bounds is None and len(cases) > 1 else bounds
     ax = _against_time(cases, new_axes(ax), "bond_dim", bounds)
     if rank is not None:
         draw_reference(ax, *_ranks(rank, cases), _EXACT_RANK)
+    highest = max(_top(ax, [x.rank for x in CURVES if x.rank], np.log), 1)
+    ax.set_ylim(np.exp(np.array([-0.05, 1.1]) * highest))
     log_scale(ax.yaxis)
     return _finish(ax, cases, f"kept bond dimension {_where(cases)}", time_axis)
 
@@ -316,9 +312,9 @@ def _times_before_an_end(data: xr.Dataset) -> Array:
     """On an open chain, the run's own tMPA bound shows how long such a bound holds."""
     if data.coords.get("sites", data.attrs.get("sites", "infinite")) == "infinite":
         return data.t.values
-    if "tmpa_dim" not in data:
+    if TMPA.rank not in data:
         raise ValueError("rank is a tMPA for the infinite chain, but a run is on an open one")
-    return data.tmpa_dim.dropna("t").t.values
+    return data[TMPA.rank].dropna("t").t.values
 
 
 def _against_time(cases: dict[str, xr.Dataset], ax: Axes, name: str, bounds: bool | None) -> Axes:
@@ -328,12 +324,37 @@ def _against_time(cases: dict[str, xr.Dataset], ax: Axes, name: str, bounds: boo
         draw_measured(ax, data[name], label, trusted_until(data, name) if data.t.size else 0)
         if name == "osee" and is_central(data) and "osee_exact" in data:
             draw_reference(ax, data.osee_exact.dropna("t"), "exact", "-")
-    if len(cases) == 1 if bounds is None else bounds:
-        for variable, label, dashes in _BOUNDS[name]:
-            for data in cases.values():
-                if variable in data and ("observed" not in variable or is_central(data)):
-                    draw_reference(ax, data[variable].dropna("t"), label, dashes)
+    for data in cases.values() if bounds or bounds is None else ():
+        for curve in _curves(data, everything=bool(bounds)):
+            variable, label = curve.rank, curve.label
+            if name == "osee":
+                variable, label = curve.osee, f"ln {label}" if curve.rank else label
+            if variable in data:
+                values = data[variable].where(np.isfinite(data[variable])).dropna("t")
+                draw_reference(ax, values, label, _DASHES[curve])
     return ax
+
+
+def _curves(data: xr.Dataset, everything: bool) -> list[Curve]:
+    """By default, without those that the least bound has made idle."""
+    curves = [x for x in CURVES if x.osee in data and (is_central(data) or not x.is_central)]
+    if everything or LEAST not in curves:
+        return curves
+    repeats = TMPA in curves and np.allclose(data[TMPA.osee][-1:], data[LEAST.osee][-1:])
+    return [x for x in curves if x != LIGHT_CONE and not (x == TMPA and repeats)]
+
+
+def _top(ax: Axes, bounds: list[str], scale: Callable[[Array], Array] = np.asarray) -> float:
+    """The height that shows the data, and the lowest of these bounds unless it is far above."""
+
+    def height(values: object) -> float:
+        return float(scale(np.nanmax(np.asarray(values, float), initial=1e-300)))
+
+    data = [height(x.get_ydata()) for x in ax.lines if x.get_gid() not in bounds]
+    data += [height(path.vertices[:, 1]) for band in ax.collections for path in band.get_paths()]  # type: ignore[call-overload, index]
+    above = [height(x.get_ydata()) for x in ax.lines if x.get_gid() in bounds]
+    top = max(data) if max(data) > 1e-20 else 0.5
+    return min(max(top, min(above, default=0)), _HEADROOM * top)
 
 
 def _finish(ax: Axes, cases: dict[str, xr.Dataset], ylabel: str, time_axis: str) -> Axes:

@@ -19,12 +19,12 @@ from .circuits import NoClaimError, claim_for
 from .claim import Claim
 from .spaces import is_whole_space
 
-_LARGEST_Q = 3
+LARGEST_Q = 3
 
 
 def shipped_bound(circuit: Circuit, site: int, diagonal: bool) -> Bound | None:
     """For every operator, or every diagonal one, on this site of the infinite chain."""
-    if circuit.q > _LARGEST_Q:
+    if circuit.q > LARGEST_Q:
         return None
     try:
         claim = claim_for(circuit, site, diagonal)

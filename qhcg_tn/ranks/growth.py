@@ -20,11 +20,9 @@ from ..model.gates.permutations import images_of
 from ..model.operators.captions import operator_caption
 from ..model.operators.matrices import is_mpo
 from ..model.text.captions import Caption, verbatim
-from ..proofs.bound import Bound
-from ..proofs.shipped import shipped_bound
-from ..proofs.spaces import is_diagonal
 from ..support import checks
 from ..support.aliases import Array, CircuitLike, OperatorLike
+from ..theory.proved_classes import proved_bounds
 from . import modular
 from .entries import exact_residues
 from .evidence import telling_times
@@ -156,7 +154,7 @@ def _growth(
         factors = enumerate(generic_factors(entries, circuit.q, exact, random), starts[0])
         if not any(counter.is_exponential(factor, site, exact) for site, factor in factors):
             law = RankLaw()
-    bounds = _proved_bounds(circuit, subject.matrix, starts)
+    bounds = proved_bounds(circuit, subject.matrix, starts)
     if bounds and law.law == "exponential":  # as a polynomial can look over a short time
         law = RankLaw()
     # A rank r needs a minor of degree r in the entries, so the Schwartz-Zippel lemma applies.
@@ -202,15 +200,6 @@ def _labelled(ranks: Array, operator: Caption, circuit: Circuit) -> xr.DataArray
     if circuit.dt is not None:
         rank.coords["time"] = ("t", circuit.clock.time(rank.t.values))
     return rank.assign_attrs(clock_attributes(circuit.clock))
-
-
-def _proved_bounds(circuit: Circuit, matrix: Array, starts: list[int]) -> dict[int, Bound]:
-    """For every start, or for none."""
-    if len(matrix) != circuit.q or circuit.sites is not None:
-        return {}
-    found = {start: shipped_bound(circuit, start, is_diagonal(matrix)) for start in starts}
-    proved = {start: bound for start, bound in found.items() if bound is not None}
-    return proved if len(proved) == len(found) else {}
 
 
 def _permutes(circuit: Circuit) -> bool:

@@ -24,6 +24,7 @@ class Attempt:
     last: Snapshot
     rows: list[Row]  # one for each step
     trusted: dict[str, int] = field(default_factory=dict)  # the verdict of a comparison, if any
+    stored: xr.Dataset | None = None  # what its file held, whose theory stays until it goes on
 
     @classmethod
     def begun(cls, problem: Problem) -> "Attempt":
@@ -88,7 +89,9 @@ class Attempt:
 
     def data(self, theory: bool = True) -> xr.Dataset:
         """With its verdict. Under a tolerance, nothing is trusted before a comparison."""
-        data, trusted = dataset(self.problem, self.rows[: self.t + 1], self.last, theory), {}
+        rows, trusted = self.rows[: self.t + 1], {}
+        stored = self.stored if self.stored and self.stored.sizes["t"] == len(rows) else None
+        data = dataset(self.problem, rows, self.last, theory, stored)
         if self.problem.settings.tolerance is not None:
             trusted = dict.fromkeys([*self.problem.yardsticks, "bond_dim"], 0)
             if doubts := self.first_doubts():

@@ -11,15 +11,24 @@ from ..analysis.variables import CLOCKS, clock_attributes
 from ..engines.snapshot import Snapshot
 from ..model.circuits import refining
 from ..support.rounding import gathered_rounding
+from ..theory.variables import ATTRIBUTES, VARIABLES, add_results, contradiction
 from .observables.observable import Scope
 from .problem import Problem
 from .random_values import with_random_values
 from .rows import Row, sites_reached
-from .theory import with_theory
 
 
-def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot, theory: bool) -> xr.Dataset:
-    """Without `theory`, it lacks the bounds on the rank and the exact values."""
+def dataset(
+    problem: Problem,
+    rows: Sequence[Row],
+    last: Snapshot,
+    theory: bool,
+    stored: xr.Dataset | None = None,
+) -> xr.Dataset:
+    """Without `theory`, it lacks the bounds on the rank and the exact values.
+
+    Those in the `stored` data of its file come first, since they may rest on a user's function.
+    """
     circuit, observables = problem.circuit, problem.recording.observables
     sites, centre, outside = last.chain.sites, problem.central_cut, problem.beyond_cone
     profiles = [k for x in observables for k, v in x.variables.items() if v.dims[-1] == "site"]
@@ -34,7 +43,18 @@ def dataset(problem: Problem, rows: Sequence[Row], last: Snapshot, theory: bool)
         observable.finish(data, scope, problem.size, outside)
     with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing to divide by
         _add_errors(data, problem)
-    data = with_random_values(with_theory(data, problem) if theory else data, circuit, last)
+    if theory and circuit.has_layers:
+        add_results(data, *problem.known(data, last.gate_sum))
+    if theory and stored is not None:
+        data.update({name: stored[name].variable for name in VARIABLES if name in stored})
+        data.attrs |= {name: stored.attrs[name] for name in ATTRIBUTES if name in stored.attrs}
+    if found := contradiction(data):
+        data.attrs["theory_contradicted_from"] = found[0]
+    if "osee_exact" in data:
+        gap = abs(data.osee.sel(cut=centre).values - data.osee_exact.values)
+        about = {"long_name": "distance from the exact OSEE at the central cut"}
+        data["osee_error"] = "t", gap / problem.yardsticks["osee"].unit, about
+    data = with_random_values(data, circuit, last)
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
             data.coords[time] = steps, circuit.clock.time(data[steps].values)

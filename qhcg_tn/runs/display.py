@@ -7,25 +7,21 @@ from ..analysis.trust import holding
 from ..analysis.variables import at_cut, clock_of, first_end
 from ..inputs.settings import ABOUT, LABELLED
 from ..support.summaries import Summary
+from ..theory.variables import CURVES, LEAST, contradiction_in_words
 
 # heading, variable, format
 _COLUMNS = [
     ("t", "t", "d"),
     ("time", "time", ".6g"),
     ("bond dim", "bond_dim", "d"),
-    ("rank bound", "rank_bound", ".0f"),
-    ("tMPA dim", "tmpa_dim", ".0f"),
-    ("observed rank", "rank_observed", ".0f"),
+    *((x.label, x.rank, ".6g") for x in CURVES if x.rank),
     ("OSEE", "osee", ".6f"),
     ("exact OSEE", "osee_exact", ".6f"),
-    ("ln rank bound", "osee_bound_rank", ".4f"),
-    ("ln tMPA dim", "osee_bound_tmpa", ".4f"),
-    ("light-cone bound", "osee_bound_light_cone", ".4f"),
+    (f"ln {LEAST.label}", LEAST.osee, ".4f"),
     ("norm", "norm", ".6g"),
     ("trace", "trace", ".8g"),
     ("operator error", "truncation_error", ".1e"),
 ]
-_OSEE_BOUNDS = ("osee_bound_rank", "osee_bound_tmpa", "osee_bound_light_cone")  # tightest first
 _KEY = "The operator error is an upper bound on |O - O_exact| / |O|, not the error of the OSEE."
 
 
@@ -50,6 +46,8 @@ def _captions(data: xr.Dataset) -> list[str]:
         lines.append(f"max_bond binds from {when(about['max_bond_binds_from'])}")
     if (end := first_end(data)) < np.inf:
         lines.append(f"an end of the chain matters after {when(end)}")
+    if "theory_contradicted_from" in about:
+        lines.append(contradiction_in_words(data))
     if about["status"] != "finished":
         goal = when(about["t_requested"])
         lines.append(f"NOT FINISHED ({about['status']}): {goal} was asked for")
@@ -60,7 +58,7 @@ def _table(data: xr.Dataset) -> list[list[str]]:
     last = data.t.values[-1]
     round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
     centre = at_cut(data, None).sel(t=[*round_times[round_times < last][-6:], last])
-    hidden = [name for name in _OSEE_BOUNDS if name in centre][1:]  # all but the tightest
+    hidden = []
     if "norm" in data and np.allclose(data["norm"], data["norm"][0], rtol=1e-9, atol=0):
         hidden.append("norm")
     columns = []

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from ..analysis.verdicts import Yardstick
 from ..engines.block_engine import BlockStepper
 from ..engines.origin import Origin
@@ -25,11 +28,15 @@ from ..support import machine
 from ..support.aliases import Array, OperatorLike
 from ..support.memory import limited
 from ..support.trees import Tree
+from ..theory.families import Family, registered, results_for
+from ..theory.result import Result
+from ..theory.subject import Subject
 from .observables.observable import Scope, Size
 from .recording import Recording
 from .rows import Outside, Row
 
 _OF_A_MEASUREMENT = (*NAME_ATTRIBUTES, "q", "sites", "ensemble")
+_AXES = ("t", "cut", "t_sample", "site", "spectrum_cut", "level", "charge")  # that results need
 _STEPPERS = {kind.engine: kind for kind in (BlockStepper, QuimbStepper)}
 
 
@@ -58,6 +65,8 @@ class Problem:
     recording: Recording = field(default_factory=Recording)
     as_given: Tree = None  # the circuit and the operator before anything was computed from them
     names: dict[str, str] = field(default_factory=dict)  # the `NAME_ATTRIBUTES` of those labels
+    families: tuple[Family, ...] = field(default_factory=registered)  # the user's own, of results
+    _known: dict[tuple, tuple[Subject, list[Result]]] = field(default_factory=dict, init=False)
 
     @cached_property
     def stepper(self) -> Stepper:
@@ -128,7 +137,34 @@ class Problem:
 
     @property
     def knows_exact_osee(self) -> bool:
-        return self.circuit.model == "hardcore" and self.matrix is not None
+        """Whether it is known for the first step, and so probably for all."""
+        cuts = np.arange(self.initial.sites.start - 1, self.initial.sites.stop)
+        _, results = self.known(xr.Dataset(coords={"t": [0, 1], "cut": cuts}))
+        return any(result.quantity == "osee" for result in results)
+
+    def known(
+        self, data: xr.Dataset, gate_sum: float | None = None
+    ) -> tuple[Subject, list[Result]]:
+        """The results that cover it, on the axes of this dataset. The latest are remembered."""
+        axes = {name: data[name].values for name in _AXES if name in data.coords}
+        key = self.circuit, *(x.tobytes() for x in axes.values())
+        if key not in self._known:
+            recorded = {observable.field: observable for observable in self.recording.asked}
+            t, picture = int(axes["t"][-1]), self.picture.name
+            subject = Subject(
+                self.circuit,
+                self.initial,
+                t,
+                picture,
+                axes["cut"],
+                self.matrix,
+                recorded,
+                axes,
+                gate_sum,
+            )
+            self._known.clear()
+            self._known[key] = subject, results_for(subject, self.families)
+        return self._known[key]
 
     def scope(self, t: int) -> Scope:
         cone = collections.deque(self.circuit.cones(self.initial.sites, t), maxlen=1)[0]

@@ -15,6 +15,7 @@ from ..model.text.captions import NAME_ATTRIBUTES
 from ..mpo.operator import Operator
 from ..support import checks
 from ..support.trees import Tree
+from ..theory import variables as theory
 from .observables import ALWAYS, OBSERVABLES
 from .observables.extra import Extras
 from .observables.observable import Observable, Scope
@@ -25,8 +26,8 @@ _ROW_BYTES = 1000  # for the Python objects of one time
 # Names that a dataset of a run or a sweep may hold, besides the settings and the observables.
 _OTHER_NAMES = """time time_sample dt periods stride status problem reused key central_cut
     operator_norm error_estimate correlation_background max_bond_binds_from cutoff_swallows_from
-    rank tmpa_dim rank_observed osee_bound_light_cone osee_bound_tmpa osee_bound_rank
-    osee_bound_observed cuts left_end_from right_end_from moving_share rounding_error
+    rank cuts theory_contradicted_from
+    left_end_from right_end_from moving_share rounding_error
     gamma daoe_length correlation_variance trusted_until format_version
     tolerance_missed_from chosen_cutoff chosen_substeps trotter_step
     disorder_name disorder_site disorder_drawn"""
@@ -124,6 +125,7 @@ def _kept_apart(asked: Iterable[Observable]) -> tuple[Observable, ...]:
 def reserved_names() -> set[str]:
     """All that the dataset of a run or a sweep, or its file, may hold."""
     names = {*ABOUT, *LABELLED, *NAME_ATTRIBUTES, *_OTHER_NAMES.split(), *_GROUPS}
+    names |= {*theory.VARIABLES, *theory.ATTRIBUTES}
     for kind in (type(ALWAYS), *OBSERVABLES.values()):
         for name, variable in kind.variables.items():
             names |= {name, *variable.dims, variable.table}

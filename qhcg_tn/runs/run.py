@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from ..analysis.trust import Convergence, holding, trusted_until
@@ -27,6 +28,7 @@ from ..support.files import as_path, write_atomically
 from ..support.notices import IncompleteWarning, TruncationWarning, warn
 from ..support.summaries import Summarised, Summary
 from ..support.threads import serial_blas
+from ..theory.variables import contradiction_in_words, table
 from . import convergence, display
 from .attempt import Attempt
 from .checking import check_size, steps_asked
@@ -128,7 +130,15 @@ class Run(Summarised):
     @cached_property
     def data(self) -> xr.Dataset:
         """The measurements at every time, the bounds that cover them, and the settings."""
-        return self._dataset()
+        data = self._dataset()
+        if "theory_contradicted_from" in data.attrs:
+            warn(contradiction_in_words(data), RuntimeWarning)
+        return data
+
+    @property
+    def known(self) -> pd.DataFrame:
+        """The results that cover the run: what each says, its status and source, and until when."""
+        return table(*self._problem.known(self.data, self._last.gate_sum))
 
     def plot(
         self,

@@ -184,6 +184,7 @@ def _report(data: xr.Dataset) -> None:
         "cutoff_swallows_from": "The cutoff swallows whole steps",
         "max_bond_binds_from": "max_bond binds",
         "tolerance_missed_from": "The tolerance is missed",
+        "theory_contradicted_from": "A RUN CONTRADICTS ITS THEORY",
     }
     for name, event in events.items():
         if name in data and (count := int(data[name].count())):

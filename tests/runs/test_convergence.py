@@ -91,7 +91,7 @@ def test_the_identity_calls_for_no_further_repeat():
         return data.assign(bounds)
 
     run = qh.evolve(XXZ, Z, 2, record=qh.Record(correlation=Z, weights=True))
-    with mock.patch.object(trust, "_osee_error", lambda data: data.osee_error):
+    with mock.patch.object(trust, "osee_error", lambda data: data.osee_error):
         found, asked = checked(run, no_better)
     assert (list(found.withheld), len(asked)) == ([name], 1)
 

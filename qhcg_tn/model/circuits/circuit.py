@@ -24,6 +24,16 @@ from .disorder import Disorder, given_seed
 _MOST_IDLE_STEPS = 100  # that are looked through for a first layer
 
 
+@dataclass(frozen=True, eq=False)
+class Everywhere:
+    """The `gate` of a layer that is known to be the same on every site."""
+
+    gate: Gate
+
+    def __call__(self, site: int) -> Gate:
+        return self.gate
+
+
 class Layer(NamedTuple):
     """Commuting gates on the windows i..i + width - 1, for every i ≡ offset (mod stride).
 

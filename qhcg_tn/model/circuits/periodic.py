@@ -19,7 +19,7 @@ from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, as_gate, same_gate, wid
 from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
 from ..text.recipes import Request, named
-from .circuit import Captioned, Circuit, Layer
+from .circuit import Captioned, Circuit, Everywhere, Layer
 from .disorder import Disorder, of_gates
 
 
@@ -34,7 +34,7 @@ class Periodic(Captioned, kind="periodic"):
     def layers(self, step: int) -> list[Layer]:
         n = self.state_layer(step)
         gate = self.gates[n % len(self.gates)]
-        return [Layer(width_of(gate, self.q), self.stride, n, lambda _: gate)]
+        return [Layer(width_of(gate, self.q), self.stride, n, Everywhere(gate))]
 
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
         about = {"kind": "periodic", "stride": self.stride, "length": self.length}

@@ -1,7 +1,7 @@
 """A circuit as a file holds it, and whether another circuit is that same one."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,18 +65,23 @@ def continues(new: Circuit, old: Circuit, support: range, t: int, gate_sum: floa
     return is_alike and (gate_sum is None or GateSums(new, support, t).agree(t, gate_sum))
 
 
-def telling_gates(circuit: Circuit, support: range, t: int) -> Iterator[tuple[int, int, Gate]]:
-    """(step, first site, gate) for all steps."""
+def telling_gates(
+    circuit: Circuit, support: range, t: int, steps: Sequence[list[Layer]] = ()
+) -> Iterator[tuple[int, int, Gate]]:
+    """(step, first site, gate) for all steps, whose layers may be at hand as `steps`."""
     for step, cone in zip(range(t), circuit.cones(support, t), strict=False):
-        yield from ((step, site, gate) for site, gate in circuit.telling_gates(step, cone))
+        gates = circuit.telling_gates(step, cone, steps[step] if steps else None)
+        yield from ((step, site, gate) for site, gate in gates)
 
 
 class GateSums:
     """The checksums of all gates in the light cone, summed up to each time."""
 
-    def __init__(self, circuit: Circuit, support: range, t: int) -> None:
+    def __init__(
+        self, circuit: Circuit, support: range, t: int, steps: Sequence[list[Layer]] = ()
+    ) -> None:
         sums, counts = np.zeros((2, t + 1))
-        for step, site, gate in telling_gates(circuit, support, t):
+        for step, site, gate in telling_gates(circuit, support, t, steps):
             sums[step + 1] += checksum(step, site, gate)
             counts[step + 1] += 1
         self._sums, counts = sums.cumsum(), counts.cumsum()

@@ -47,6 +47,28 @@ def from_permutation(images: Integers | str) -> Array:
     return np.eye(len(listed))[:, listed].copy()
 
 
+def _read_sizes(request: Request) -> dict[str, object]:
+    return {"sizes": [number("each size", x) for x in re.split(r"[,\s]+", request.listed)]}
+
+
+@named("xxc", read=_read_sizes)
+def xxc(sizes: Integers) -> Array:
+    """The XXC gate: two states of one kind stay put, and two of different kinds are swapped.
+
+    The states are numbered kind by kind, in these `sizes`. The hardcore gas is xxc([1, q - 1]).
+
+    >>> xxc([1, 2]).argmax(axis=0)
+    array([0, 3, 6, 1, 4, 5, 2, 7, 8])
+    """
+    listed = checks.whole_numbers("sizes", checks.as_list(sizes), low=1)
+    if listed.ndim != 1 or len(listed) < 2:
+        raise ValueError(f"sizes must list two or more kinds, got {listed.tolist()!r:.80}")
+    q = sum(listed.tolist())
+    checks.fits_in_memory("this gate", 16 * q**4, "choose smaller sizes")
+    kind, (left, right) = np.repeat(np.arange(len(listed)), listed), np.divmod(np.arange(q * q), q)
+    return from_permutation(np.where(kind[left] == kind[right], left * q + right, right * q + left))
+
+
 @named("square_root", "the square-root gate")
 def square_root() -> Array:
     """An integrable gate at q = 4 whose rank grows exponentially, and the OSEE of E^20 as √t.

@@ -82,6 +82,13 @@ def width_of(gate: Gate, q: int) -> int:
     return round(math.log(gate.shape[0], q))
 
 
+def schmidt_values(gate: Gate, q: int) -> list[Array]:
+    """The operator Schmidt values at each cut of a gate."""
+    sizes = [(q**n, gate.shape[0] // q**n) for n in range(1, width_of(gate, q))]
+    grouped = (dense(gate).reshape(a, b, a, b).swapaxes(1, 2).reshape(a * a, -1) for a, b in sizes)
+    return list(map(singular_values, grouped))
+
+
 def weakest_amplitude(gate: Gate, q: int) -> float:
     """The amplitude of the least likely thing that the gate does, rounding aside.
 
@@ -91,7 +98,5 @@ def weakest_amplitude(gate: Gate, q: int) -> float:
     if scipy.sparse.issparse(gate):
         values = np.abs(gate.data)
     else:
-        sizes = [(q**n, len(gate) // q**n) for n in range(1, width_of(gate, q))]
-        grouped = (gate.reshape(a, b, a, b).swapaxes(1, 2).reshape(a * a, -1) for a, b in sizes)
-        values = np.concatenate([*map(singular_values, grouped)] or [np.ones(1)])
+        values = np.concatenate(schmidt_values(gate, q) or [np.ones(1)])
     return float(values[values > 1e-14 * values.max()].min())

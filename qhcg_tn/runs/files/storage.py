@@ -47,7 +47,7 @@ class StoredRun(NamedTuple):
     other: Attempt | None = None  # at another cutoff, under a tolerance
 
     def search(self) -> Search:
-        own = Attempt(self.problem, self.last, self.rows, verdicts(self.data))
+        own = Attempt(self.problem, self.last, self.rows, verdicts(self.data), self.data)
         search = Search(sorted(filter(None, [own, self.other]), key=lambda x: -x.cutoff))
         can_be_judged = search.tolerance is not None and self.problem.circuit.has_layers
         search.has_earlier_verdict = can_be_judged and self.data.format_version < _SAME_RULES_SINCE

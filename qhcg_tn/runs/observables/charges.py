@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,11 +9,8 @@ import xarray as xr
 
 from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
-from ...exact.parts import Parts
-from ...exact.sectors import marked_weights
 from ...inputs import names
 from ...model.gates.charges import check_conserved, checked_charge
-from ...model.operators.entropy import entropy
 from ...mpo.chain import Chain
 from ...mpo.operator import Operator
 from ...support.aliases import Array, MatrixLike
@@ -22,12 +18,11 @@ from ...support.rounding import STEP_ROUNDING
 from ...support.trees import Tree
 from .. import rows as layout
 from ..rows import Outside, Row, Variable
-from .observable import InGas, Observable, Scope, Size
+from .observable import Observable, Scope, Size
 from .sensitivity import sampled, sampled_error, share_errors
 
 _DIMS = ("t_sample", "charge")
 _NO_SECTOR = 100 * STEP_ROUNDING  # a loss below this is rounding, which fills no sector
-_SAME_CHARGE = 1e-6  # as a share of the largest entry of Q
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,25 +86,6 @@ class Charges(Observable):
         of_empty = xr.where(sampled(data, data.truncation_error) > _NO_SECTOR, np.inf, 0)
         of_osee = (sampled_error(data) / amplitude).fillna(of_empty)
         return share_errors(data, size.moving, "charge_probability") | {"charge_osee": of_osee}
-
-    def exact(self, gas: InGas) -> dict[str, Array]:
-        """The marked particle takes the charge of a label with it."""
-        if not Parts.of(gas.operator, q=len(gas.operator)).label_only:
-            return {}
-        turned = self.charge @ gas.operator - gas.operator @ self.charge
-        carried = (np.vdot(gas.operator, turned) / np.vdot(gas.operator, gas.operator)).real
-        charges, margin = gas.data.charge.values, _SAME_CHARGE * abs(self.charge).max()
-        # The charge left of the cut, for each of the two sides that the particle can be on.
-        left_of_cut = (0, carried) if gas.is_mirrored else (carried, 0)
-        probability = np.zeros((len(gas.t), len(charges)))
-        osee = np.full_like(probability, np.nan)
-        for n, t in enumerate(gas.t):
-            sides = marked_weights(len(gas.operator), t, gas.density)
-            for k, charge in enumerate(charges):
-                parts = compress(sides, [abs(own - charge) <= margin for own in left_of_cut])
-                if (weights := np.concatenate([np.zeros(1), *parts])).any():
-                    probability[n, k], osee[n, k] = weights.sum(), entropy(weights)
-        return {"charge_probability": probability, "charge_osee": osee}
 
     def bytes_needed(self, chain: Chain) -> float:
         return 100 * max(map(len, chain.schmidt)) ** 2 * len(chain.basis)

@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ... import exact
 from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
 from ...model.operators.entropy import entropies
@@ -20,7 +19,7 @@ from ...support import checks
 from ...support.aliases import Array, Integers, Reals
 from ...support.rounding import STEP_ROUNDING
 from ..rows import Row, Stretch, Variable
-from .observable import InGas, Observable, Scope, Size
+from .observable import Observable, Scope, Size
 
 _BOUND = "upper bound on the relative distance to the exact operator"
 _ONLY_ROUNDING = 100 * STEP_ROUNDING  # a bound below this comes from weights that are only rounding
@@ -121,18 +120,6 @@ class Spectra(Observable):
         spectra = [operator.schmidt(cut) if cut in inside else np.ones(1) for cut in self.cuts]
         levels = max(map(len, spectra))
         return {"spectrum": np.array([np.pad(x, (0, levels - len(x))) for x in spectra])}
-
-    def exact(self, gas: InGas) -> dict[str, Array]:
-        """On as many levels as the run has kept at any time."""
-        found = np.zeros((len(gas.t), len(self.cuts), gas.data.sizes["level"]))
-        q = len(gas.operator)
-        for k, cut in enumerate(self.cuts):
-            own = gas.start - cut if gas.is_mirrored else cut + 1 - gas.start
-            for n, t in enumerate(gas.t):
-                place = t, own, gas.density
-                weights = exact.schmidt(gas.operator, *place, q=q) if abs(own) < t else [1]
-                found[n, k, : len(weights)] = weights[: found.shape[2]]
-        return {"spectrum": found}
 
 
 def _spectra(snapshot: Snapshot) -> tuple[Array, Array, Array]:

@@ -54,7 +54,7 @@ class Expectation(Observable):
         return {"expectation": value.item(), "expectation_bound": value.bound.item()}
 
     def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        """A state σ magnifies a weight by Σ_j σ_jj / (q ρ_jj), and an MPS at most by the worst j."""
+        """A state σ magnifies a weight by Σ_j σ_jj / (q ρ_jj). For an MPS, take the worst j."""
         factors = size.background**-2.0
         if isinstance(self.state, ProductState):
             factors = np.array([np.diag(x).real @ factors for x in self.state.arrays])

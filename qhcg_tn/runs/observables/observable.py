@@ -42,18 +42,6 @@ class Size(NamedTuple):
         return self.operator.norm()
 
 
-class InGas(NamedTuple):
-    """A run that the closed forms of the gas cover, counted as if it began on site 1."""
-
-    operator: Array
-    density: float | None
-    t: Array  # the recorded times that they cover
-    site: Array
-    is_mirrored: bool  # whether that counting swaps left and right
-    start: int  # the site on which it really began
-    data: xr.Dataset
-
-
 @dataclass(frozen=True, eq=False)
 class Observable(abc.ABC):
     """Its dataclass fields are what a file and a key hold of it."""
@@ -123,10 +111,6 @@ class Observable(abc.ABC):
     def finish(self, data: xr.Dataset, scope: Scope, size: Size, outside: Outside) -> None:
         """Add to the dataset what the rows do not hold."""
         return None
-
-    def exact(self, gas: InGas) -> dict[str, Array]:
-        """The closed form of each variable that has one."""
-        return {}
 
     def warning(self, row: Row, size: Size) -> str | None:
         """Why this row's value is not to be believed, if it is not."""

@@ -8,11 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ... import exact
 from ...analysis.spreading import connected, spreading
 from ...analysis.verdicts import Yardstick
 from ...engines.snapshot import Snapshot
-from ...exact.parts import conserves_particles
 from ...inputs import names
 from ...model.operators.captions import operator_caption
 from ...mpo.chain import Chain
@@ -23,7 +21,7 @@ from ...mpo.operator import Operator
 from ...support.aliases import Array, MatrixLike
 from ...support.trees import Tree
 from ..rows import Outside, Row, Stretch, Variable
-from .observable import InGas, Observable, Scope, Size
+from .observable import Observable, Scope, Size
 from .sensitivity import norm_ratio, relative_error, sampled_error, share_errors
 
 _BEYOND = "correlation beyond the light cone"
@@ -85,11 +83,6 @@ class _Probed(Observable):
             caption = operator_caption(self.probe.matrix, self.probe.q, self.span)
             data[name].attrs |= caption.attributes("probe")
 
-    def _has_closed_form(self, gas: InGas) -> bool:
-        if (probe := self.probe.matrix) is None or self.span > 1:
-            return False
-        return conserves_particles(gas.operator) and conserves_particles(probe)
-
 
 @dataclass(frozen=True, eq=False)
 class Correlation(_Probed):
@@ -135,13 +128,6 @@ class Correlation(_Probed):
         )
         return super().yardsticks(size) | {"correlation_variance": variance}
 
-    def exact(self, gas: InGas) -> dict[str, Array]:
-        if not self._has_closed_form(gas):
-            return {}
-        place = gas.site, gas.t[:, None], gas.density
-        found = exact.operator_correlation(gas.operator, self.probe.given, *place, q=self.probe.q)
-        return {"correlation": found}
-
 
 @dataclass(frozen=True, eq=False)
 class Otoc(_Probed):
@@ -180,12 +166,6 @@ class Otoc(_Probed):
             "otoc_two_point": lambda row: first * (row["norm"] / norm) ** 2,
             "otoc_four_point": lambda row: -first * (row["norm"] / norm) ** 2,
         }
-
-    def exact(self, gas: InGas) -> dict[str, Array]:
-        if not self._has_closed_form(gas):
-            return {}
-        place = gas.site, gas.t[:, None], gas.density
-        return {"otoc": exact.operator_otoc(gas.operator, self.probe.given, *place, q=self.probe.q)}
 
 
 @dataclass(frozen=True, eq=False)

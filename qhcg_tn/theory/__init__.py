@@ -1,0 +1,14 @@
+"""The bounds and exact values that stand beside a run, and how to add your own.
+
+A *family* is a function that looks at a `Subject`, and returns each `Result` that covers it.
+"""
+
+from .families import register, unregister
+from .result import Result
+from .subject import Subject
+
+__all__ = ["Result", "Subject", "register", "unregister"]
+
+
+def __dir__() -> list[str]:
+    return __all__
