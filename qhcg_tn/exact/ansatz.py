@@ -13,11 +13,13 @@ from ..model.gates.unitaries import as_gate
 from ..model.operators.matrices import as_matrix, mpo_from_arrays
 from ..support import checks
 from ..support.aliases import Array, DenseOrSparse, MatrixLike
+from . import latex
 
 if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 _TwoSites = tuple[DenseOrSparse, DenseOrSparse]  # the matrices of two neighbours
+_LARGEST_TYPESET = 64  # a notebook takes long over more states, and nobody could read them
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,8 @@ class Ansatz:
         right: |R>, of shape (D,).
         interior: For a truncated infinite ansatz, a mask of the states below the top level.
         latest: For such an ansatz, the last time at which the truncation does not show.
+        levels: The level of each state, if no product of A and B leads back to a level that it
+            has left. The truncation then cannot show in the bulk condition.
     """
 
     left: Array
@@ -39,6 +43,7 @@ class Ansatz:
     right: Array
     interior: Array | None = None
     latest: int | None = None
+    levels: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("left", "a", "b", "right"):
@@ -53,6 +58,9 @@ class Ansatz:
         wanted |= {"right": (size,), "interior": (size,)}
         interior = np.ones(size, bool) if self.interior is None else np.asarray(self.interior, bool)
         object.__setattr__(self, "interior", interior)
+        if self.levels is not None:
+            object.__setattr__(self, "levels", checks.whole_numbers("levels", self.levels, low=0))
+            wanted["levels"] = (size,)
         for name, shape in wanted.items():
             if getattr(self, name).shape != shape:
                 raise ValueError(f"{name} must have shape {shape}, got {getattr(self, name).shape}")
@@ -64,6 +72,24 @@ class Ansatz:
 
     def __repr__(self) -> str:
         return f"Ansatz(q={len(self.left)}, dim={self.dim}, latest={self.latest})"
+
+    def _repr_latex_(self) -> str | None:
+        return f"$${self.to_latex()}$$" if self.dim <= _LARGEST_TYPESET else None
+
+    def to_latex(self) -> str:
+        """<L|, A, B and |R> as LaTeX for math mode, with amsmath. Entries are sums of the E^rs.
+
+        With `levels`, each block that is not zero stands alone, under the levels that it joins.
+        A number has up to 12 digits, but one like 1/3 is written as a fraction.
+        """
+        checks.fits_in_memory("this ansatz as LaTeX", 16 * self.dim**2, "lower t")
+        equations = [
+            *latex.blocks(r"\langle L%s|", self.left[:, :, None], None, self.levels),
+            *latex.blocks("A%s", self.a, self.levels, self.levels),
+            *latex.blocks("B%s", self.b, self.levels, self.levels),
+            *latex.blocks(r"|R%s\rangle", self.right[None, None, :, None], self.levels, None),
+        ]
+        return latex.environment("aligned", equations)
 
     def to_mpo(self, t: int | None = None) -> MatrixProductOperator:
         """O(t) as a quimb MPO on the sites -t+1..t. By default `t` is the `latest` time."""
@@ -95,7 +121,7 @@ def check_ansatz(
 ) -> Residuals:
     """Test an `ansatz` for an `operator` O(t) under any two-site `gate` U.
 
-    The conditions, which are tested on the `interior` states, are::
+    The conditions are tested on the `interior` states, and with `levels` the bulk one on all::
 
         bulk     U†(A ⊗ B)U = B' ⊗ A'          right     B |R'> = 1 |R>
         left     U†(1 ⊗ <L|)U = <L'| ⊗ A'      initial   <L|R> = O
@@ -120,11 +146,14 @@ def check_ansatz(
             f"{gate.shape}, {operator.shape} and {later.left.shape}"
         )
     kept = np.flatnonzero(np.asarray(ansatz.interior))
-    interior = scipy.sparse.eye_array(size, format="csr")[kept]
+    every = scipy.sparse.eye_array(size, format="csr")
+    bulk = every[kept] if ansatz.levels is None else every
 
-    def residual(old: _TwoSites, new: _TwoSites, outer: DenseOrSparse) -> float:
-        before, after = _product(old, outer, interior), _product(new, outer, interior)
-        rows, columns = (scipy.sparse.eye_array(x.shape[0]) for x in (outer, interior))
+    def residual(
+        old: _TwoSites, new: _TwoSites, outer: DenseOrSparse, inner: DenseOrSparse
+    ) -> float:
+        before, after = _product(old, outer, inner), _product(new, outer, inner)
+        rows, columns = (scipy.sparse.eye_array(x.shape[0]) for x in (outer, inner))
         evolved = scipy.sparse.kron(gate.conj().T, rows) @ before @ scipy.sparse.kron(gate, columns)
         return _mismatch(evolved, after)
 
@@ -132,8 +161,13 @@ def check_ansatz(
     grown = _flat(ansatz.b, q**2 * size) @ later.right
     right = grown.reshape(q, q, size)[..., kept], (one[..., 0] * ansatz.right)[..., kept]
     return Residuals(
-        bulk=residual((ansatz.a, ansatz.b), (later.b, later.a), interior),
-        left=residual((one, ansatz.left[:, :, None]), (later.left[:, :, None], later.a), np.eye(1)),
+        bulk=residual((ansatz.a, ansatz.b), (later.b, later.a), bulk, bulk),
+        left=residual(
+            (one, ansatz.left[:, :, None]),
+            (later.left[:, :, None], later.a),
+            np.eye(1),
+            every[kept],
+        ),
         right=_mismatch(*right),
         initial=_mismatch(ansatz.left @ ansatz.right, operator),
     )

@@ -1,7 +1,8 @@
 """A bound on the rank as a function of time, and the proof that it is a polynomial."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -51,6 +52,13 @@ class Bound:
                 return cls(tuple(early), Formula.through(sizes, first, degree, period))
         raise NotAProofError("the dimensions of its levels follow no polynomial")
 
+    @classmethod
+    def of_sum(cls, bounds: Sequence["Bound"]) -> "Bound":
+        """For a sum of operators, whose rank is at most the sum of their ranks."""
+        order = max(len(x.early) for x in bounds)
+        order += sum((x.degree + 1) * len(x.formula.coefficients) for x in bounds)
+        return cls.of_levels(map(sum, zip(*map(cls._majorant, bounds), strict=True)), order)
+
     @property
     def degree(self) -> int:
         return len(self.formula.coefficients[0]) - 1
@@ -63,10 +71,25 @@ class Bound:
         return np.array(values, kind).reshape(times.shape) if times.ndim else values[0]
 
     def _at(self, t: int) -> int:
-        if t < len(self.early):
-            return self.early[t]
+        return self.early[t] if t < len(self.early) else max(self._candidates(t))
+
+    def _candidates(self, t: int) -> list[int]:
         period = len(self.formula.coefficients)
-        return max(self.early[-1], *(self.formula(t - back) for back in range(period)))
+        return [self.early[-1], *(self.formula(t - back) for back in range(period))]
+
+    def _majorant(self) -> Iterator[int]:
+        """The early values, then a polynomial on each residue class that is never below the bound.
+
+        Two candidates may cross at any time, so their largest need not obey a short recurrence.
+        Newton's series Σ_k C(n, k) Δ^k does, with the largest k-th difference of any of them.
+        """
+        yield from self.early
+        first, period = len(self.early), len(self.formula.coefficients)
+        times = range(first, first + (self.degree + 1) * period)
+        values = np.array([self._candidates(t) for t in times], object)
+        largest = [x[:period].max(1) for x in (values, *_differences(values, self.degree, period))]
+        for n in itertools.count():
+            yield from np.dot([math.comb(n, k) for k in range(len(largest))], largest)
 
     def __str__(self) -> str:
         if not self.degree:

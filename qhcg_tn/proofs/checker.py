@@ -1,5 +1,7 @@
-"""The one way to a `Proof`."""
+"""The one way to a `Proof`, and to a `Sum` of them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from .arithmetic import GiveUpError, NotAProofError, Rationals
@@ -31,3 +33,26 @@ class Proof(NamedTuple):
             return cls(claim, certificate, certificate.check(claim, numbers))
         except GiveUpError as error:
             raise NotAProofError(f"it is too large to check: {error}") from None
+
+    @property
+    def terms(self) -> tuple["Proof", ...]:
+        return (self,)
+
+
+class Sum(NamedTuple):
+    """Proofs in one setting. The claim has the operators of all of them, one after another."""
+
+    claim: Claim
+    terms: tuple[Proof, ...]
+    bound: Bound
+
+
+def added(terms: Sequence[Proof]) -> Proof | Sum:
+    """O(t) is linear in O, so the bounds for several spaces add up to a bound for their span."""
+    if len(terms) == 1:
+        return terms[0]
+    claims = [term.claim for term in terms]
+    if len({(x.images, x.width, x.start, x.diagonal) for x in claims}) != 1:
+        raise NotAProofError("its terms differ in their gate, their site or their letters")
+    claim = replace(claims[0], operators=tuple(o for x in claims for o in x.operators))
+    return Sum(claim, tuple(terms), Bound.of_sum([term.bound for term in terms]))

@@ -1,26 +1,83 @@
 """The tensors that a certificate stands for, in floating point."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import dijkstra
 
 from ..exact.ansatz import Ansatz
 from ..mpo.tensor import Tensor, contract
 from ..support.aliases import Array
 from ..support.memory import fits_in_memory
+from ..support.rounding import ENTRY_ROUNDING
 from .arithmetic import Rationals, Vector, check_room
-from .checker import Proof
+from .checker import Proof, Sum
 from .claim import Claim
 from .regular import NO_SYMBOL, Automaton
+from .spaces import operators_in_words
 from .tiles import LEFT, RIGHT, START, Tiles, given_tiles
 
 
-def site_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
+def site_tensors(proof: Proof | Sum, factors: Array, t: int) -> list[Tensor]:
     """O(t) on its light cone, by matrix unit, for t >= 1. O has these `components`."""
+    strings = [_term_tensors(term, own, t) for term, own in _shares(proof, factors)]
+    last = len(strings[0]) - 1
+    sites = enumerate(zip(*strings, strict=True))
+    return [_direct_sum(tensors, (n > 0, False, n < last)) for n, tensors in sites]
+
+
+def ansatz(proof: Proof | Sum, factors: Array, t: int) -> Ansatz:
+    """In the paper's form, for an operator on an odd site, with only the states in use."""
+    top = max(t, 2)  # so that the interior is not empty
+    parts = [_term_ansatz(term, own, top) for term, own in _shares(proof, factors)]
+    lefts, a_parts, b_parts, rights, levels = zip(*parts, strict=True)
+    left, right, level = (np.concatenate(x, axis=-1) for x in (lefts, rights, levels))
+    matrices = [_direct_sum(x, (True, False, True)).entries() for x in (a_parts, b_parts)]
+    rows, _, columns = np.concatenate([index for index, _ in matrices]).astype(np.int32).T
+    steps = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(right),) * 2)
+    # A state is in use if a path from <L| to |R> meets it. The others add to no product.
+    used = np.isfinite(
+        dijkstra(steps, indices=np.flatnonzero(left.any((0, 1))), min_only=True)
+        + dijkstra(steps.T, indices=np.flatnonzero(right), min_only=True)
+    )
+    units, numbers = np.array(proof.claim.units), np.cumsum(used) - 1
+    shape = (*left.shape[:2], used.sum(), used.sum())
+
+    def kept(index: Array, values: Array) -> scipy.sparse.coo_array:
+        rows, letters, columns = index[inside := used[index[:, ::2]].all(1)].T
+        places = (*units[letters].T, numbers[rows], numbers[columns])
+        return scipy.sparse.coo_array((values[inside], places), shape)
+
+    a, b = (kept(*x) for x in matrices)
+    return Ansatz(left[..., used], a, b, right[used], level[used] < top, t, level[used])
+
+
+def _shares(proof: Proof | Sum, factors: Array) -> list[tuple[Proof, Array]]:
+    """The terms that O needs, each with the factors of its own operators."""
+    ends = np.cumsum([len(term.claim.operators) for term in proof.terms])
+    factors = np.where(abs(factors) > ENTRY_ROUNDING * abs(factors).max(), factors, 0)
+    pairs = zip(proof.terms, np.split(factors, ends[:-1]), strict=True)
+    return [(term, own) for term, own in pairs if own.any()]
+
+
+def _direct_sum(tensors: Sequence[Tensor], apart: tuple[bool, bool, bool]) -> Tensor:
+    """Side by side along the axes that are kept `apart`."""
+    sizes = np.array([tensor.shape for tensor in tensors])
+    starts = (np.cumsum(sizes, axis=0) - sizes) * apart
+    return _placed(tensors, starts, tuple((starts + sizes)[-1].tolist()))
+
+
+def _placed(tensors: Sequence[Tensor], starts: Array, shape: tuple[int, int, int]) -> Tensor:
+    indices, values = zip(*(tensor.entries() for tensor in tensors), strict=True)
+    index = np.concatenate([x + start for x, start in zip(indices, starts, strict=True)])
+    return Tensor.from_entries(index, np.concatenate(values), shape)
+
+
+def _term_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
     claim, certificate = proof.claim, proof.certificate
     if isinstance(certificate, Tiles):
         tensors = _begun_with(factors, _tile_string(claim, certificate, t))
@@ -32,34 +89,31 @@ def site_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
     return backwards if claim.is_mirrored(certificate.operator_on_left) else _mirrored(backwards)
 
 
-def ansatz(proof: Proof, automaton: Automaton, factors: Array, t: int) -> Ansatz:
-    """In the paper's form, for an operator on an odd site, with the levels up to t + 1."""
+def _term_ansatz(
+    proof: Proof, factors: Array, top: int
+) -> tuple[Array, Tensor, Tensor, Array, Array]:
+    """<L|, A, B, |R> and the level of each state, up to the level `top`."""
+    if not isinstance(automaton := proof.certificate, Automaton):
+        raise ValueError(
+            f"the bound for {operators_in_words(proof.claim)} is proved by a finite set of tiles, "
+            "which is no ansatz with one A and one B; use evolved(operator, t).to_mpo()"
+        )
     q, units = proof.claim.q, np.array(proof.claim.units)
-    found = list(_levels(automaton, len(units), top := max(t, 1) + 1))
     lowest = 0 if automaton.operator_on_left else 1
-    starts = np.cumsum([0, *(level.size * (n >= lowest) for n, level in enumerate(found))])
-    size = int(starts[-1])
+    every = list(_levels(automaton, len(units), top))
+    sizes = [level.size for level in every[lowest:]]
+    found, size, starts = every[lowest:], sum(sizes), np.cumsum([0, *sizes])
     fits_in_memory("this ansatz", 32 * q * q * size, "lower t")
-
-    def stacked(tensors: list[Tensor], rise: int) -> scipy.sparse.coo_array:
-        indices, values = zip(*(tensor.entries() for tensor in tensors), strict=True)
-        shifted = [
-            np.add(x, (starts[n], 0, starts[n + rise])) for n, x in enumerate(indices, lowest)
-        ]
-        rows, letters, columns = np.concatenate(shifted).T
-        sides = (columns, rows) if automaton.operator_on_left else (rows, columns)
-        places = (*units[letters].T, *sides)
-        return scipy.sparse.coo_array((np.concatenate(values), places), (q, q, size, size))
-
-    a = stacked([level.a for level in found[lowest:]], 0)
-    b = stacked([level.b for level in found[lowest:top]], 1)
-    ends = np.concatenate([level.r.dense()[..., 0] for level in found[lowest:]])
-    left, interior = np.zeros((q, q, size)), np.arange(size) < starts[top]
+    a = _direct_sum([level.a for level in found], (True, False, True))
+    corners = np.column_stack([starts[:-2], 0 * starts[:-2], starts[1:-1]])
+    b = _placed([level.b for level in found[:-1]], corners, a.shape)
+    ends = np.concatenate([level.r.dense()[..., 0] for level in found])
+    left, levels = np.zeros((q, q, size)), np.repeat(np.arange(lowest, top + 1), sizes)
     if automaton.operator_on_left:  # it is the mirror image, so the two ends and A and B swap
         left[*units.T] = ends[:, : len(units)].T
-        return Ansatz(left, b, a, np.pad(factors, (0, size - len(factors))), interior, t)
-    left[*units.T, : found[1].size] = found[0].b.dense()[0]
-    return Ansatz(left, a, b, ends[:, : len(factors)] @ factors, interior, t)
+        return left, b.mirrored(), a.mirrored(), np.pad(factors, (0, size - len(factors))), levels
+    left[*units.T, : sizes[0]] = every[0].b.dense()[0]
+    return left, a, b, ends[:, : len(factors)] @ factors, levels
 
 
 def _matrix_string(automaton: Automaton, letters: int, factors: Array, t: int) -> list[Tensor]:

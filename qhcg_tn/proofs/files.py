@@ -11,7 +11,7 @@ from typing import Any
 
 from ..support.checks import whole_number
 from .arithmetic import NotAProofError, Number, Vector
-from .checker import Certificate, Proof
+from .checker import Certificate, Proof, Sum, added
 from .claim import Claim, ThreeSiteClaim
 from .regular import NO_SYMBOL, Automaton
 from .tiles import START, Tiles
@@ -23,11 +23,19 @@ _MOST_STATES, _MOST_TILES, _LARGEST_INDEX = 2000, 10**5, 10**6
 _FRACTION = re.compile(r"-?[1-9][0-9]{0,38}(/[1-9][0-9]{0,38})?")
 
 
-def to_text(proof: Proof) -> str:
+def to_text(proof: Proof | Sum) -> str:
+    """A reader that ignores "plus" still has a true proof, for fewer operators."""
+    first, *others = map(_fields, proof.terms)
+    fields = {"format": _FORMAT, "version": _VERSION, **first}
+    if others:
+        fields["plus"] = others
+    lines = (f"{json.dumps(k)}:{json.dumps(x, separators=(',', ':'))}" for k, x in fields.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _fields(proof: Proof) -> dict[str, Any]:
     claim, certificate = proof.claim, proof.certificate
     fields = {
-        "format": _FORMAT,
-        "version": _VERSION,
         "width": claim.width,
         "images": claim.images,
         "start": claim.start,
@@ -47,11 +55,10 @@ def to_text(proof: Proof) -> str:
             {(_MATRICES.index(name), n, symbol): c for ((name, n), symbol), c in outputs.items()}
             for outputs in certificate.outputs
         )
-    lines = (f"{json.dumps(k)}:{json.dumps(x, separators=(',', ':'))}" for k, x in fields.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return fields
 
 
-def from_text(text: str, name: str) -> Proof:
+def from_text(text: str, name: str) -> Proof | Sum:
     try:
         fields = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -63,8 +70,10 @@ def from_text(text: str, name: str) -> Proof:
             f"{name} has version {version!r:.20}, but this qhcg_tn reads version {_VERSION}"
         )
     try:
-        claim = _claim(fields)
-        return Proof.checked(claim, _certificate(fields, claim.letter_count))
+        others, most = fields.get("plus", []), len(_claim(fields).units) - 1
+        if not isinstance(others, list) or len(others) > most:
+            raise ValueError(f"plus must be a list of at most {most} proofs, got {others!r:.60}")
+        return added([_proof(term) for term in (fields, *others)])
     except NotAProofError as error:
         raise NotAProofError(f"{name} proves nothing, because {error}") from None
     except (TypeError, ValueError) as error:
@@ -78,6 +87,13 @@ def _rows(vectors: Iterable[Vector], first: int = 0) -> list[list[int | str]]:
         for n, vector in enumerate(vectors, first)
         for key, c in vector.items()
     ]
+
+
+def _proof(fields: object) -> Proof:
+    if not isinstance(fields, dict):
+        raise ValueError(f"each proof in plus must be a dict, got {fields!r:.60}")
+    claim = _claim(fields)
+    return Proof.checked(claim, _certificate(fields, claim.letter_count))
 
 
 def _claim(fields: dict[str, Any]) -> Claim:
@@ -99,11 +115,11 @@ def _claim(fields: dict[str, Any]) -> Claim:
 def _certificate(fields: dict[str, Any], letters: int) -> Certificate:
     side, index = _field(fields, "operator_on_left", bool), range(_LARGEST_INDEX)
     if "tiles" in fields:
-        added = _vectors(
+        tiles = _vectors(
             fields, "tiles", range(START + 1, _MOST_TILES), index, range(letters), index
         )
         pairs = [_indices("moves", row, [index] * 4) for row in _field(fields, "moves", list)]
-        return Tiles(side, tuple(added), {(x, y): (left, right) for x, y, left, right in pairs})
+        return Tiles(side, tuple(tiles), {(x, y): (left, right) for x, y, left, right in pairs})
     states, symbols = range(_MOST_STATES), range(NO_SYMBOL, _LARGEST_INDEX)
     transitions = _vectors(fields, "transitions", states, symbols, symbols, states)
     entries = _vectors(fields, "outputs", states, range(len(_MATRICES)), index, symbols)

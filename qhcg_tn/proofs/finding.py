@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..inputs import names
@@ -13,11 +14,12 @@ from ..support import checks
 from ..support.aliases import CircuitLike, MatrixLike
 from ..support.memory import limited
 from ..support.progress import progress_bar
-from .arithmetic import GiveUpError
+from .arithmetic import GiveUpError, NotAProofError
+from .checker import Proof, added
 from .circuits import claim_for
 from .claim import Claim
 from .search.plan import TOTAL_WORK, Search
-from .spaces import is_diagonal, is_whole_space, space_around, whole_space
+from .spaces import is_diagonal, is_whole_space, operators_in_words, space_around, whole_space
 from .tmpa import Tmpa
 
 _WORK_SHOWN = 10**5  # as one unit of the progress bar
@@ -35,6 +37,8 @@ def find_tmpa(
 ) -> Tmpa:
     """Search for a tMPA of a permutation gate, and prove its bound on the rank for all times.
 
+    If that fails for several matrix units together, it proves them one by one and adds the bounds.
+
     Args:
         gate: A two-site gate that permutes the basis states, as a matrix or a name. For diagonal
             operators it may also be an automaton like "rule54", which changes the middle one of
@@ -42,8 +46,9 @@ def find_tmpa(
         operator: "all", "diagonal", or a one-site matrix or name. The result may cover more
             operators than were asked for.
         start: The site of the operator. Only its parity matters to the bound.
-        effort: A factor on every limit on the work. At 1 the search ends within about
-            20 seconds. From 2 on it also tries a costly kind of guess.
+        effort: A factor on every limit on the work. At 1 a search ends within about 20
+            seconds, and so does that for each matrix unit. From 2 on it also tries a costly kind
+            of guess.
         q: The number of states of a site, for a gate that is given by name.
         memory_limit: In bytes, or as "8 GiB". By default, half of the machine's memory.
         progress: Whether to show a bar. By default, long searches in a terminal or notebook do.
@@ -57,17 +62,32 @@ def find_tmpa(
         raise ValueError(f"effort must be above 0 and at most 1e6, got {effort:g}")
     with limited(None if memory_limit is None else size_in_bytes(memory_limit)):
         claims = _claims(_circuit(gate, q), start, operator)
-        total = round(effort * TOTAL_WORK / _WORK_SHOWN)
-        with progress_bar(progress, 0, total, "work") as bar:
-            search = Search(
-                effort, lambda work: bar.update(min(work // _WORK_SHOWN, total - bar.n))
-            )
-            try:
-                return Tmpa(search.prove(claims))
-            except GiveUpError as reason:
-                return Tmpa(claims[0], str(reason))
-            except MemoryError:
-                return Tmpa(claims[0], "it would have passed the memory limit")
+        if isinstance(whole := _search(claims, effort, progress), Proof):
+            return Tmpa(whole)
+        claim, terms = claims[0], []
+        if len(letters := sorted({x for entries in claim.operators for x in entries})) == 1:
+            return Tmpa(claim, whole)
+        for unit in (replace(claim, operators=({x: 1},)) for x in letters):
+            if isinstance(term := _search([unit], effort, progress), str):
+                return Tmpa(claim, f"{whole}; for {operators_in_words(unit)} alone, {term}")
+            terms.append(term)
+        try:
+            return Tmpa(added(terms))
+        except NotAProofError:
+            return Tmpa(claim, f"{whole}; the bounds of the matrix units share no short period")
+
+
+def _search(claims: list[Claim], effort: float, progress: bool | None) -> Proof | str:
+    """A proof of one of the claims, or the reason why there is none."""
+    total = round(effort * TOTAL_WORK / _WORK_SHOWN)
+    with progress_bar(progress, 0, total, "work") as bar:
+        search = Search(effort, lambda work: bar.update(min(work // _WORK_SHOWN, total - bar.n)))
+        try:
+            return search.prove(claims)
+        except GiveUpError as reason:
+            return str(reason)
+        except MemoryError:
+            return "it would have passed the memory limit"
 
 
 def _circuit(gate: CircuitLike, q: int | None) -> Circuit:

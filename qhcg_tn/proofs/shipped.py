@@ -14,7 +14,7 @@ from ..model.circuits.circuit import Circuit
 from ..model.gates.permutations import mirror_image, relabelled
 from . import files
 from .bound import Bound
-from .checker import Proof
+from .checker import Proof, Sum
 from .circuits import NoClaimError, claim_for
 from .claim import Claim
 from .spaces import is_whole_space
@@ -67,7 +67,7 @@ def _class_of(claim: Claim) -> list[Claim]:
 
 
 @functools.cache
-def _checked(name: str) -> Proof:
+def _checked(name: str) -> Proof | Sum:
     return files.from_text(_archive().read(name).decode(), name)
 
 

@@ -19,10 +19,9 @@ from ..support.arrays import power_of_two
 from ..support.files import as_path, decode, read_at_most, write_atomically
 from ..support.summaries import Summarised, Summary
 from . import expansion, files
-from .checker import Proof
+from .checker import Proof, Sum, added
 from .circuits import claim_for
 from .claim import Claim
-from .regular import Automaton
 from .spaces import components, operators_in_words
 
 _LATEST = 10**4  # the work of `evolved` grows at least as t²
@@ -39,14 +38,14 @@ class Tmpa(Summarised):
         stopped: Why the search gave up, or None. That proves nothing about the gate.
     """
 
-    def __init__(self, result: Proof | Claim, stopped: str | None = None) -> None:
+    def __init__(self, result: Proof | Sum | Claim, stopped: str | None = None) -> None:
         self._result, self.stopped = result, stopped
-        self._claim = result.claim if isinstance(result, Proof) else result
+        self._claim = result if isinstance(result, Claim) else result.claim
 
     @property
     def proved(self) -> bool:
         """Whether there is a bound, which then holds at all times."""
-        return isinstance(self._result, Proof)
+        return not isinstance(self._result, Claim)
 
     @property
     def degree(self) -> int | None:
@@ -135,19 +134,16 @@ class Tmpa(Summarised):
     def ansatz(self, operator: MatrixLike, t: int) -> Ansatz:
         """The matrices of a tMPA whose bound grows, for `exact.check_ansatz` and for reading.
 
-        It holds all levels side by side, so its `dim` is far above the `rank_bound`.
+        It has the states in use on the levels up to `t`, or up to 2 if that is more. A bond of
+        O(t) is on one level, so the `rank_bound` is to be compared with a level, not with `dim`.
+        A notebook typesets the matrices level by level, and `to_latex()` gives their source.
 
         Args:
             operator: A one-site matrix or name that the proof covers.
             t: The last time for which it must be right.
         """
         factors = self._factors(self._matrix(operator))
-        t, certificate = checks.whole_number("t", t, 0, _LATEST), self._proof.certificate
-        if not isinstance(certificate, Automaton):
-            raise ValueError(
-                "this bound is proved by a finite set of tiles, which is no ansatz with one A and "
-                "one B; use evolved(operator, t).to_mpo()"
-            )
+        t = checks.whole_number("t", t, 0, _LATEST)
         self._check_two_sites("ansatz")
         if self.start % 2 == 0:
             raise ValueError(
@@ -155,21 +151,25 @@ class Tmpa(Summarised):
                 "mirrored().ansatz(operator, t) gives that of the mirror image"
             )
         self._check_size(t)
-        return expansion.ansatz(self._proof, certificate, factors, t)
+        return expansion.ansatz(self._proof, factors, t)
 
     def mirrored(self) -> Tmpa:
         """The same for the mirror image, in which site i has become site 1 - i."""
         self._check_two_sites("mirrored")
-        claim = replace(self._claim, images=mirror_image(self.images), start=1 - self.start)
-        return Tmpa(Proof.checked(claim, self._proof.certificate))
+        images, start = mirror_image(self.images), 1 - self.start
+        terms = [
+            Proof.checked(replace(term.claim, images=images, start=start), term.certificate)
+            for term in self._proof.terms
+        ]
+        return Tmpa(added(terms))
 
     def save(self, path: PathLike) -> None:
         """Write the certificate to `path` as JSON, for `load_tmpa`."""
         write_atomically(as_path("path", path), files.to_text(self._proof).encode())
 
     @property
-    def _proof(self) -> Proof:
-        if not isinstance(self._result, Proof):
+    def _proof(self) -> Proof | Sum:
+        if isinstance(self._result, Claim):
             raise ValueError(f"no tMPA was found, because {self.stopped}")
         return self._result
 
@@ -210,6 +210,8 @@ class Tmpa(Summarised):
             f"the rank at every cut is at most {self.formula}.",
             f"So the OSEE grows {law}." if self.degree else "So the OSEE is bounded.",
         ]
+        if (count := len(self._proof.terms)) > 1:
+            captions.append(f"The bound is the sum of {count} that were proved one by one.")
         bounds = self.rank_bound(_SHOWN_TIMES)
         table = [["t", *map(str, _SHOWN_TIMES)], ["rank bound", *map(str, bounds)]]
         return Summary(captions, table, align="right")

@@ -69,3 +69,28 @@ def test_coefficients_from_the_relations(q, t):
     ket, bra = np.broadcast_arrays(strings[:, None], strings[None])
     expected = Dense(qh.gates.hardcore(q), operator, t).matrix
     np.testing.assert_allclose(qh.exact.coefficient(operator, ket, bra), expected, atol=1e-14)
+
+
+def test_an_ansatz_as_latex():
+    left, a = np.zeros((2, 2, 2), complex), np.zeros((2, 2, 2, 2), complex)
+    left[0, 1, 0], left[1, 0, 0], left[1, 1, 1] = -1, 1 / 3, 0.5 - 1j
+    a[0, 0, 0, 1], a[1, 1, 0, 1], a[1, 0, 1, 1] = 1, -2j, 1e-20
+    ansatz = qh.exact.Ansatz(left, a, 0 * a, np.array([-1, np.pi]))
+    expected = r"""\begin{aligned}
+        \langle L| &= \left(\begin{array}{cc}
+            -E^{01}+\tfrac{1}{3}E^{10} & (0.5-i)E^{11} \end{array}\right) \\
+        A &= \left(\begin{array}{cc}
+            0 & E^{00}-2iE^{11} \\ 0 & 1 \cdot 10^{-20}E^{10} \end{array}\right) \\
+        B &= \left(\begin{array}{cc} 0 & 0 \\ 0 & 0 \end{array}\right) \\
+        |R\rangle &= \left(\begin{array}{c} -1 \\ 3.14159265359 \end{array}\right)
+        \end{aligned}"""
+    assert ansatz.to_latex().split() == expected.split()
+    assert ansatz._repr_latex_() == f"$${ansatz.to_latex()}$$"
+    assert qh.exact.tmpa("1,2", 100, q=3)._repr_latex_() is None
+
+    blocks = dataclasses.replace(ansatz, levels=[1, 2]).to_latex()
+    assert "A^{(1,2)} &= \\left(\\begin{array}{c}\nE^{00}-2iE^{11}\n" in blocks
+    assert "A^{(2)}" in blocks and "A^{(1)}" not in blocks and r"|R^{(2)}\rangle" in blocks
+    for levels in ([1], [0.5, 1], [-1, 0]):
+        with pytest.raises(ValueError, match="levels must"):
+            dataclasses.replace(ansatz, levels=levels)

@@ -1,5 +1,6 @@
 """What the search finds, against exact ranks, the engine and dense matrices."""
 
+import dataclasses
 import functools
 import itertools
 import signal
@@ -68,6 +69,35 @@ def test_the_bound_and_the_operator_are_right(images, kind, start, formula):
             assert relative_distance(ansatz.to_mpo().to_dense(), dense) < 1e-13
 
 
+@pytest.mark.parametrize(
+    ("images", "start", "sizes"), [(RELATIVE, 1, [0, 3, 5, 7]), (QUADRATIC, 0, [3, 5, 9, 13])]
+)
+def test_an_ansatz_has_only_the_states_in_use_and_all_are_checked(images, start, sizes):
+    tmpa, operator = found(images, "diagonal", start), operator_of("diagonal", 3)
+    tmpa = tmpa if start else tmpa.mirrored()
+    ansatz, gate = tmpa.ansatz(operator, 3), qh.gates.from_permutation(tmpa.images)
+    assert np.bincount(ansatz.levels).tolist() == sizes and sizes[-1] == tmpa.rank_bound(3)
+    factors = np.where(ansatz.levels == 3, 2, 1)[:, None]
+    wrong = dataclasses.replace(
+        ansatz, a=factors * ansatz.a.toarray(), b=factors * ansatz.b.toarray()
+    )
+    assert qh.exact.check_ansatz(gate, wrong, operator).bulk > 0.1
+
+
+def test_the_linear_classes_have_the_osee_of_the_gas_and_class_744_does_not():
+    def osee(images, entries, start):
+        gate = qh.gates.from_permutation(images)
+        *_, last = qh.evolve_steps(gate, np.diag(entries), 8, cutoff=1e-24, start=start)
+        return np.array([last.osee(cut) for cut in range(-7, 8)])
+
+    entries, classes = (1, 0.3 + 2j, -3), qh.gates.slow_classes().images
+    for start in (0, 1):
+        gas = [osee(GAS, order, start) for order in itertools.permutations(entries)]
+        for number in (1942, 1944, 2247, 2685, 2703, 3190, 744):
+            miss = abs(gas - osee(classes[number], entries, start)).max(1).min()
+            assert miss > 0.1 if number == 744 else miss < 1e-9
+
+
 def test_every_gate_on_two_states_is_bounded():
     for images, start in itertools.product(itertools.permutations(range(4)), (0, 1)):
         gate = qh.gates.from_permutation(images)
@@ -133,7 +163,7 @@ def test_a_saved_proof_loads_as_it_was(tmp_path):
 
 
 def test_an_exponential_gate_gives_up_and_claims_nothing(tmp_path):
-    tmpa = qh.find_tmpa(qh.gates.permutation(3, seed=1), "diagonal")
+    tmpa = qh.find_tmpa(qh.gates.permutation(3, seed=1), "diagonal", effort=0.3)
     assert (tmpa.proved, tmpa.degree, tmpa.covers("1,1")) == (False, None, False)
     assert "no set of tiles closed" in tmpa.stopped and "proves nothing" in repr(tmpa)
     uses = [
