@@ -57,14 +57,15 @@ def _along(subject: Subject, axis: int, rotation: Callable) -> Iterator[Result]:
     counts = np.minimum(counts, 2 * len(line) - counts) if line else counts  # times all Zs
     if not is_exact and counts.max() > 60:
         return
-    if is_exact or subject.circuit.can_surprise:
+    if is_exact or subject.circuit.can_surprise or not subject.circuit.is_unitary:
         columns = np.asarray(present.any(axis=0))
         osee = _evolved(subject, rotation, columns, bool(has_tail.any()), is_exact)
-    else:  # the known gates are all that there are
+    else:  # the known gates are all that there are, which is not so under DAOE
         osee = np.zeros(subject.t + 1)
     if counts.max() <= 60:
         bound = np.full(len(osee), np.sum(2**counts))
-        yield Result("rank", "proved", bound, "products of Majoranas", _SOURCE, degree=0)
+        degree = None if has_tail.any() else 0  # only an end of the chain keeps a tail finite
+        yield Result("rank", "proved", bound, "products of Majoranas", _SOURCE, degree=degree)
     if is_exact:
         yield Result("osee", "exact", osee, "free fermions", _SOURCE)
 
@@ -87,6 +88,8 @@ def _evolved(
         return float(np.sum(entr(p) + entr(1 - p)))
 
     def is_idle(site: int, filled: bool) -> bool:
+        if filled and not is_wanted:  # in a sum, one string's tail hides the motion of another
+            return False
         rows = v[2 * (site - held.start) :][:2].ravel()
         return trims and bool(abs(rows @ rows - 2 * filled) < _IDLE)
 

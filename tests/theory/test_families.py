@@ -194,6 +194,23 @@ def test_a_weak_link_of_free_fermions_is_followed():
     assert "osee_exact" in checked(weak, X, 30).data
 
 
+@pytest.mark.parametrize(("operator", "options"), [("Z + 0.5 I", {}), (Z, {"density": 0.3})])
+def test_daoe_is_not_free(operator, options):
+    damped = circuits.sequence([qh.gates.xx(0.4), circuits.daoe(1, 0.5)])
+    assert checked(damped, operator, 5, **options).data.bond_dim.max() > 5
+
+
+def test_a_tail_hides_no_gate_that_another_string_meets():
+    kick = circuits.onsite(lambda i: scipy.linalg.expm(0.7j * X * (i == -1)))
+    circuit = circuits.sequence([circuits.trotter("XX + YY", 0.3), kick])
+    checked(circuit, "XIIIIIII + IIIIIIIX", 4, sites="-1..8", start=0)
+
+
+def test_an_end_of_the_chain_does_not_rule_out_the_growth_of_a_string():
+    assert "rank_degree" not in qh.known_results("xx", X, 10, sites="-14..15").attrs
+    assert qh.known_results("xx", Z, 10, sites="-14..15").rank_degree == 0
+
+
 def test_a_result_ends_at_the_first_gate_that_leaves_its_family():
     def gates(layer, site):
         return haar(2, 0) if (layer, site) == (3, 3) else qh.gates.xx(0.4)
@@ -224,7 +241,7 @@ def test_near_misses_get_nothing(gate, operator):
     q = round(len(gate) ** 0.5)
     assert labels(gate, operator)
     assert not labels(near(gate), operator)
-    assert not labels(gate, "01", sites="1..6", picture="schrodinger")
+    assert not labels(gate, "01@1", sites="1..6", picture="schrodinger")
     assert not labels(gate, operator, sites="1..4", picture="propagator")
     kraus = [0.9**0.5 * np.eye(q), 0.1**0.5 * scipy.linalg.expm(1j * np.ones((q, q)))]
     assert labels(circuits.sequence([gate, circuits.channel(kraus)]), operator) <= {
