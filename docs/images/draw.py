@@ -104,11 +104,10 @@ def disorder():
 
 
 def dual_unitary():
-    gate, t, data = qh.gates.dual_unitary(0.3, seed=1), np.arange(1, 12), kept("dual_unitary")
+    gate, data = qh.gates.dual_unitary(0.3, seed=1), kept("dual_unitary")
     propagator = qh.evolve(gate, "identity", 9, sites="-8..9", picture="propagator")
     print("steps of Z:", np.diff(data.osee[1::2]).round(3), data.osee.values[-1])
     figure, (ax,) = panels(1)
-    ax.plot(t, 2 * np.log(2) * np.ceil(t / 2), label="2 ln 2 for each gate", zorder=3, **LAW)
     qh.plots.osee({"the propagator": propagator, "Z": data}, ax, time_axis="linear")
     ax.set_title("A chaotic dual-unitary gate", fontsize="small")
     return figure

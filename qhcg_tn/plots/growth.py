@@ -48,7 +48,7 @@ _DASHES: dict[Curve, LineStyleType] = {
     OBSERVED: (0, (2, 2)),
     LIGHT_CONE: ":",
 }
-_HEADROOM = 1.6  # a bound that is further above the data than this leaves through the top
+_HEADROOM = 1.5  # a bound that is further above the data than this leaves through the top
 
 
 def overview(
@@ -219,7 +219,8 @@ def osee_map(run: RunLike, ax: Axes | None = None) -> Axes:
         ax: The axes to draw on. By default, those of a new figure.
     """
     data = only_dataset(run)
-    ax = draw_map(new_axes(ax), data.osee, "OSEE (nats)", vmin=0)
+    highest = None if data.osee.max() > 0 else 1  # or else the scale would be centred on 0
+    ax = draw_map(new_axes(ax), data.osee, "OSEE (nats)", vmin=0, vmax=highest)
     mark_times(ax, data.osee, data, "osee")
     entitle(ax, caption([data]))
     return ax
@@ -354,7 +355,8 @@ def _top(ax: Axes, bounds: list[str], scale: Callable[[Array], Array] = np.asarr
     data += [height(path.vertices[:, 1]) for band in ax.collections for path in band.get_paths()]  # type: ignore[call-overload, index]
     above = [height(x.get_ydata()) for x in ax.lines if x.get_gid() in bounds]
     top = max(data) if max(data) > 1e-20 else 0.5
-    return min(max(top, min(above, default=0)), _HEADROOM * top)
+    lowest = min(above, default=0)
+    return max(top, lowest) if lowest <= _HEADROOM * top else 1.1 * top
 
 
 def _finish(ax: Axes, cases: dict[str, xr.Dataset], ylabel: str, time_axis: str) -> Axes:

@@ -61,6 +61,8 @@ def test_the_plot_shows_the_tightest_bound_at_the_scale_of_the_data():
     assert drawn("xx", Z, 20) == {"osee_exact", "osee_bound_rank"}
     assert drawn("xxz:dt=0.1", Z, 8) == {"osee_bound_rank"}
     assert drawn("hardcore", "1,2", 30) == {"osee_exact", "osee_bound_rank", "osee_bound_tmpa"}
+    ax = qh.plots.osee(run := qh.evolve("xxz", Z, 8))  # whose bound is far above
+    assert ax.get_ylim()[1] < 1.3 * run.data.osee.sel(cut=0).max()
     assert "osee_bound_light_cone" in drawn("xx", Z, 4, bounds=True)
 
 
