@@ -4,7 +4,7 @@ import abc
 import functools
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -37,6 +37,7 @@ _MOST_DAMPED = 0.5  # share of a weight that maps may take, before a split needs
 _COARSEST_RESOLUTION = 1e-14  # of the weights, in a restoration
 _LITTLE_KEPT = 0.1  # share of the norm below which a restoration must resolve finer weights
 _NOTHING_DROPPED = 1e-26  # a weight below this is rounding
+_MOST_MET = 4000  # sites of the cone times q², up to which those gates take some tens of MiB
 _AT_END = 1e-4  # share of the moving weight on an end of the chain from which that end matters
 
 
@@ -55,6 +56,8 @@ class Stepper(Engine, abc.ABC):
     threads: int = 1
     memory_limit: float = math.inf
     picture: Picture = DEFAULT_PICTURE
+    # By step, the layers of a user's function with the gates that it gave, which theory reads too.
+    met: dict[int, list[Layer]] = field(default_factory=dict, init=False)
 
     @abc.abstractmethod
     def initial_chain(self, operator: object, start: int) -> Chain:
@@ -69,6 +72,8 @@ class Stepper(Engine, abc.ABC):
         now, layers = before, self.circuit.layers(before.t)
         if self.circuit.can_surprise:  # a user's function is asked only once for each place
             layers = [layer._replace(gate=functools.cache(layer.gate)) for layer in layers]
+        if self.circuit.is_opaque and len(before.light_cone) * self.circuit.q**2 <= _MOST_MET:
+            self.met[before.t] = layers
         effect = 0.0  # of the gates on the spectra, without that of the noise between them
         for unitary, stretch in itertools.groupby(layers, lambda layer: layer.unitary):
             first = now.chain

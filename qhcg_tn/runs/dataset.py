@@ -44,7 +44,7 @@ def dataset(
     with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing to divide by
         _add_errors(data, problem)
     if theory and circuit.has_layers:
-        add_results(data, *problem.known(data, last.gate_sum))
+        add_results(data, *problem.known(data, last))
     if theory and stored is not None:
         data.update({name: stored[name].variable for name in VARIABLES if name in stored})
         data.attrs |= {name: stored.attrs[name] for name in ATTRIBUTES if name in stored.attrs}

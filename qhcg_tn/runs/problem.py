@@ -1,6 +1,7 @@
 """What a run was asked to do, with everything checked and built."""
 
 import collections
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -138,19 +139,20 @@ class Problem:
     @property
     def knows_exact_osee(self) -> bool:
         """Whether it is known for the first step, and so probably for all."""
+        if self.circuit.is_opaque:
+            return False
         cuts = np.arange(self.initial.sites.start - 1, self.initial.sites.stop)
         _, results = self.known(xr.Dataset(coords={"t": [0, 1], "cut": cuts}))
         return any(result.quantity == "osee" for result in results)
 
-    def known(
-        self, data: xr.Dataset, gate_sum: float | None = None
-    ) -> tuple[Subject, list[Result]]:
+    def known(self, data: xr.Dataset, last: Snapshot | None = None) -> tuple[Subject, list[Result]]:
         """The results that cover it, on the axes of this dataset. The latest are remembered."""
         axes = {name: data[name].values for name in _AXES if name in data.coords}
         key = self.circuit, *(x.tobytes() for x in axes.values())
         if key not in self._known:
             recorded = {observable.field: observable for observable in self.recording.asked}
             t, picture = int(axes["t"][-1]), self.picture.name
+            gate_sum = last and (math.nan if last.gate_sum is None else last.gate_sum)
             subject = Subject(
                 self.circuit,
                 self.initial,
@@ -161,6 +163,7 @@ class Problem:
                 recorded,
                 axes,
                 gate_sum,
+                self.stepper.met,
             )
             self._known.clear()
             self._known[key] = subject, results_for(subject, self.families)

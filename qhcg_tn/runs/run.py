@@ -138,7 +138,7 @@ class Run(Summarised):
     @property
     def known(self) -> pd.DataFrame:
         """The results that cover the run: what each says, its status and source, and until when."""
-        return table(*self._problem.known(self.data, self._last.gate_sum))
+        return table(*self._problem.known(self.data, self._last))
 
     def plot(
         self,

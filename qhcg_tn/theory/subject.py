@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -46,6 +47,7 @@ class Subject:
         recorded: What else the run records, by the field of `Record`.
         axes: The coordinates of those recorded variables.
         gate_sum: A checksum of the gates that a function gave the run.
+        met: By step, the layers with those gates, as far as the run still has them.
     """
 
     circuit: Circuit
@@ -57,6 +59,7 @@ class Subject:
     recorded: Mapping[str, Any] = field(default_factory=dict)
     axes: Mapping[str, Array] = field(default_factory=dict)
     gate_sum: float | None = None
+    met: dict[int, list[Layer]] = field(default_factory=dict)
 
     @property
     def q(self) -> int:
@@ -95,11 +98,13 @@ class Subject:
     @cached_property
     def steps(self) -> list[list[Layer]]:
         """The layers of each step. A run of no steps is recognised by its first."""
-        steps = list(map(self.circuit.layers, range(max(self.t, 1))))
+        steps = range(max(self.t, 1))
         if not self.circuit.is_opaque:
-            return steps
-        # A user's function is asked once for each place, however many families look.
-        return [[x._replace(gate=functools.cache(x.gate)) for x in layers] for layers in steps]
+            return list(map(self.circuit.layers, steps))
+        for step in set(steps) - self.met.keys():  # a function is asked only once for each place
+            layers = self.circuit.layers(step)
+            self.met[step] = [x._replace(gate=functools.cache(x.gate)) for x in layers]
+        return [self.met[step] for step in steps]
 
     @cached_property
     def layers(self) -> list[Placed]:
@@ -124,6 +129,8 @@ class Subject:
         """Whether the layers give the run's own gates. A user's function may have changed since."""
         if not self.circuit.is_opaque or self.gate_sum is None:
             return True
+        if not self.t or math.isnan(self.gate_sum):  # so there is nothing to check them by
+            return False
         with suppress(Exception):  # the function may be missing, or may have run out of gates
             return GateSums(self.circuit, self.sites, self.t, self.steps).agree(
                 self.t, self.gate_sum

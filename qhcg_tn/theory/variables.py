@@ -92,6 +92,8 @@ def table(subject: Subject, results: Sequence[Result]) -> pd.DataFrame:
         says = "rank at most" if x.status == "proved" else f"{x.quantity} equals"
         rows.append((says, x.label, x.status, x.source, int(last), x.degree))
     found = pd.DataFrame(rows, columns=["says", "label", "status", "source", "until", "degree"])
+    # Several axes can make the same gates free, and a family can end with the first step.
+    found = found[(found.until > 0) | (subject.t == 0)].drop_duplicates(ignore_index=True)
     return found.astype({"degree": "Int64"})
 
 

@@ -26,7 +26,8 @@ def test_a_frozen_run_warns_and_is_trusted_only_while_it_is_right():
     assert error[last] < 1e-3 < error[last + 1]
     assert verdict.reference.data.cutoff < 1e-6
     fixed = run.check_convergence(1e-3, cutoff=1e-6)
-    assert fixed.trusted_until["osee"] == fixed.trusted_until["correlation"] == 0
+    assert fixed.trusted_until["correlation"] == 0
+    assert error[fixed.trusted_until["osee"]] < 1e-3  # which the exact OSEE vouches for
     assert fixed.trusted_until["correlation_variance"] < 60
     assert "hardly more" in repr(fixed)
 

@@ -218,7 +218,7 @@ def test_a_noisy_run_is_resumed_and_checked(picture, tmp_path):
     qh.evolve(circuit, given, 1, sites=sites, checkpoint=tmp_path / "run.nc", **options)
     whole = qh.evolve(circuit, given, 2, sites=sites, **options)
     xr.testing.assert_allclose(qh.load(tmp_path / "run.nc").extend(2).data, whole.data, atol=1e-13)
-    assert not {"osee_exact", "rank_bound", "correlation_exact"} & set(whole.data)
+    assert not {"osee_exact", "tmpa_dim", "correlation_exact"} & set(whole.data)
     assert whole.compare_engines().consistent
     assert set(whole.check_convergence().trusted_until.values()) == {2}
 

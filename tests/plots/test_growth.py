@@ -23,10 +23,10 @@ def test_overview_draws_the_data_and_its_bounds():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("t", [0, 1, 3])
-def test_other_circuits_get_the_light_cone_only(t):
+def test_other_circuits_get_the_bound_of_their_gates_only(t):
     axes = qh.evolve(haar(2, 0), Z, t).plot()
     axes[0].figure.canvas.draw()
-    assert set(curves(axes[0])) <= {"MPO", "light cone"}
+    assert set(curves(axes[0])) <= {"MPO", "ln rank bound"}
 
 
 def test_runs_overlay_with_their_own_markers():

@@ -39,8 +39,8 @@ def test_a_legend_covers_no_curve_and_stays_on_the_canvas(runs, which, size, lay
 
 
 def test_a_curve_off_the_scale_is_not_listed(runs):
-    assert "light cone" in labels(qh.plots.osee(runs[0]))
-    assert labels(qh.plots.osee(runs[1])) == ["MPO"]
+    assert "light cone" in labels(qh.plots.osee(runs[0], bounds=True))
+    assert labels(qh.plots.osee(runs[1], bounds=True)) == ["MPO"]
 
 
 def test_every_curve_gets_a_new_colour(runs):
@@ -118,14 +118,18 @@ def test_a_saved_run_keeps_its_typeset_names(tmp_path):
 
 def test_legends_name_the_cases_of_a_sweep_and_of_a_list(runs):
     data = qh.sweep(1, circuit=["haar", "xx:dt=0.1"], operator=["0,1", "Z"], workers=1)
-    assert labels(qh.plots.osee(data.sel(operator="Z"))) == ["one Haar gate", "XX gates, dt = 0.1"]
+    assert labels(qh.plots.osee(data.sel(operator="Z"))) == [
+        "one Haar gate",
+        "XX gates, dt = 0.1",
+        "exact",
+    ]
     assert labels(qh.plots.osee(data.sel(circuit="haar", operator=["Z", "0,1"]))) == ["Z", "E⁰¹"]
     assert labels(qh.plots.bond_dim(runs))[0].startswith("the hardcore gate, E¹²")
 
 
 def test_a_sweeps_own_labels_stay_as_they_are():
     data = qh.sweep(1, circuit={"haar": "xx", "xx": "xxz"}, q=2, operator="Z", workers=1)
-    assert labels(qh.plots.osee(data)) == ["haar", "xx"]
+    assert labels(qh.plots.osee(data)) == ["haar", "xx", "exact"]
 
 
 def test_shortened_names_never_merge_two_curves(runs):

@@ -9,7 +9,6 @@ import pytest
 from reference import XXZ, Z
 
 import qhcg_tn as qh
-from qhcg_tn.analysis import trust
 from qhcg_tn.runs import convergence
 
 
@@ -91,8 +90,7 @@ def test_the_identity_calls_for_no_further_repeat():
         return data.assign(bounds)
 
     run = qh.evolve(XXZ, Z, 2, record=qh.Record(correlation=Z, weights=True))
-    with mock.patch.object(trust, "osee_error", lambda data: data.osee_error):
-        found, asked = checked(run, no_better)
+    found, asked = checked(run, no_better)
     assert (list(found.withheld), len(asked)) == ([name], 1)
 
 

@@ -39,13 +39,13 @@ def test_reference_values_and_bounds(states):
     [
         (haar(3, 0), E12),
         (GATE, np.kron(E12, E12)),
-        (lambda layer, site: haar(3, 0) if layer else GATE, E12),
+        (lambda layer, site: GATE if layer else haar(3, 0), E12),
         (GATE @ np.diag(np.exp(1e-6j * np.arange(9) ** 2)), E12),
     ],
 )
 def test_tmpa_bounds_stay_off_runs_they_do_not_cover(gate, operator):
     data = qh.evolve(gate, operator, 2).data
-    assert [name for name in data if "bound" in name or "tmpa" in name] == ["osee_bound_light_cone"]
+    assert not [name for name in data if "exact" in name or "tmpa" in name]
 
 
 def test_light_cone_bound_covers_wide_operators():

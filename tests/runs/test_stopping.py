@@ -119,7 +119,7 @@ def test_the_memory_limit_holds_and_its_advice_works():
     assert peak < 30e6
     assert (run.status, run.data.bond_dim.max()) == ("memory limit", 256)
     assert "NOT FINISHED" in repr(run)
-    max_bond = int(re.search(r"max_bond=(\d+)", str(caught[0].message))[1])
+    max_bond = int(re.search(r"max_bond=(\d+)", str(caught[-1].message))[1])
     assert qh.evolve(haar(2, 0), Z, 12, max_bond=max_bond, memory_limit=30e6).status == "finished"
 
 

@@ -142,7 +142,7 @@ def test_a_wrong_osee_is_not_trusted_whatever_else_speaks_for_it():
     assert (
         trusted_until(at_cut(run.data.assign(osee_error=0.02 * (run.data.t > 3)), 0), "osee") == 3
     )
-    with mock.patch.object(qh.exact, "osee", lambda _, t, **__: np.where(t > 0, 9.0, 0)):
+    with mock.patch.object(qh.exact, "osee", lambda _, t, *__, **___: np.where(t > 0, 9.0, 0)):
         assert qh.evolve("hardcore", "1,2", 6).check_convergence().trusted_until["osee"] == 0
 
 

@@ -131,7 +131,8 @@ def test_the_gas_keeps_its_theory_from_any_start(start):
 def test_on_an_open_chain_the_theory_ends_and_the_osee_saturates():
     data = qh.evolve(GAS, "1,2", 60, sites=range(-3, 7)).data
     assert data.t[data.osee_exact.notnull()].values.tolist() == [0, 1, 2, 3, 4]
-    assert data.rank_bound.sel(t=5).isnull().all()
+    assert data.tmpa_dim.sel(t=5).isnull()
+    assert (data.bond_dim <= data.rank_bound).all()
     assert data.sizes["cut"] == 9
     chaotic = qh.evolve(haar(2, 0), Z, 60, sites=range(-2, 4))
     assert qh.fit_growth(chaotic).best == "constant"

@@ -70,7 +70,7 @@ def test_a_sweep_keeps_each_cases_time_and_cut():
     data = qh.sweep(3, circuit=circuits, operator="Z", start=[1, 4], sites="0..7")
     np.testing.assert_allclose(data.time.sel(t=3, start=4), [0.3, 0.6, 3])
     single = qh.evolve(qh.circuits.trotter("XX + YY", 0.1), Z, 3, start=4, sites=range(8))
-    drawn = qh.plots.osee(data).lines[1]
+    drawn = [x for x in qh.plots.osee(data).lines if x.get_gid() == "measured"][1]
     np.testing.assert_allclose(drawn.get_data(), [[0.1, 0.2, 0.3], single.data.osee.sel(cut=4)[1:]])
 
 

@@ -179,7 +179,7 @@ def test_a_disorder_average_from_a_study_file(tmp_path, capsys):
     np.testing.assert_allclose(data.osee.sel(seed=1, cut=0)[0, :4], single, atol=1e-9)
     ax = qh.plots.osee(data)
     assert (len(ax.collections), ax.get_xlabel()) == (2, "time")
-    assert [line.get_xdata()[-1] for line in ax.lines] == [0.6, 0.6]
+    assert [line.get_xdata()[-1] for line in ax.lines if line.get_gid() == "measured"] == [0.6, 0.6]
 
 
 def test_everything_speaks_in_physical_time():
