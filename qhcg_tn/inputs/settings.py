@@ -231,6 +231,16 @@ class Settings:
             outside_key=RUNNING,
         ),
     )
+    on_interrupt: str = described(
+        "return",
+        About(
+            'After Ctrl-C, whether to "return" the steps so far with a warning, or to "raise" '
+            "KeyboardInterrupt, whose attribute `run` holds them. That also ends a loop of runs.",
+            check=lambda value: scalars.one_of("on_interrupt", value, ["return", "raise"]),
+            swept=False,
+            outside_key=RUNNING,
+        ),
+    )
 
     def checked(self) -> Settings:
         """With each value in its standard form. What depends on other values is checked later."""

@@ -58,6 +58,15 @@ class Check(Search):
             step if is_same_step else None,
         )
 
+    def to_keep(self, before: dict[str, int]) -> dict[str, int]:
+        """The run's new verdict. A repeat that stopped early takes no trust from later times."""
+        is_short = self.shown.t < self.shown.problem.t
+        trusted = {
+            name: max(x.last, before.get(name, 0)) if is_short and x.broken is None else x.last
+            for name, x in self.verdicts.items()
+        }
+        return trust.with_bond_dim(trusted, self._data)
+
     def _following(self) -> Sequence[Attempt]:
         """A difference is an answer. Only agreement that proves nothing needs another repeat."""
         repeat, (cutoff, max_bond) = self.shown, self._given

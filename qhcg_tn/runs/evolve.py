@@ -18,7 +18,7 @@ from .steps import snapshots
 def evolve(settings: Settings) -> Run:
     """Apply t steps of O <- U† O U to an operator.
 
-    On Ctrl-C, or at the memory limit, this warns and returns the run as far as it got.
+    On Ctrl-C, or at the memory limit, this by default warns and returns the run as far as it got.
 
     Args:
         {fields}
@@ -35,7 +35,10 @@ def evolve(settings: Settings) -> Run:
     return begin(checked_problem(settings)).extend(**settings.running())
 
 
-@takes(Settings, without=("tolerance", "record", "checkpoint", "checkpoint_every", "progress"))
+@takes(
+    Settings,
+    without=("tolerance", "record", "checkpoint", "checkpoint_every", "progress", "on_interrupt"),
+)
 def evolve_steps(settings: Settings) -> Iterator[Operator]:
     """Yield O(0), O(1), ..., O(t), to measure anything on.
 

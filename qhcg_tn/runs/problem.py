@@ -152,7 +152,9 @@ class Problem:
         if key not in self._known:
             recorded = {observable.field: observable for observable in self.recording.asked}
             t, picture = int(axes["t"][-1]), self.picture.name
-            gate_sum = last and (math.nan if last.gate_sum is None else last.gate_sum)
+            gate_sum = None if last is None else last.gate_sum
+            if last is not None and gate_sum is None:  # the first format did not keep it
+                gate_sum = math.nan
             subject = Subject(
                 self.circuit,
                 self.initial,

@@ -33,12 +33,15 @@ from . import convergence, display
 from .attempt import Attempt
 from .checking import check_size, steps_asked
 from .comparison import EngineComparison, compare
+from .edits import Edits
 from .files import netcdf, storage
 from .files.checkpoints import Checkpoints
 from .observables.extra import Function
 from .problem import Problem
 from .recording import checked_times
 from .search import Search
+
+_INTERRUPTED = 'it was interrupted (to end a loop of runs too, pass on_interrupt="raise")'
 
 
 def begin(problem: Problem) -> Run:
@@ -49,7 +52,7 @@ def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
     """A stored run. A `problem` that is known to be the same brings its functions and labels."""
     run, data = Run(stored.search()), stored.data
     if problem is None:
-        run.status, run._fresh = data.status, False
+        run.status, run._fresh, run._edits = data.status, False, Edits(data)
         run._stored = None if stored.problem.circuit.has_layers else netcdf.unstamped(data)
     else:
         run._problem = problem
@@ -62,9 +65,11 @@ def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
     if run._attempts.has_earlier_verdict:  # which a file of today's format must not pass on
         run._attempts.withdraw_earlier_verdict()
-        vars(run).pop("data", None)
+        run._drop_data()
+    if "data" in vars(run):
+        run._edits.note(run.data)
     others = [(x.last, x.data(theory=False)) for x in run._attempts.others]
-    return storage.to_bytes(run._problem, run._last, run._dataset(), *others)
+    return storage.to_bytes(run._problem, run._last, run._edits.for_file(run._dataset()), *others)
 
 
 def _repeat(problem: Problem, t: int | None, options: dict[str, Any]) -> Run:
@@ -109,6 +114,7 @@ class Run(Summarised):
         self._attempts = attempts
         self.status = "finished"
         self._fresh = True  # whether the problem was built just now, and needs no check
+        self._edits = Edits()
         self._stored: xr.Dataset | None = None  # for a circuit that its file could not rebuild
 
     @property
@@ -129,8 +135,11 @@ class Run(Summarised):
 
     @cached_property
     def data(self) -> xr.Dataset:
-        """The measurements at every time, the bounds that cover them, and the settings."""
-        data = self._dataset()
+        """The measurements at every time, the bounds that cover them, and the settings.
+
+        Attributes and variables that you add, and names that you change, stay with the run.
+        """
+        data = self._edits.applied_to(self._dataset())
         if "theory_contradicted_from" in data.attrs:
             warn(contradiction_in_words(data), RuntimeWarning)
         return data
@@ -217,16 +226,15 @@ class Run(Summarised):
             with checkpoints.owned(), interrupts.deferred(termination=checkpoints.path is not None):
                 self._advance(checkpoints)
         except (KeyboardInterrupt, MemoryError) as stop:
+            if isinstance(stop, KeyboardInterrupt) and problem.settings.on_interrupt == "raise":
+                raise self._kept_in(stop) from None
             if self.status != "finished":
-                cause = str(stop) or "it was interrupted"
+                cause = str(stop) or _INTERRUPTED
                 span = f"{self._when(self.t)} of {self._problem.circuit.clock.time(t):.10g}"
                 holds = f" {holding(self.data)}." if problem.settings.tolerance else ""
                 warn(f"The run stopped at {span}: {cause}.{holds}", IncompleteWarning)
         except Exception as error:
-            error.run = self  # type: ignore[attr-defined]
-            error.add_note(
-                f"The run up to {self._when(self.t)} is kept as this error's attribute `run`."
-            )
+            self._kept_in(error)
             raise
         return self
 
@@ -241,7 +249,8 @@ class Run(Summarised):
     ) -> Convergence:
         """Repeat the run at tighter settings, to find how long each observable can be trusted.
 
-        Plots, fits and `front` then go by that verdict, and `save` keeps it. A repeat that
+        Plots, fits and `front` then go by that verdict, and `save` keeps it. An interrupted
+        check changes nothing. A repeat that
         keeps no more than the run proves nothing, so settings left at their default are tightened
         further; if that does not help, the result says why its verdict is `withheld`.
 
@@ -258,10 +267,11 @@ class Run(Summarised):
         self._bring_back(options.pop("gate", None), options.pop("extra", None))
         wishes = cutoff, max_bond, bool(halve_step)
         check = convergence.Check(self._problem, self._dataset(), tolerance, *wishes)
-        result = check.result(Run(check).extend(**options))  # type: ignore[arg-type]
-        if self._attempts.tolerance in (None, tolerance):
-            self._attempts.keep_verdict(result.trusted_until)
-            vars(self).pop("data", None)
+        repeat = Run(check).extend(**options)  # type: ignore[arg-type]
+        result = check.result(repeat)
+        if self._attempts.tolerance in (None, tolerance) and repeat.status != "interrupted":
+            self._attempts.keep_verdict(check.to_keep(self.trusted_until))
+            self._drop_data()
         return result
 
     def compare_engines(self, t: int | None = None, **options: object) -> EngineComparison:
@@ -296,6 +306,18 @@ class Run(Summarised):
     def _problem(self, problem: Problem) -> None:
         self._attempts.take_up(problem)
 
+    def _kept_in(self, error: BaseException) -> BaseException:
+        error.run = self  # type: ignore[attr-defined]
+        error.add_note(
+            f"The run up to {self._when(self.t)} is kept as this error's attribute `run`."
+        )
+        return error
+
+    def _drop_data(self) -> None:
+        """So that it is made again, with whatever the user has added to it."""
+        if "data" in vars(self):
+            self._edits.note(vars(self).pop("data"))
+
     def _is_unfinished(self, t: int) -> bool:
         return t > self.t or (
             self._problem.settings.tolerance is not None and self.status != "finished"
@@ -317,8 +339,8 @@ class Run(Summarised):
                 self.status = "memory limit"
             raise
         finally:
-            for cached in ("data", "operator"):
-                vars(self).pop(cached, None)
+            self._drop_data()
+            vars(self).pop("operator", None)
             checkpoints.at_end(self._when(self.t), self.status == "finished")
         if missed := self._attempts.why_missed():
             warn(f"{holding(self.data)}, as {missed}.", TruncationWarning)

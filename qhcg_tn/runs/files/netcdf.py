@@ -3,7 +3,7 @@
 import functools
 import io
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -38,6 +38,15 @@ def to_bytes(data: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset]) -> m
         place = written["seal/seal"].id.get_offset()
     seal.seal(content := buffer.getbuffer(), place)
     return content
+
+
+def can_hold(data: xr.Dataset) -> bool:
+    """Whether a user's values would come back from a file as they are."""
+    values = [*data.attrs.values(), *data.variables.values()]
+    with suppress(Exception), h5netcdf.File(io.BytesIO(), "w") as file:  # HDF5 raises many kinds
+        _dump(data, file)
+        return all(np.asarray(x).dtype != object for x in values)
+    return False
 
 
 @functools.cache
