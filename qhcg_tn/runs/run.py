@@ -250,9 +250,9 @@ class Run(Summarised):
         """Repeat the run at tighter settings, to find how long each observable can be trusted.
 
         Plots, fits and `front` then go by that verdict, and `save` keeps it. An interrupted
-        check changes nothing. A repeat that
-        keeps no more than the run proves nothing, so settings left at their default are tightened
-        further; if that does not help, the result says why its verdict is `withheld`.
+        check changes nothing. A repeat that keeps no more than the run proves nothing, so settings
+        left at their default are tightened further; if that does not help, the result says why its
+        verdict is `withheld`.
 
         Args:
             tolerance: The difference allowed, at every cut and site. It is absolute, but for

@@ -50,7 +50,8 @@ def sweep(
     """Evolve for every combination of the settings that are given as lists.
 
     Each list becomes a dimension; no bond limit is labelled `inf`. `status` and `problem` tell how
-    each case ended, and a case that failed is NaN. Ctrl-C returns the cases finished so far.
+    each case ended, and a case that failed is NaN. Ctrl-C returns the cases finished so far,
+    or with `on_interrupt="raise"` raises a KeyboardInterrupt whose attribute `data` holds them.
 
     Args:
         circuit: Anything that `evolve` takes as its gate, a file, or a list or dict of these. A
@@ -83,8 +84,13 @@ def sweep(
     else:
         plan.collect(run_on_cluster(tasks, client, timeout), progress)
     data = axes.label(stack(plan.results, plan.keys, axes.sizes))
+    data.attrs["qhcg_tn_version"] = __version__
+    if isinstance(plan.stop, KeyboardInterrupt) and given["on_interrupt"] == "raise":
+        plan.stop.data = data  # type: ignore[attr-defined]
+        plan.stop.add_note("The finished cases are kept as this error's attribute `data`.")
+        raise plan.stop
     _report(data)
-    return data.assign_attrs(qhcg_tn_version=__version__)
+    return data
 
 
 def _parameters() -> list[inspect.Parameter]:
@@ -110,6 +116,7 @@ class _Plan:
         self.axes, self.store = axes, store
         self.keys: list[str] = []  # in the order of the grid; equal cases share one
         self.results: dict[str, Result] = {}
+        self.stop: BaseException | None = None  # what ended the sweep early
         self._usable: dict[str, str] = {}  # the key in the store, by the key as computed
 
     def tasks(self) -> Iterator[tuple[str, Case | None]]:
@@ -149,6 +156,7 @@ class _Plan:
                 raise
             self.keys += [f"{NOT_BEGUN} {n}" for n in range(len(self.keys), self.axes.count)]
             self.results = dict.fromkeys(self.keys, stop) | self.results
+            self.stop = stop
             return
         if not self._usable:
             raise self.results[self.keys[0]]  # type: ignore[misc]
@@ -164,7 +172,8 @@ class _Plan:
 
 def _report(data: xr.Dataset) -> None:
     if left := int((data.status == "interrupted").sum()):
-        warn(f"The sweep was interrupted with {left} cases to go.", IncompleteWarning)
+        advice = 'To end a loop of sweeps too, pass on_interrupt="raise".'
+        warn(f"The sweep was interrupted with {left} cases to go. {advice}", IncompleteWarning)
     places = np.argwhere(~data.status.isin(["finished", "interrupted"]).values)
     for place in places[:_MOST_WARNINGS]:
         case = data.problem[tuple(place)]

@@ -90,6 +90,8 @@ def test_the_identity_calls_for_no_further_repeat():
         return data.assign(bounds)
 
     run = qh.evolve(XXZ, Z, 2, record=qh.Record(correlation=Z, weights=True))
+    scales = run._problem.yardsticks  # the OSEE has no bound, so agreement must do for it
+    scales["osee"] = scales["osee"]._replace(by_agreement=True)
     found, asked = checked(run, no_better)
     assert (list(found.withheld), len(asked)) == ([name], 1)
 

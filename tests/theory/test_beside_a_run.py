@@ -123,9 +123,10 @@ def test_a_faulty_family_costs_only_its_own_results(family):
         assert len(qh.evolve("xxz", Z, 2).known) == 1
 
 
-def test_a_function_that_gives_other_gates_each_time_gets_no_exact_value(tmp_path):
+def test_theory_is_that_of_the_gates_which_a_function_gave_the_run(tmp_path):
     angles = itertools.count(1)
-    assert "osee_exact" not in qh.evolve(lambda *_: qh.gates.xx(0.1 * next(angles)), Z, 3).data
+    data = qh.evolve(lambda *_: qh.gates.xx(0.1 * next(angles)), Z, 3, cutoff=0).data
+    np.testing.assert_allclose(data.osee_exact, data.osee.sel(cut=0), atol=1e-10)
     run = qh.evolve(lambda layer, site: qh.gates.xx(0.3 + 0.1 * site), Z, 3)
     run.save(tmp_path / "run.nc")
     xr.testing.assert_identical(qh.load(tmp_path / "run.nc").data, run.data)
