@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .proofs.finding import find_tmpa
     from .proofs.tmpa import load_tmpa
     from .ranks.growth import rank_growth
+    from .runs.correlate import correlate
     from .runs.evolve import evolve, evolve_steps
     from .runs.known import known_results
     from .runs.run import Run, load
@@ -52,6 +53,7 @@ __all__ = [
     "__version__",
     "automaton",
     "circuits",
+    "correlate",
     "disorder",
     "evolve",
     "evolve_steps",
@@ -86,6 +88,7 @@ _HOMES = {
     "Record": "inputs.record",
     "Run": "runs.run",
     "TruncationWarning": "support.notices",
+    "correlate": "runs.correlate",
     "evolve": "runs.evolve",
     "evolve_steps": "runs.evolve",
     "find_tmpa": "proofs.finding",

@@ -56,7 +56,7 @@ class Convergence(Summarised):
 
 def with_bond_dim(trusted: Mapping[str, int], data: xr.Dataset) -> dict[str, int]:
     """The kept bond dimension depends on the cutoff by definition, so only the limit spoils it."""
-    return {**trusted, "bond_dim": min(trusted["osee"], last_unlimited(data))}
+    return {**trusted, "bond_dim": min(trusted.get("osee", 0), last_unlimited(data))}
 
 
 def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = None) -> int:
@@ -96,7 +96,7 @@ def own_error(data: xr.Dataset, name: str) -> xr.DataArray | None:
     if name == "osee" and "osee_error" in data:
         is_known = is_central(data) or not setting(data, "only_centre_is_exact", 0)
         return osee_error(data) if is_known else None
-    if f"{name}_bound" in data:
+    if f"{name}_bound" in data and f"{name}_error" not in data:
         return data[f"{name}_bound"] / setting(data, "operator_norm", 0)
     error = data.get(f"{name}_error")
     return error if error is None else error.max(set(error.dims) - set(CLOCKS), skipna=False)

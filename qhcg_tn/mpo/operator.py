@@ -26,8 +26,9 @@ from ..support.threads import serial_blas
 from .chain import Chain, Scale
 from .measuring import charges, observables, sizes
 from .measuring.expectation import EMPTY_BOUND, expectation, magnification
-from .measuring.hermiticity import is_hermitian
+from .measuring.hermiticity import ROUNDING_SHARE, real_if_it_must_be
 from .measuring.otoc import otoc
+from .measuring.overlap import overlap
 from .measuring.probe import Probe
 from .measuring.subtraction import subtract
 
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     from quimb.tensor import MatrixProductOperator
 
 ProbeLike: TypeAlias = OperatorLike | Probe
-_ROUNDING_SHARE = 1e-13  # of a measured value, below which a part of it is rounding
 
 
 class Context(NamedTuple):
@@ -188,11 +188,15 @@ class Operator:
         """The Hilbert-Schmidt norm sqrt(tr ρ O† O)."""
         return float(abs(self._chain.scale.apply("the norm", np.ones(1))[0]))
 
-    def correlation(self, probe: ProbeLike) -> xr.DataArray:
+    def correlation(self, probe: ProbeLike | Operator) -> xr.DataArray:
         """tr(ρ W_i O) over `site`: real if O and ρW are Hermitian, and else in general complex.
 
         The `probe` W is a name such as "Z", a q^n x q^n matrix or an MPO, on sites i..i + n - 1.
+        It may also be another `Operator`, which stays on its own sites. The result is then one
+        number, with a rigorous bound on its error as the coordinate `bound`.
         """
+        if isinstance(probe, Operator):
+            return self._correlation_with(probe)
         chain, scaled, exponent = self._with_probe(probe)
         values = self._real_if_it_must_be(self._overlaps(chain, scaled), scaled)
         values = Scale(1.0, chain.scale.exponent + exponent).apply("the correlation", values)
@@ -212,7 +216,7 @@ class Operator:
         chain, scaled, exponent = self._with_probe(probe)
         mean = self._context.mean or observables.mean(chain)
         share = mean.over(chain.scale) if mean.factor else 0.0
-        if not share > (0 if self.is_state else _ROUNDING_SHARE):
+        if not share > (0 if self.is_state else ROUNDING_SHARE):
             raise ValueError(f"an average divides by tr O, which is {share:.1g} of the norm here")
         overlaps = self._overlaps(chain, scaled, mean.exponent - chain.scale.exponent)
         values = self._real_if_it_must_be(overlaps / mean.factor, scaled)
@@ -273,15 +277,7 @@ class Operator:
 
     def distance(self, other: Operator, *, relative: bool = False) -> float:
         """The `norm` of the difference from an `other` operator, over ‖other‖ if `relative`."""
-        if not isinstance(other, Operator):
-            raise TypeError(f"other must be an Operator, such as run.operator; got {type(other)}")
-        if other.q != self.q:
-            raise ValueError(f"other must have q = {self.q}, got q = {other.q}")
-        if not np.allclose(self._chain.background, other._chain.background, rtol=1e-14, atol=0):
-            raise ValueError(
-                f"other must have the ensemble {self._chain.ensemble or 'None'}, which defines the "
-                f"norm; got {other._chain.ensemble}"
-            )
+        self._check_alike("other", other)
         with serial_blas():
             scale = subtract(self._chain, other._chain).scale
         if relative:
@@ -329,12 +325,34 @@ class Operator:
         return values + missing.times(background, -chain.scale.exponent - exponent).as_number()
 
     def _real_if_it_must_be(self, values: Array, probe: Probe | None = None) -> Array:
-        """Truncation need not keep an operator Hermitian, but its exact values are real."""
-        if np.abs(values.imag).max() <= _ROUNDING_SHARE * np.abs(values).max():
-            return values.real
-        weights = self._chain.background[:, None] ** 2
-        is_real = probe is None or is_hermitian([weights * array for array in probe.arrays])
-        return values.real if is_real and self._context.is_hermitian() else values
+        def probe_is_hermitian() -> bool:
+            return probe is None or probe.is_hermitian(self._chain.background)
+
+        return real_if_it_must_be(values, probe_is_hermitian, self._context.is_hermitian)
+
+    def _check_alike(self, name: str, other: Operator) -> None:
+        if not isinstance(other, Operator):
+            raise TypeError(f"{name} must be an Operator, such as run.operator; got {type(other)}")
+        if other.q != self.q:
+            raise ValueError(f"{name} must have q = {self.q}, got q = {other.q}")
+        if not np.allclose(self._chain.background, other._chain.background, rtol=1e-14, atol=0):
+            raise ValueError(
+                f"{name} must have the ensemble {self._chain.ensemble or 'None'}, which defines "
+                f"the norm; got {other._chain.ensemble}"
+            )
+
+    def _correlation_with(self, other: Operator) -> xr.DataArray:
+        self._check_alike("probe", other)
+        with serial_blas():
+            value = np.array(overlap(other._chain, self._chain, dagger=False).as_number())
+        tests = self._context.is_hermitian, other._context.is_hermitian, lambda: not self.ensemble
+        # The value is <W†, O>, and on n sites ‖X†‖ ≤ (max √ρ / min √ρ)^n ‖X‖.
+        weights, count = self._chain.background, len(other._context.cone or other.sites)
+        gain = math.exp(min(count * math.log(weights.max() / weights.min()), 700))
+        first, second = (x.truncation_error + x._rounding(x.t + 1) for x in (self, other))
+        bound = (first + second + first * second) * gain * self.norm() * other.norm()
+        value = real_if_it_must_be(value, *tests)
+        return xr.DataArray(value, {**self._when, "bound": bound}, name="correlation")
 
     def _with_probe(self, probe: ProbeLike) -> tuple[Chain, Probe, int]:
         """The chain padded for every place where the probe overlaps it, and the probe scaled."""

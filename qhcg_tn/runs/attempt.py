@@ -1,6 +1,6 @@
 """An evolution at one cutoff. A run is one of these, or with a tolerance, the last two."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import xarray as xr
@@ -60,12 +60,10 @@ class Attempt:
         note = f"cutoff {self.cutoff:g}, " if is_judged else ""
         step_name = problem.circuit.clock.step_name
         with progress_bar(problem.settings.progress, self.t, t, step_name) as bar:
-            for last in snapshots(problem.stepper, self.last, t, problem.t, warns=not is_judged):
-                row = problem.row(last)
-                if warns_of_values:
-                    self._warn_at_first_doubt(row)
+            for last, row in self._recorded(t, warns_of_values):
                 self.rows[last.t :], self.last = [row], last
-                bar.set_postfix_str(f"{note}bond {_largest_bond(row)}", refresh=False)
+                if not bar.disable:
+                    bar.set_postfix_str(f"{note}bond {last.chain.bonds.max():.0f}", refresh=False)
                 bar.update()
                 yield last.t
 
@@ -89,9 +87,7 @@ class Attempt:
 
     def data(self, theory: bool = True) -> xr.Dataset:
         """With its verdict. Under a tolerance, nothing is trusted before a comparison."""
-        rows, trusted = self.rows[: self.t + 1], {}
-        stored = self.stored if self.stored and self.stored.sizes["t"] == len(rows) else None
-        data = dataset(self.problem, rows, self.last, theory, stored)
+        data, trusted = self._dataset(self.rows[: self.t + 1], theory), {}
         if self.problem.settings.tolerance is not None:
             trusted = dict.fromkeys([*self.problem.yardsticks, "bond_dim"], 0)
             if doubts := self.first_doubts():
@@ -100,6 +96,18 @@ class Attempt:
             if name in data:  # its first recorded time may still lie ahead
                 data[name].attrs[VERDICT] = last
         return with_checksum(data, verdicts(data))
+
+    def _recorded(self, t: int, warns_of_values: bool) -> Iterator[tuple[Snapshot, Row]]:
+        problem, warns = self.problem, self.problem.settings.tolerance is None
+        for last in snapshots(problem.stepper, self.last, t, problem.t, warns):
+            row = problem.row(last)
+            if warns_of_values:
+                self._warn_at_first_doubt(row)
+            yield last, row
+
+    def _dataset(self, rows: Sequence[Row], theory: bool) -> xr.Dataset:
+        stored = self.stored if self.stored and self.stored.sizes["t"] == len(rows) else None
+        return dataset(self.problem, rows, self.last, theory, stored)
 
     def _warn_at_first_doubt(self, row: Row) -> None:
         size, when = self.problem.size, self.problem.circuit.clock.when

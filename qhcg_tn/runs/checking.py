@@ -31,7 +31,7 @@ from . import restarting
 from .problem import Problem, stepper_for
 from .recording import Recording
 
-_FARTHEST_SITE = 10**9
+FARTHEST_SITE = 10**9
 
 
 def checked_problem(given: Settings, *, in_sweep: bool = False) -> Problem:
@@ -50,7 +50,7 @@ def _built(settings: Settings, in_sweep: bool) -> Problem:
     earlier = settings.operator if isinstance(settings.operator, Operator) else None
     if earlier is not None:
         settings = restarting.starting_from(settings, earlier)
-    line = settings.sites or range(-_FARTHEST_SITE, _FARTHEST_SITE + 1)
+    line = settings.sites or range(-FARTHEST_SITE, FARTHEST_SITE + 1)
     picture = PICTURES[settings.picture]
     if picture.has_light_cone:
         whole_number("start, a site of the chain,", settings.start, line[0], line[-1])

@@ -1,6 +1,7 @@
 """A run's dataset: its rows, the theory that covers them, and its settings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,12 @@ from .observables.observable import Scope
 from .problem import Problem
 from .random_values import with_random_values
 from .rows import Row, sites_reached
+
+# The attributes that give the first step at which truncation did harm.
+EVENTS = {
+    "cutoff_swallows_from": "The cutoff swallows whole steps",
+    "max_bond_binds_from": "max_bond binds",
+}
 
 
 def dataset(
@@ -38,7 +45,10 @@ def dataset(
     }
     variables = {k: v for x in observables for k, v in x.lay_out(rows, axes, outside).items()}
     data, scope = xr.Dataset(variables), Scope(circuit.q, sites, circuit.sites, circuit)
-    data.attrs = _attributes(problem, data, last)
+    if circuit.sites is not None:
+        left, right = problem.picture.ends_met(data, last, circuit, centre)
+        last = replace(last, left_end_from=left, right_end_from=right)
+    data.attrs = attributes(problem, last)
     for observable in observables:
         observable.finish(data, scope, problem.size, outside)
     with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing to divide by
@@ -106,7 +116,7 @@ def _rounding_under_noise(data: xr.Dataset, problem: Problem) -> xr.DataArray:
     return error.assign_attrs(long_name="estimate of the relative error from rounding")
 
 
-def _attributes(problem: Problem, data: xr.Dataset, last: Snapshot) -> dict[str, object]:
+def attributes(problem: Problem, last: Snapshot) -> dict[str, object]:
     circuit, moving = problem.circuit, problem.size.moving
     stride = circuit.pattern_length
     unusual = {
@@ -118,9 +128,8 @@ def _attributes(problem: Problem, data: xr.Dataset, last: Snapshot) -> dict[str,
         "cutoff_swallows_from": last.swallowed_from,
         "trotter_step": refining.trotter_step(circuit),
         "chosen_substeps": refining.chosen_substeps(circuit),
+        "left_end_from": last.left_end_from,
+        "right_end_from": last.right_end_from,
     }
-    if circuit.sites is not None:
-        ends = problem.picture.ends_met(data, last, circuit, problem.central_cut)
-        unusual["left_end_from"], unusual["right_end_from"] = ends
     present = {name: value for name, value in unusual.items() if value is not None}
     return problem.labels | {"qhcg_tn_version": __version__} | present | circuit.parameters

@@ -47,10 +47,10 @@ class Search:
         return len(self.attempts)
 
     @classmethod
-    def begun(cls, problem: Problem) -> "Search":
+    def begun(cls, problem: Problem, kind: type[Attempt] = Attempt) -> "Search":
         """With the looser attempt of a pair whose tighter one cannot lose a slow process."""
         if (tolerance := problem.settings.tolerance) is None:
-            return cls([Attempt.begun(problem)])
+            return cls([kind.begun(problem)])
         problem, names = problem.with_resolved_steps(), problem.asked_for
         weight = min(
             x.harmless_weight(tolerance) * (tolerance if x.probability else 1)
@@ -60,8 +60,8 @@ class Search:
             weight / max(problem.with_finer_step().gates_per_step * problem.t, 1) ** 2
         )
         if problem.knows_exact_osee and not refining.can_be_refined(problem.circuit):
-            return cls([_attempt(problem, safe)])  # which may need no second one
-        return cls([_attempt(problem, 1.25 * _least_factor(problem, names) * safe)])
+            return cls([_attempt(kind, problem, safe)])  # which may need no second one
+        return cls([_attempt(kind, problem, 1.25 * _least_factor(problem, names) * safe)])
 
     @property
     def shown(self) -> Attempt:
@@ -198,13 +198,13 @@ class Search:
             ):
                 factor *= _ACROSS_A_GAP  # few Schmidt weights lie near these cutoffs
             safe = min(self.verdicts[name].safe_cutoff for name in names)
-            return [latest, _attempt(finer, min(safe, latest.cutoff / factor))]
+            return [latest, _attempt(type(latest), finer, min(safe, latest.cutoff / factor))]
         # What the bond limit does can only show beside a lower one.
         shown = self.shown
         if doubts and shown.last.limited_from and (lower := 3 * (shown.max_bond or 0) // 4):
             problem = shown.problem.with_settings(max_bond=lower)
             problem = problem.with_substeps(shown.substeps and max(shown.substeps // 2, 1))
-            return [_attempt(problem, 5 * shown.cutoff), shown]
+            return [_attempt(type(shown), problem, 5 * shown.cutoff), shown]
         return []
 
     def _is_held_by_limit(self, t: int) -> bool:
@@ -234,5 +234,5 @@ def rung_below(cutoff: float) -> float:
     return next(rung for rung in rungs if rung <= cutoff)
 
 
-def _attempt(problem: Problem, cutoff: float) -> Attempt:
-    return Attempt.begun(problem.with_settings(cutoff=rung_below(cutoff)))
+def _attempt(kind: type[Attempt], problem: Problem, cutoff: float) -> Attempt:
+    return kind.begun(problem.with_settings(cutoff=rung_below(cutoff)))

@@ -28,6 +28,7 @@ class Case:
             memory_limit=settings.memory_limit or fair_memory,
             threads=threads,
             progress=False,
+            on_interrupt="raise",  # which ends the whole sweep
         )
         run.extend(**own.running())
         content = None if self.checkpoint is None else bytes(to_bytes(run))

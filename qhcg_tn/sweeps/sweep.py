@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from ..inputs import fields, names
 from ..inputs.settings import ABOUT, Settings
 from ..mpo.measuring.expectation import EMPTY_BOUND
 from ..runs.checking import check_size, checked_problem
+from ..runs.dataset import EVENTS
 from ..support import checks, machine
 from ..support.aliases import PathLike
 from ..support.files import as_path
@@ -62,7 +64,8 @@ def sweep(
             from checkpoints and from runs to an earlier t.
         client: A `distributed.Client` to run on.
         workers: How many local processes to run in otherwise. By default, one for each core. The
-            cases that run at once share the default memory limit.
+            cases that run at once share the default memory limit. With 0 they run in this process,
+            which suits small cases and a debugger.
         worker_timeout: Seconds to wait for a cluster that has lost all of its workers.
 
     >>> data = sweep(4, q=[3, 4], operator=["1,2", "1,1"], workers=1)
@@ -72,14 +75,16 @@ def sweep(
     arguments = fields.bound(sweep, t, **settings)
     given = {k: x for k, x in arguments.items() if k in ABOUT or k in _DEFAULTS}
     given |= {k: ABOUT[k].check(x) for k, x in given.items() if k in ABOUT and not ABOUT[k].swept}
-    workers = machine.cores() if workers is None else checks.whole_number("workers", workers, low=1)
+    workers = machine.cores() if workers is None else checks.whole_number("workers", workers, low=0)
     timeout = checks.real_number("worker_timeout", worker_timeout, low=0)
     if client is not None and not hasattr(client, "scheduler_info"):
         raise TypeError(f"client must be a distributed.Client, got {client!r}")
     axes, progress = Axes(given), given["progress"]
     plan = _Plan(axes, None if store is None else Store(as_path("store", store)))
     tasks = plan.tasks()
-    if client is None:
+    if client is None and workers == 0:
+        plan.collect(_run_here(tasks), progress)
+    elif client is None:
         plan.collect(run_locally(tasks, min(workers, axes.count)), progress)
     else:
         plan.collect(run_on_cluster(tasks, client, timeout), progress)
@@ -91,6 +96,21 @@ def sweep(
         raise plan.stop
     _report(data)
     return data
+
+
+def _run_here(tasks: Iterator[tuple[str, Case | None]]) -> Generator[tuple[str, Any], None, None]:
+    """Each key with its result or exception. The sweep itself warns, for all cases at once."""
+    for key, case in tasks:
+        if case is not None:
+            with warnings.catch_warnings():
+                for category in (TruncationWarning, IncompleteWarning):
+                    warnings.simplefilter("ignore", category)
+                try:
+                    outcome: object = case(machine.cores(), machine.default_memory_limit())
+                except Exception as error:
+                    vars(error).pop("run", None)  # it may be gigabytes
+                    outcome = error.with_traceback(None)
+            yield key, outcome
 
 
 def _parameters() -> list[inspect.Parameter]:
@@ -189,9 +209,7 @@ def _report(data: xr.Dataset) -> None:
             which = "this sweep" if same.all() else f"{count} of the {same.size} other settings"
             notice = f"The seed changes nothing for {which}, so there is no average to take."
             warn(notice, UserWarning)
-    events = {
-        "cutoff_swallows_from": "The cutoff swallows whole steps",
-        "max_bond_binds_from": "max_bond binds",
+    events = EVENTS | {
         "tolerance_missed_from": "The tolerance is missed",
         "theory_contradicted_from": "A RUN CONTRADICTS ITS THEORY",
     }

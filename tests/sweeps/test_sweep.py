@@ -142,8 +142,30 @@ def test_ctrl_c_can_end_a_loop_of_sweeps():
         return qh.gates.swap()
 
     with pytest.raises(KeyboardInterrupt) as caught:
-        qh.sweep(3, circuit={"a": "xx", "b": interrupt}, operator="Z", on_interrupt="raise")
-    assert caught.value.data.status[1] == "interrupted"
+        circuits = {"a": "xx", "b": interrupt, "c": "xxz"}
+        qh.sweep(3, circuit=circuits, operator="Z", on_interrupt="raise", workers=0)
+    assert list(caught.value.data.status.values) == ["finished", "interrupted", "interrupted"]
+
+
+def test_without_workers_the_cases_run_here_and_give_the_same(tmp_path):
+    processes = []
+
+    def own(operator):
+        processes.append(os.getpid())
+        return 1 / (operator.bond_dim() - 3)
+
+    grid = {"circuit": "haar", "operator": "Z", "max_bond": [2, 3, 4]}
+    found = []
+    for workers in (1, 0):
+        with pytest.warns((qh.TruncationWarning, qh.IncompleteWarning)) as caught:
+            record = qh.Record(extra={"own": own})
+            found.append(qh.sweep(4, **grid, record=record, workers=workers))
+        assert len(caught) == 2  # one for the failed case, and one for max_bond
+    assert list(found[1].status.values) == ["finished", "failed", "finished"]
+    assert processes.count(os.getpid()) >= 10
+    xr.testing.assert_allclose(*found)
+    for reused in (False, True):
+        assert qh.sweep(2, **grid | {"max_bond": 9}, store=tmp_path, workers=0).reused == reused
 
 
 def test_cases_go_on_from_checkpoints_and_from_earlier_times(tmp_path):

@@ -1,6 +1,6 @@
 """Whether an operator is Hermitian, so that the imaginary part of its values is only an error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,6 +8,14 @@ from ...support.aliases import Array
 from ...support.arrays import power_of_two
 from ...support.linalg import triangle
 from ...support.rounding import ENTRY_ROUNDING
+
+ROUNDING_SHARE = 1e-13  # of a measured value, below which a part of it is rounding
+
+
+def real_if_it_must_be(values: Array, *are_hermitian: Callable[[], bool]) -> Array:
+    """Truncation need not keep operators Hermitian, but if they are, the exact values are real."""
+    is_real = np.abs(values.imag).max() <= ROUNDING_SHARE * np.abs(values).max()
+    return values.real if is_real or all(test() for test in are_hermitian) else values
 
 
 def is_hermitian(arrays: Sequence[Array]) -> bool:

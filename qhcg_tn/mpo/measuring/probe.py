@@ -15,6 +15,7 @@ from ...support.linalg import singular_values, triangle
 from ..chain import Scale
 from ..closure import power
 from ..site_arrays import matrix_arrays, mpo_arrays
+from .hermiticity import is_hermitian
 
 _MOST_STATES = 256  # of an MPO that is held as a matrix
 
@@ -66,6 +67,10 @@ class Probe:
             return np.mean(np.diag(self.matrix) * power(background, self.span) ** 2)
         traces = (np.einsum("abii,i", x, background**2) / self.q for x in self.arrays)
         return functools.reduce(np.matmul, traces).item()
+
+    def is_hermitian(self, background: Array) -> bool:
+        """Whether ρW is, in that ensemble."""
+        return is_hermitian([background[:, None] ** 2 * array for array in self.arrays])
 
     def adjoint_norm(self, background: Array) -> float:
         """‖W†‖ in that ensemble."""
