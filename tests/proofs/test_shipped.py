@@ -60,7 +60,8 @@ def test_a_run_carries_the_bound_into_its_table_plot_and_file(start, tmp_path):
     assert (run.data.bond_dim <= run.data.tmpa_dim).all()
     assert (run.data.osee <= run.data.osee_bound_tmpa + 1e-12).all()
     assert "tMPA dim" in repr(run) and f"{np.log(117):.4f}" in repr(run)
-    assert {"osee_bound_tmpa", "tmpa_dim"} <= {x.get_gid() for ax in run.plot() for x in ax.lines}
+    ends = {x.get_gid(): x.get_ydata()[-1] for ax in run.plot() for x in ax.lines}
+    assert ends["rank_bound"] == 117 and ends["osee_bound_rank"] == pytest.approx(np.log(117))
     run.save(tmp_path / "run.nc")
     assert qh.load(tmp_path / "run.nc").extend(11).data.tmpa_dim[-1] == 129
 
@@ -72,13 +73,16 @@ def test_a_bound_goes_only_where_it_is_proved():
     assert qh.evolve("hardcore", "1,2", 3).data.tmpa_dim[-1] == 56  # the paper's 14(t + 1)
     on_chain = qh.evolve(cubic, "1,1", 5, sites="-2..9").data.tmpa_dim
     assert on_chain.notnull().values.tolist() == 4 * [True] + 2 * [False]
+    mixed = qh.evolve(qh.circuits.periodic([cubic, RELATIVE]), "1,1", 3).data.tmpa_dim
+    assert mixed.notnull().values.tolist() == 2 * [True] + 2 * [False]
+    phases = np.exp(1e-9j * np.arange(9))  # which only a diagonal operator does not notice
+    assert qh.evolve(cubic * phases, "1,1", 3).data.tmpa_dim[-1] == 17
     for gate, operator in [
         (cubic, "1,2"),
         (cubic, np.diag(np.arange(9.0))),
-        (qh.circuits.periodic([cubic, RELATIVE]), "1,1"),
         (qh.circuits.staggered(cubic, 3, 3), "1,1"),
         (qh.circuits.sequence([cubic, qh.circuits.dephasing(0.1, 3)]), "1,1"),
-        (cubic * np.exp(1e-9j * np.arange(9)), "1,1"),
+        (RELATIVE * phases, "1,2"),
         ("rule54", "X"),
     ]:
         assert "tmpa_dim" not in qh.evolve(gate, operator, 2).data
