@@ -96,9 +96,18 @@ class Bound:
             return str(self.early[-1])
         times = range(len(self.early))
         first = max((t for t in times if self.early[t] != self.formula(t)), default=0) + 1
-        if first > self.formula.first:
-            return f"the largest value so far of {self.formula}, from t = {self.formula.first}"
-        return str(self.formula) if first == 1 else f"{self.formula}, from t = {first}"
+        if first <= (begin := self.formula.first) and self._formula_never_falls():
+            return str(self.formula) if first == 1 else f"{self.formula}, from t = {first}"
+        text = f"the largest value so far of {self.formula}, from t = {begin}"
+        peak = self.early[begin - 1]
+        return f"the larger of {peak} and {text}" if peak > self.formula(begin) else text
+
+    def _formula_never_falls(self) -> bool:
+        """After the early times, when the polynomial of one class could still overtake the next."""
+        last, period = len(self.early) - 1, len(self.formula.coefficients)
+        times = range(last, last + (self.degree + 1) * period + 1)
+        steps = np.diff(np.array([self.formula(t) for t in times], object))
+        return all(min(x) >= 0 for x in (steps, *_differences(steps, self.degree, period)))
 
 
 def describe_bounds(bounds: Mapping[int, Bound]) -> str:

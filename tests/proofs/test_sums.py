@@ -143,3 +143,12 @@ def test_a_sum_of_bounds_is_never_below_their_sum(pair):
     assert total.degree == max(x.degree for x in bounds)
     assert (total(times) >= wanted).all()
     assert total(times).tolist() == wanted or set(pair) & set(CROSSING)
+
+
+def test_the_formula_says_all_that_the_bound_takes_into_account():
+    peak = bound_of(CROSSING[1])
+    assert peak(500) == 10**6
+    assert str(peak) == "the larger of 1000000 and the largest value so far of t, from t = 3"
+    assert str(bound_of(lambda n: 1 if n == 1 else 2 * n)) == "2t, from t = 2"
+    late = bound_of(lambda n: 1000 * n + n * (n % 2))  # an odd time first beats the next at 1001
+    assert late(2000) > late.formula(2000) and str(late).startswith("the largest value so far")
