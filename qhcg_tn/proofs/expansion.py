@@ -13,7 +13,6 @@ from ..exact.ansatz import Ansatz
 from ..mpo.tensor import Tensor, contract
 from ..support.aliases import Array
 from ..support.memory import fits_in_memory
-from ..support.rounding import ENTRY_ROUNDING
 from .arithmetic import Rationals, Vector, check_room
 from .checker import Proof, Sum
 from .claim import Claim
@@ -59,7 +58,6 @@ def ansatz(proof: Proof | Sum, factors: Array, t: int) -> Ansatz:
 def _shares(proof: Proof | Sum, factors: Array) -> list[tuple[Proof, Array]]:
     """The terms that O needs, each with the factors of its own operators."""
     ends = np.cumsum([len(term.claim.operators) for term in proof.terms])
-    factors = np.where(abs(factors) > ENTRY_ROUNDING * abs(factors).max(), factors, 0)
     pairs = zip(proof.terms, np.split(factors, ends[:-1]), strict=True)
     return [(term, own) for term, own in pairs if own.any()]
 
@@ -123,7 +121,9 @@ def _matrix_string(automaton: Automaton, letters: int, factors: Array, t: int) -
     if automaton.operator_on_left:
         return _begun_with(factors, [*tensors, Tensor.from_dense(ends[:, :letters])])
     column = ends[:, : len(factors), 0] @ factors
-    return [*tensors, contract(last, Tensor.from_dense(column[:, None, None]))]
+    index, values = last.entries()  # `contract` would make A dense to meet a dense column
+    values = values * column[index[:, 2]]
+    return [*tensors, Tensor.from_entries(index * (1, 1, 0), values, (*last.shape[:2], 1))]
 
 
 def _begun_with(factors: Array, tensors: list[Tensor]) -> list[Tensor]:

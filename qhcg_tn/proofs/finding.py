@@ -23,6 +23,7 @@ from .spaces import is_diagonal, is_whole_space, operators_in_words, space_aroun
 from .tmpa import Tmpa
 
 _WORK_SHOWN = 10**5  # as one unit of the progress bar
+_EFFORTS = [8**n for n in range(7)]
 
 
 def find_tmpa(
@@ -48,7 +49,7 @@ def find_tmpa(
         start: The site of the operator. Only its parity matters to the bound.
         effort: A factor on every limit on the work. At 1 a search ends within about 20
             seconds, and so does that for each matrix unit. From 2 on it also tries a costly kind
-            of guess.
+            of guess. The efforts 1, 8, 64, ... below it are tried first.
         q: The number of states of a site, for a gate that is given by name.
         memory_limit: In bytes, or as "8 GiB". By default, half of the machine's memory.
         progress: Whether to show a bar. By default, long searches in a terminal or notebook do.
@@ -62,19 +63,27 @@ def find_tmpa(
         raise ValueError(f"effort must be above 0 and at most 1e6, got {effort:g}")
     with limited(None if memory_limit is None else size_in_bytes(memory_limit)):
         claims = _claims(_circuit(gate, q), start, operator)
-        if isinstance(whole := _search(claims, effort, progress), Proof):
-            return Tmpa(whole)
-        claim, terms = claims[0], []
-        if len(letters := sorted({x for entries in claim.operators for x in entries})) == 1:
-            return Tmpa(claim, whole)
-        for unit in (replace(claim, operators=({x: 1},)) for x in letters):
-            if isinstance(term := _search([unit], effort, progress), str):
-                return Tmpa(claim, f"{whole}; for {operators_in_words(unit)} alone, {term}")
-            terms.append(term)
-        try:
-            return Tmpa(added(terms))
-        except NotAProofError:
-            return Tmpa(claim, f"{whole}; the bounds of the matrix units share no short period")
+        # A guess that fails spends all that it may, so the cheap searches go first.
+        for allowed in [*(x for x in _EFFORTS if x < effort), effort]:
+            if (tmpa := _together_or_apart(claims, allowed, progress)).proved:
+                break
+        return tmpa
+
+
+def _together_or_apart(claims: list[Claim], effort: float, progress: bool | None) -> Tmpa:
+    if isinstance(whole := _search(claims, effort, progress), Proof):
+        return Tmpa(whole)
+    claim, terms = claims[0], []
+    if len(letters := sorted({x for entries in claim.operators for x in entries})) == 1:
+        return Tmpa(claim, whole)
+    for unit in (replace(claim, operators=({x: 1},)) for x in letters):
+        if isinstance(term := _search([unit], effort, progress), str):
+            return Tmpa(claim, f"{whole}; for {operators_in_words(unit)} alone, {term}")
+        terms.append(term)
+    try:
+        return Tmpa(added(terms))
+    except NotAProofError:
+        return Tmpa(claim, f"{whole}; the bounds of the matrix units share no short period")
 
 
 def _search(claims: list[Claim], effort: float, progress: bool | None) -> Proof | str:

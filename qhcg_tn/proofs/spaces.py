@@ -1,15 +1,18 @@
 """From a user's complex operator to exact operators that span it, and back."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from ..support.aliases import Array
-from ..support.linalg import least_squares
 from ..support.rounding import ENTRY_ROUNDING, small_fraction
 from .arithmetic import Number, Vector
 from .claim import Claim
+
+_MOST_CANCELLATION = 1e4  # a sum of terms that are so much larger than it keeps 12 digits
 
 
 def whole_space(claim: Claim) -> Claim:
@@ -42,15 +45,32 @@ def space_around(claim: Claim, matrix: Array) -> Claim:
     return replace(claim, operators=tuple(groups[x] for x in sorted(groups)))
 
 
-def components(claim: Claim, matrix: Array) -> Array | None:
-    """The factors with which the claim's operators add up to this one, if they do."""
-    if claim.diagonal and not is_diagonal(matrix):
+def components(claim: Claim, matrix: Array, background: Array) -> Array | None:
+    """The factors with which the claim's operators add up to this one, if they do.
+
+    What is left over must be rounding in O b, whose norm is that of the ensemble.
+    """
+    weighted = matrix * background
+    if claim.diagonal and not is_diagonal(weighted):
         return None
-    entries = _by_letter(claim, matrix)
-    basis = np.array([[float(o.get(x, 0)) for o in claim.operators] for x in range(len(entries))])
-    factors = least_squares(basis, entries)
-    miss = abs(basis @ factors - entries).max()
-    return factors if miss <= 10 * ENTRY_ROUNDING * abs(entries).max() else None
+    weights = _by_letter(claim, np.broadcast_to(background, matrix.shape))
+    rest, factors = _by_letter(claim, matrix), np.zeros(len(claim.operators))
+    for pivot, entries, shares in _echelon(claim):
+        rest, factors = rest - rest[pivot] * entries, factors + rest[pivot] * shares
+    miss = abs(rest * weights).max()
+    return factors if miss <= 10 * ENTRY_ROUNDING * abs(weighted).max() else None
+
+
+def usable_factors(claim: Claim, matrix: Array, factors: Array) -> Array:
+    """The `components` for a sum in floating point, without those that add only rounding."""
+    largest = [max((abs(float(x)) for x in o.values()), default=0) for o in claim.operators]
+    sizes = abs(factors) * largest / abs(matrix).max()
+    if sizes.max() > _MOST_CANCELLATION:
+        raise FloatingPointError(
+            f"operator is a sum of this proof's operators with terms {sizes.max():.0e} times as "
+            "large as itself, which rounding would spoil; call find_tmpa with it"
+        )
+    return np.where(sizes > ENTRY_ROUNDING, factors, 0)
 
 
 def operators_in_words(claim: Claim) -> str:
@@ -64,6 +84,23 @@ def operators_in_words(claim: Claim) -> str:
     sums = [" ".join(itertools.starmap(term, sorted(o.items()))) for o in claim.operators]
     kind = "multiple" if len(sums) == 1 else "combination"
     return f"every {kind} of " + " and ".join(text.removeprefix("+ ") for text in sums)
+
+
+def _echelon(claim: Claim) -> Iterator[tuple[int, Array, Array]]:
+    """A basis, as (pivot, entries, the factors of the claim's operators that give them).
+
+    The elimination is exact, since rounding would tilt the span of nearly dependent operators.
+    Each vector has its largest entry, 1, at its pivot, where all later ones are 0.
+    """
+    size = len(claim.units)
+    entries = np.array([[o.get(x, 0) for x in range(size)] for o in claim.operators], object)
+    rows = np.hstack([entries, np.eye(len(entries), dtype=object)])
+    for n, row in enumerate(rows):
+        if row[pivot := int(abs(row[:size]).argmax())]:
+            row /= Fraction(row[pivot])
+            later = n + 1 + np.flatnonzero(rows[n + 1 :, pivot])
+            rows[later] -= np.outer(rows[later, pivot], row)
+            yield pivot, row[:size].astype(float), row[size:].astype(float)
 
 
 def _by_letter(claim: Claim, matrix: Array) -> Array:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..exact.ansatz import Ansatz
 from ..model.circuits.circuit import Circuit
+from ..model.gates.ensemble import Ensemble, background, checked_ensemble
 from ..model.gates.permutations import mirror_image
 from ..model.operators.matrices import one_site_matrices
 from ..mpo.chain import Chain, Scale
@@ -22,12 +25,13 @@ from . import expansion, files
 from .checker import Proof, Sum, added
 from .circuits import claim_for
 from .claim import Claim
-from .spaces import components, operators_in_words
+from .spaces import components, operators_in_words, usable_factors
 
 _LATEST = 10**4  # the work of `evolved` grows at least as t²
 _MOST_WORK = 1e13  # operations for a canonical form; about half an hour
 _BYTES_PER_ENTRY = 256  # of its largest matrix, with the copies that two threads make
 _NORM_ERROR = 1e-9  # O(t) must have the norm of O, which tests the rounding in that form
+_FIRST_PROBE = 8  # the earliest time whose cost says how the cost grows
 _SHOWN_TIMES = (0, 1, 2, 5, 10, 20, 50, 100, 1000)
 
 
@@ -72,12 +76,17 @@ class Tmpa(Summarised):
         """The site of the operator. The bound holds for every site of the same parity."""
         return self._claim.start
 
-    def covers(self, operator: MatrixLike) -> bool:
-        """Whether the bound is proved for this one-site `operator`."""
-        return self.proved and components(self._claim, self._matrix(operator)) is not None
+    def covers(self, operator: MatrixLike, *, ensemble: Sequence[float] | None = None) -> bool:
+        """Whether the bound is proved for this one-site `operator`.
 
-    def check_covers(self, circuit: Circuit, operator: MatrixLike, start: int) -> None:
-        """Raise unless the bound holds for this `circuit`, `operator` and `start`."""
+        It may differ from a proved one by rounding, in the norm of the `ensemble` of `evolve`.
+        """
+        return self.proved and self._components(self._matrix(operator), ensemble) is not None
+
+    def check_covers(
+        self, circuit: Circuit, operator: MatrixLike, start: int, *, ensemble: Ensemble = None
+    ) -> None:
+        """Raise unless the bound holds for this `circuit`, `operator`, `start` and `ensemble`."""
         own, other = self._proof.claim, claim_for(circuit, start, diagonal=True)
         if (other.images, other.width) != (own.images, own.width):
             raise ValueError(f"this tMPA is for the gate {own.images!r:.80}, got {circuit.label}")
@@ -85,7 +94,7 @@ class Tmpa(Summarised):
             raise ValueError(
                 f"this tMPA is for the other sublattice; find one with start={other.start % 2}"
             )
-        self._factors(self._matrix(operator))
+        self._covered(self._matrix(operator), ensemble)
 
     def rank_bound(self, t: Integers) -> ScalarOrArray:
         """A bound on the Schmidt rank of O(t) at every cut, for a time `t` or an array of them.
@@ -114,11 +123,12 @@ class Tmpa(Summarised):
             first = start - steps
         if steps:
             self._check_size(steps)
+            self._foresee_work(factors, steps, t)
             tensors = expansion.site_tensors(self._proof, factors, steps)
         else:
             tensors = [Tensor.from_dense(matrix[*units.T][None, :, None])]
         tensors = [tensor.times(q**-0.5) for tensor in tensors]
-        _check_work(tensors, t)
+        _check_work(_cost(tensors), t)
 
         def canonical() -> Chain:
             scale = Scale(1.0, exponent)
@@ -176,8 +186,15 @@ class Tmpa(Summarised):
     def _matrix(self, operator: MatrixLike) -> Array:
         return checks.nonzero("operator", one_site_matrices({"operator": operator}, self.q)[0])
 
+    def _components(self, matrix: Array, ensemble: Sequence[float] | None) -> Array | None:
+        weights = background(self.q, checked_ensemble(self.q, ensemble))
+        return components(self._proof.claim, matrix, weights)
+
     def _factors(self, matrix: Array) -> Array:
-        if (factors := components(self._proof.claim, matrix)) is None:
+        return usable_factors(self._claim, matrix, self._covered(matrix))
+
+    def _covered(self, matrix: Array, ensemble: Ensemble = None) -> Array:
+        if (factors := self._components(matrix, ensemble)) is None:
             raise ValueError(
                 "operator must be one that this proof covers, which is "
                 f"{operators_in_words(self._claim)}; call find_tmpa with it, or with 'all'"
@@ -192,6 +209,17 @@ class Tmpa(Summarised):
         states = int(self.rank_bound(np.arange(t + 1)).sum())
         size = 200 * len(self._claim.units) * states
         checks.fits_in_memory(f"this tMPA up to t = {t}", size, "lower t")
+
+    def _foresee_work(self, factors: Array, steps: int, t: int) -> None:
+        """Refuse before the tensors are built, from those at a half, a quarter, ... of the time.
+
+        The cost is a polynomial, so each doubling multiplies it by about as much as the last.
+        """
+        if self.degree and steps >= 4 * _FIRST_PROBE:
+            times = [steps >> n for n in range((steps // _FIRST_PROBE).bit_length() - 1, 0, -1)]
+            costs = (_cost(expansion.site_tensors(self._proof, factors, x)) for x in times)
+            for earlier, later in itertools.pairwise(costs):
+                _check_work(later**2 / earlier / 2, t)  # halved, to refuse nothing that would fit
 
     def _summary(self) -> Summary:
         gate = " ".join(map(str, self.images[:36])) + (" ..." if len(self.images) > 36 else "")
@@ -227,13 +255,21 @@ def load_tmpa(path: PathLike) -> Tmpa:
     return Tmpa(files.from_text(text, str(file)))
 
 
-def _check_work(tensors: list[Tensor], t: int) -> None:
-    """The canonical form is made from both ends, so the middle bond bounds its ranks."""
+def _cost(tensors: list[Tensor]) -> Array:
+    """The operations for a canonical form, and the entries of its largest matrix.
+
+    It is made from both ends, so the middle bond bounds its ranks.
+    """
     middle = tensors[len(tensors) // 2].shape[0]
     sides = [(float(min(a, b, middle)), d * max(a, b)) for a, d, b in (x.shape for x in tensors)]
-    if (work := sum(short**2 * long for short, long in sides)) > _MOST_WORK:
+    short, long = np.transpose(sides)
+    return np.array([short**2 @ long, max(short * long)])
+
+
+def _check_work(cost: Array, t: int) -> None:
+    work, largest = cost
+    if work > _MOST_WORK:
         raise ValueError(
             f"O(t) at t = {t} could take {work:.0e} operations, too many to finish; lower t"
         )
-    largest = max(short * long for short, long in sides)
     checks.fits_in_memory(f"O(t) at t = {t}", _BYTES_PER_ENTRY * largest, "lower t")

@@ -167,8 +167,9 @@ class Run(Summarised):
         from ..plots import overview  # matplotlib is slow to import
 
         if isinstance(rank, Tmpa):
+            circuit, initial = self._problem.circuit, self._problem.initial
             rank.check_covers(
-                self._problem.circuit, self._problem.operator, self._problem.initial.first_site
+                circuit, self._problem.operator, initial.first_site, ensemble=initial.ensemble
             )
         if rank is True:
             if not self._problem.picture.has_light_cone:

@@ -4,13 +4,18 @@ import dataclasses
 import functools
 import itertools
 import signal
+import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
 from reference import Dense, random_matrix, relative_distance
 
 import qhcg_tn as qh
+from qhcg_tn.proofs import expansion, finding
+from qhcg_tn.proofs.arithmetic import check_room
 from qhcg_tn.proofs.search import plan
+from qhcg_tn.support.memory import limited
 
 GAS, RELATIVE = "0 3 6 1 4 5 2 7 8", "0 1 7 3 4 6 5 2 8"
 QUADRATIC, CUBIC = "0 1 3 6 7 4 2 5 8", "0 1 2 3 4 7 6 5 8"
@@ -152,6 +157,80 @@ def test_the_bound_is_a_whole_number_at_any_time():
         tmpa.rank_bound(-1)
     with pytest.raises(ValueError, match="lower t"):
         tmpa.evolved("1,1", 5000)
+
+
+def test_the_tensors_of_a_cubic_bound_stay_sparse():
+    proof, factors = found(CUBIC, "diagonal", 1)._proof, np.array([1, 0.3, -2.1])
+    tracemalloc.start()
+    try:
+        last = expansion.site_tensors(proof, factors, 18)[-1]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * 3 * last.shape[0] ** 2  # the last A as a dense array
+
+
+def test_too_late_a_time_is_refused_before_its_tensors_are_built(monkeypatch):
+    build = expansion.site_tensors
+
+    def only_early(proof, factors, t):
+        assert t <= 25
+        return build(proof, factors, t)
+
+    monkeypatch.setattr(expansion, "site_tensors", only_early)
+    with limited(2**32), pytest.raises(ValueError, match=r"O\(t\) at t = 50 .*lower t"):
+        found(CUBIC, "diagonal", 1).evolved(np.diag([1, 0.3, -2.1]), 50)
+
+
+def test_nearly_dependent_operators_cover_their_exact_span():
+    """They are 2^51 (1, -9, 8), and that plus 171 (1, -1, 0)."""
+    tmpa = qh.load_tmpa(Path(__file__).parents[1] / "data/nearly_dependent_tmpa.json")
+    gate = qh.gates.from_permutation(tmpa.images)
+    inside, outside = np.diag([171.0, -171, 0]), np.diag([171.0, -172, 0])
+    assert tmpa.covers(1j * inside) and not tmpa.covers(outside)
+    ranks = [qh.rank_growth(gate, x, 6, start=1).rank.max() for x in (inside, outside)]
+    assert ranks[0] <= tmpa.rank_bound(6) < ranks[1]
+    with pytest.raises(FloatingPointError, match="rounding would spoil"):
+        tmpa.evolved(inside, 3)
+    first = np.diag([1, -9, 8])
+    matrix = tmpa.evolved(first, 2).to_mpo().to_dense()
+    assert relative_distance(matrix, Dense(gate, first, 2).matrix) < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("kind", "error"), [("diagonal", 1 - np.diag([1, 0, 0])), ("0,0", np.diag([0, 1, -1]))]
+)
+def test_what_is_rounding_depends_on_the_ensemble(kind, error):
+    images, ensemble = "0 1 2 3 4 5 6 8 7", [1e-4, 0.49995, 0.49995]
+    tmpa, operator = found(images, kind, 1), np.diag([1, 0, 0]) + 1e-14 * error
+    assert tmpa.covers(operator) and not tmpa.covers(operator, ensemble=ensemble)
+    assert tmpa.covers("0,0", ensemble=ensemble)
+    run = qh.evolve(qh.gates.from_permutation(images), operator, 4, ensemble=ensemble, cutoff=0)
+    assert tmpa.rank_bound(4) < run.data.bond_dim.max()
+    assert (run.data.bond_dim <= run.data.get("tmpa_dim", np.inf)).all()
+    with pytest.raises(ValueError, match="operator must be one that this proof covers"):
+        run.plot(rank=tmpa)
+
+
+def test_more_effort_adds_no_work_to_an_easy_proof(monkeypatch):
+    spent = []
+    monkeypatch.setattr(plan.Search, "_spend", lambda _, work: spent.append(work))
+    for effort in (1, 30):
+        tmpa = qh.find_tmpa("hardcore", "diagonal", effort=effort, memory_limit="50 MiB")
+        assert tmpa.formula == "2t + 1"
+    assert spent == 2 * spent[: len(spent) // 2]
+
+
+def test_the_effort_rises_to_the_one_asked_for(monkeypatch):
+    efforts = []
+    monkeypatch.setattr(finding, "_search", lambda _, effort, __: efforts.append(effort) or "no")
+    assert not qh.find_tmpa("hardcore", "0,0", effort=30).proved
+    assert efforts == [1, 8, 30]
+
+
+def test_a_guess_that_is_too_large_does_not_end_the_search(monkeypatch):
+    monkeypatch.setattr(plan, "guess_tiles", lambda *_: check_room(10**15))
+    assert qh.find_tmpa("hardcore", "diagonal").formula == "2t + 1"
 
 
 def test_a_saved_proof_loads_as_it_was(tmp_path):

@@ -5,7 +5,7 @@ Work is counted in operations on single entries, of which a core does about two 
 
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
 from ..arithmetic import GiveUpError, NotAProofError, Rationals
@@ -64,6 +64,7 @@ class Search:
     def __init__(self, effort: float = 1, report: Callable[[int], object] = lambda _: None) -> None:
         """`report` is told the work of each attempt."""
         self._effort, self._left, self._report = effort, effort * TOTAL_WORK, report
+        self._lacked_memory = False
 
     def prove(self, claims: list[Claim]) -> Proof:
         """For any one of these claims, of which each covers the one before."""
@@ -77,6 +78,8 @@ class Search:
             if self._effort >= stage.least_effort and _suits(stage, side):
                 for proof in self._regular(stage, side):
                     return proof
+        if self._lacked_memory:
+            raise MemoryError
         cause = "showed no pattern" if sides else "grew too fast"
         raise GiveUpError(f"no set of tiles closed, and the levels of a tMPA {cause}")
 
@@ -112,10 +115,12 @@ class Search:
 
     @contextmanager
     def _attempt(self, kind: type[Numbers], work: float) -> Iterator[Numbers]:
-        """A guess that fails or is refused ends the attempt, but not the search."""
+        """A guess that fails, is refused or is too large ends the attempt, but not the search."""
         numbers = kind(min(work * self._effort, self._left))
-        with suppress(GiveUpError, NotAProofError):
+        try:
             yield numbers
+        except (GiveUpError, NotAProofError, MemoryError) as error:
+            self._lacked_memory |= isinstance(error, MemoryError)
         self._spend(numbers.spent)
 
     def _spend(self, work: int) -> None:
@@ -126,7 +131,9 @@ class Search:
 
 
 def _suits(stage: _Stage, side: _Side) -> bool:
-    if stage.turning:  # which is costly, and has proved nothing new for two-site gates
+    # Turning repeats the guess for each letter, so it is kept for automata like Rule 54, whose
+    # words have runs that must be compared by length.
+    if stage.turning:
         return side.claim.width == 3
     # A wide tMPA is larger still if the operator enters at its far end.
     return not (stage.contexts and side.rule.operator_on_left)
