@@ -17,7 +17,7 @@ test: .venv/installed-dev
 examples: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 -m example tests/test_docs.py tests/test_notebooks.py
 
-# QuTiP, Qiskit, Cirq and TeNPy are heavy, so they get an environment of their own.
+# QuTiP, Qiskit, Cirq, Stim and TeNPy are heavy, so they get an environment of their own.
 libraries: .venv-libraries/installed
 	.venv-libraries/bin/pytest -q -m libraries tests/inputs/test_other_libraries.py
 

@@ -351,9 +351,11 @@ def _late(points: _Points) -> _Points:
 
 
 def _within(points: _Points, window: tuple[float, float]) -> _Points:
-    if len(ends := checks.as_list(window)) != 2:
+    if len(ends := checks.as_list(window, "window", ordered=False)) != 2:
         raise ValueError(f"window must be (first time, last time), got {window!r}")
     first, last = (checks.real_number("each end of window", end, low=0) for end in ends)
+    if isinstance(window, set | frozenset):
+        first, last = sorted((first, last))
     first, last = first * (1 - _TIME_ROUNDING), last * (1 + _TIME_ROUNDING)
     return points.where((first <= points.t) & (points.t <= last))
 

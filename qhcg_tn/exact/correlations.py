@@ -235,7 +235,7 @@ class _Sites(Grid):
 
 
 def _pair(probe: object, q: int) -> tuple[int, int]:
-    states = (ket_bra_states(probe) or ()) if isinstance(probe, str) else as_list(probe)
+    states = (ket_bra_states(probe) or ()) if isinstance(probe, str) else as_list(probe, "probe")
     if len(states) != 2:
         raise ValueError(
             f"probe must be the two species (x, y) of E^xy, or 'x,y'; got {probe!r:.60}"

@@ -68,8 +68,9 @@ def operator(value: Any, q: int) -> Any:
     """The matrix that a name stands for. Anything else comes back as it is."""
     if isinstance(value, _Default) and q == 2:
         raise ValueError('operator must be given for a circuit with q = 2, such as operator="Z"')
-    named = isinstance(value, str | Path)
-    return operators.named_operator(str(value), q, _FilesOf(value)) if named else value
+    if isinstance(value, str | Path):
+        return operators.named_operator(str(value), q, _FilesOf(value))
+    return operators.from_name("operator", value, q)  # Stim's strings are Pauli text
 
 
 def is_default(operator: object) -> bool:

@@ -41,15 +41,16 @@ def chain_name(sites: range | None) -> str:
 
 
 def probabilities(ensemble: object) -> tuple[float, ...]:
-    return tuple(scalars.real_number("each of ensemble", x) for x in scalars.as_list(ensemble))
+    shares = scalars.as_list(ensemble, "ensemble")
+    return tuple(scalars.real_number("each of ensemble", x) for x in shares)
 
 
 def ensemble_name(shares: Iterable[float] | None) -> str:
     return "uniform" if shares is None else ",".join(f"{share:.15g}" for share in shares)
 
 
-def holds_lists(value: object) -> bool:
-    return any(scalars.is_list(item) for item in scalars.as_list(value))
+def holds_lists(ensemble: object) -> bool:
+    return any(map(scalars.is_list, scalars.as_list(ensemble, "ensemble", ordered=False)))
 
 
 def size_in_bytes(memory_limit: object) -> float:

@@ -104,7 +104,7 @@ def osee(
         alpha: One or more Rényi indices. All but 1 must be among `Record(renyi=...)`.
     """
     cases = _cases(with_arrays_named(runs, "osee"), cut, seeds, time_axis)
-    indices = [renyi_index(index) for index in as_list(alpha)]
+    indices = [renyi_index(index) for index in as_list(alpha, "alpha", ordered=False)]
     bounds = False if bounds is None and len(cases) > 1 else bounds
     if indices != [1]:
         cases = _by_index(cases, indices)

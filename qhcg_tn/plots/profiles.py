@@ -84,7 +84,8 @@ def profile(
 
 def _recorded_times(values: xr.DataArray, times: Integers | None) -> list[int]:
     known = values.t_sample.values.tolist()
-    asked = known[-1:] if times is None else list(dict.fromkeys(as_list(times)))
+    listed = known[-1:] if times is None else as_list(times, "times", ordered=False)
+    asked = list(dict.fromkeys(listed))
     if missing := [t for t in asked if t not in known]:
         raise ValueError(f"times must be among the recorded {known!r:.200}, got {missing[0]!r}")
     return asked

@@ -134,7 +134,8 @@ def _chosen(values: xr.DataArray, times: Integers | None) -> list[int]:
     known = values.t_sample.values[physical_times(values) > 0].tolist() or [0]
     if times is None:
         return sorted({min(known, key=lambda t: abs(t - known[-1] / n)) for n in (4, 2, 1)})
-    if not (asked := checks.as_list(times)) or not set(asked) <= set(known):
+    asked = checks.as_list(times, "times", ordered=False)
+    if not asked or not set(asked) <= set(known):
         raise ValueError(f"times must be among the recorded {known!r:.200}, got {times!r:.80}")
     return sorted(asked)
 

@@ -112,7 +112,7 @@ class Recording:
 
 
 def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:
-    listed = checks.as_list(times)
+    listed = checks.as_list(times, "times", ordered=False)
     return tuple(sorted({checks.whole_number("each of times", t, first, last) for t in listed}))
 
 

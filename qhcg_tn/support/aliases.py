@@ -28,6 +28,10 @@ class CirqGate(Protocol):
     def _unitary_(self) -> object: ...
 
 
+class StimOperator(Protocol):
+    def to_unitary_matrix(self, *, endian: Literal["little", "big"]) -> NDArray[Any]: ...
+
+
 class TenpyArray(Protocol):
     def to_ndarray(self) -> NDArray[Any]: ...
 
@@ -48,7 +52,9 @@ class HasData(Protocol):
 
 Array: TypeAlias = NDArray[Any]
 DenseOrSparse: TypeAlias = Union[Array, "sparray"]
-MatrixLike: TypeAlias = ArrayLike | SparseMatrix | QutipOperator | CirqGate | TenpyArray
+MatrixLike: TypeAlias = (
+    ArrayLike | SparseMatrix | QutipOperator | CirqGate | StimOperator | TenpyArray
+)
 CircuitLike: TypeAlias = MatrixLike | Callable[[int, int], MatrixLike] | Layered | os.PathLike[str]
 OperatorLike: TypeAlias = Union[MatrixLike, "MatrixProductOperator"]
 StateLike: TypeAlias = Union[MatrixLike, Callable[[int], MatrixLike], "MatrixProductState"]

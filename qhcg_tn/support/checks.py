@@ -9,6 +9,7 @@ from . import foreign
 from .aliases import Array
 from .memory import fits_in_memory as fits_in_memory
 from .scalars import as_list as as_list
+from .scalars import check_listing as check_listing
 from .scalars import one_of as one_of
 from .scalars import real_number as real_number
 from .scalars import renyi_index as renyi_index

@@ -12,6 +12,7 @@ import numpy as np
 
 from .aliases import Array
 from .foreign_channels import is_channel
+from .memory import fits_in_memory
 
 
 def is_foreign(value: object) -> bool:
@@ -19,11 +20,23 @@ def is_foreign(value: object) -> bool:
 
 
 def as_array(name: str, value: object) -> object:
-    """The matrix of a QuTiP, Cirq, Qiskit or TeNPy object. Anything else comes back as it is."""
+    """The matrix of a QuTiP, Cirq, Qiskit, Stim or TeNPy object. All else comes back as it is."""
+    if isinstance(value, list | tuple) and value and _is_stim_string(value[0]):
+        # NumPy would take each for a row of the numbers 0 to 3.
+        raise TypeError(f"{name} must be one operator, got several: {value!r:.80}")
     convert = _converter(value)
     if convert is not None and is_channel(value):
         raise _refusal(name, value, "give a channel or a superoperator to circuits.channel")
     return value if convert is None else convert(name, value)
+
+
+def as_text(value: Any) -> Any:
+    """Stim's `PauliString` as Pauli text, which may be long. Anything else comes back as it is."""
+    return str(value) if _is_stim_string(value) else value
+
+
+def _is_stim_string(value: object) -> bool:
+    return _converter(value) is _from_stim and hasattr(value, "pauli_indices")
 
 
 def _converter(value: object) -> Callable[[str, Any], Array] | None:
@@ -61,6 +74,18 @@ def _from_qiskit(name: str, value: Any) -> Array:
     return _reordered(matrix, list(sizes), list(range(len(sizes)))[::-1])
 
 
+def _from_stim(name: str, value: Any) -> Array:
+    """Stim gives single precision, but each entry is 0 or a power of i over a common root."""
+    if not hasattr(value, "to_unitary_matrix"):
+        raise _refusal(name, value, "pass a PauliString or a Tableau, as from circuit.to_tableau()")
+    fits_in_memory(f"{name}, on {len(value)} qubits,", 64 * 4 ** len(value), "use fewer qubits")
+    matrix = value.to_unitary_matrix(endian="big").astype(complex)
+    if not _is_stim_string(value):  # a tableau has no phase of its own
+        matrix /= next(x for x in matrix[0] if abs(x) > 0.5 / len(matrix))
+    units = matrix.round() + 0.0
+    return units / math.sqrt(np.count_nonzero(units[0]))
+
+
 def _from_tenpy(name: str, value: Any) -> Array:
     labels = value.get_leg_labels() if hasattr(value, "get_leg_labels") else [None]
     kets = sorted((label for label in labels if label and "*" not in label), key=_by_number)
@@ -88,5 +113,6 @@ _CONVERTERS = {
     "qutip": _from_qutip,
     "cirq": _from_cirq,
     "qiskit": _from_qiskit,
+    "stim": _from_stim,
     "tenpy": _from_tenpy,
 }

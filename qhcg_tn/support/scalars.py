@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeGuard
 
 
@@ -52,10 +52,21 @@ def is_list(value: object) -> TypeGuard[Iterable[Any]]:
     return isinstance(_scalar(value), Iterable) and not isinstance(_scalar(value), str)
 
 
-def as_list(value: object, name: str = "a list", most: int = 10**7) -> list[Any]:
-    """Let a lone value stand for a list of one."""
+def check_listing(name: str, value: object, ordered: bool = True) -> None:
+    """A loop over a dict drops its values, and one over a set has an order of its own."""
+    if isinstance(value, Mapping):
+        raise TypeError(
+            f"{name} must be a list, got the dict {value!r:.60}; list its keys or its values"
+        )
+    if ordered and isinstance(value, set | frozenset) and len(value) > 1:
+        raise TypeError(f"{name} must be a list, as its order matters; got the set {value!r:.60}")
+
+
+def as_list(value: object, name: str, most: int = 10**7, *, ordered: bool = True) -> list[Any]:
+    """Let a lone value stand for a list of one. A set will do unless it must be `ordered`."""
     if not is_list(value):
         return [_scalar(value)]
+    check_listing(name, value, ordered)
     if len(listed := list(itertools.islice(value, most + 1))) > most:
         raise ValueError(f"{name} may have at most {most} values, got more")
     return listed

@@ -18,7 +18,7 @@ from ..model.circuits.names import Request
 from ..model.circuits.varying import Drive
 from ..model.operators.captions import caption_of_name
 from ..runs.recording import reserved_names
-from ..support import scalars
+from ..support import foreign, scalars
 from ..support.files import printable
 
 MOST_CASES = 50_000
@@ -128,7 +128,7 @@ def _is_list(about: About, value: object) -> bool:
     if isinstance(value, Drive) or not isinstance(value, list | tuple):
         return False
     try:
-        return np.asarray(value, complex).ndim not in (2, 4)
+        return np.asarray(foreign.as_array("a matrix", value), complex).ndim not in (2, 4)
     except (TypeError, ValueError):  # so it is no matrix written as lists
         return True
 
@@ -144,7 +144,8 @@ def _axis(name: str, value: object) -> dict[Any, Any]:
     elif about.named and isinstance(value, Mapping):
         values, labels = list(value.values()), [str(label) for label in value]
     else:
-        values = scalars.as_list(value, name, MOST_CASES) if _is_list(about, value) else [value]
+        listed = value if _is_list(about, value) else [value]
+        values = scalars.as_list(listed, name, MOST_CASES, ordered=False)
         if about.named:
             labels = [
                 str(x) if isinstance(x, str | Path) else f"{name} {n}" for n, x in enumerate(values)

@@ -130,7 +130,7 @@ def _arguments(study: dict[str, Any], path: Path) -> tuple[dict[str, Any], Path]
         return names.Name(text, folder, project)
 
     for key in [x for x in study if x in LABELLED and ABOUT[LABELLED[x]].named]:
-        listed = [located(key, text) for text in as_list(study[key])]
+        listed = [located(key, text) for text in as_list(study[key], key)]
         study[key] = listed if isinstance(study[key], list) else listed[0]
     if "record" in study:
         record = study["record"]

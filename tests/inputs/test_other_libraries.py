@@ -1,9 +1,10 @@
-"""QuTiP, Cirq, Qiskit and TeNPy are heavy, so only `make libraries` runs their tests.
+"""QuTiP, Cirq, Qiskit, Stim and TeNPy are heavy, so only `make libraries` runs their tests.
 
 Stand-ins with the same packages and methods run everywhere.
 """
 
 import functools
+import itertools
 import sys
 from types import SimpleNamespace
 
@@ -14,6 +15,7 @@ import scipy.linalg
 from reference import Dense, X, Z, haar, random_matrix
 
 import qhcg_tn as qh
+from qhcg_tn.support.checks import square_matrix
 
 GATE, OPERATOR, SWAP = haar(2, 0), random_matrix(4, 1), qh.gates.swap(2)
 CNOT = np.eye(4)[[0, 1, 3, 2]]
@@ -92,6 +94,86 @@ def test_qiskit():
     hamiltonian = qh.circuits.trotter(qh.term(np.diag(np.arange(9.0))), 0.1)
     with pytest.raises(TypeError, match="plain matrix"):
         qh.evolve(hamiltonian, qutrit, 1, sites=range(4), picture="schrodinger")
+
+
+def test_a_stand_in_for_a_tableau_of_stim():
+    gate = np.kron([[1, 1], [1j, -1j]], np.eye(2)) @ CNOT / np.sqrt(2)
+
+    def matrix(self, *, endian):
+        ordered = gate if endian == "big" else SWAP @ gate @ SWAP
+        return (np.exp(0.25j * np.pi) * ordered).astype(np.complex64)
+
+    found = square_matrix("gate", stand_in("stim", __len__=lambda _: 2, to_unitary_matrix=matrix))
+    np.testing.assert_allclose(found, gate, rtol=0, atol=1e-15)
+
+
+def stim_tableaux(qubits, count):
+    """From seeded circuits, since `Tableau.random` takes no seed."""
+    import stim
+
+    random = np.random.default_rng(qubits)
+    for _ in range(count):
+        tableau = stim.Tableau(qubits)
+        for name in random.choice(["H", "S", "CX"][: qubits + 1], 30):
+            gate = stim.Tableau.from_named_gate(name)
+            tableau.append(gate, random.permutation(qubits)[: len(gate)].tolist())
+        yield tableau
+
+
+@pytest.mark.libraries
+@pytest.mark.parametrize("qubits", [1, 2, 3, 5])
+def test_a_tableau_of_stim_is_exact(qubits):
+    import stim
+
+    def pauli(string):
+        letters = [np.eye(2), X, 1j * X @ Z, Z]
+        return string.sign * functools.reduce(np.kron, [letters[n] for n in string])
+
+    for tableau in stim_tableaux(qubits, 20):
+        gate = square_matrix("gate", tableau)
+        for site, letter in itertools.product(range(qubits), "XZ"):
+            string = stim.PauliString("_" * site + letter + "_" * (qubits - 1 - site))
+            image = gate @ pauli(string) @ gate.conj().T
+            np.testing.assert_allclose(image, pauli(tableau(string)), rtol=0, atol=1e-15)
+
+
+@pytest.mark.libraries
+def test_a_run_agrees_with_stim():
+    import stim
+
+    for tableau, sign in zip(stim_tableaux(2, 4), ["+", "-", "+i", "-i"], strict=True):
+        string = stim.PauliString(sign + "X_YZ__ZY")
+        run = qh.evolve(tableau, string, 3, start=0, sites=range(8), cutoff=0)
+        for site in [0, 2, 4, 6, 1, 3, 5, 0, 2, 4, 6]:
+            string = string.before(tableau, targets=[site, site + 1])
+        found, expected = run.operator.to_mpo().to_dense(), string.to_unitary_matrix(endian="big")
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-13)
+        assert qh.known_results(tableau, "Z", 3).rank_bound.max() == 1  # known to be Clifford
+
+
+@pytest.mark.libraries
+def test_objects_of_stim_work_wherever_a_matrix_does():
+    import stim
+
+    cnot, string = stim.Circuit("CX 0 1").to_tableau(), stim.PauliString
+    assert_evolves_as((cnot, string("-iXZ")), (CNOT, -1j * np.kron(X, Z)))
+    assert_evolves_as((qh.circuits.sequence([cnot]), cnot), (CNOT, CNOT))
+    assert_evolves_as((string("XZ"), qh.operators.product([string("-X")])), (np.kron(X, Z), -X))
+    assert qh.evolve(cnot, string("X" + 60 * "_Z"), 1).operator.norm() == pytest.approx(1)
+    op = qh.evolve(GATE, Z, 2).operator
+    np.testing.assert_array_equal(op.correlation(string("-XZ")), op.correlation("-XZ"))
+    pair = [string("XZ"), string("ZY")]  # which NumPy reads as a 2 x 2 matrix
+    swept = qh.sweep(2, circuit=[cnot, GATE], operator=pair, workers=1).osee
+    plain = qh.sweep(2, circuit=[CNOT, GATE], operator=["XZ", "ZY"], workers=1).osee
+    np.testing.assert_allclose(swept.values, plain.values, atol=1e-12)
+    jumps = qh.circuits.trotter("XX", 0.1, jumps=pair).jumps
+    assert [len(jump[0].matrix) for jump in jumps] == [4, 4]
+    with pytest.raises(TypeError, match="one operator"):
+        qh.evolve(GATE, pair, 1)
+    with pytest.raises(TypeError, match="to_tableau"):
+        qh.evolve(stim.Circuit("CX 0 1"), Z, 1)
+    with pytest.raises(ValueError, match="needs q = 2"):
+        qh.evolve(qh.gates.swap(4), string("XZ"), 1)
 
 
 # A complex channel that keeps neither the identity nor the transpose, and a state to try it on.

@@ -44,10 +44,12 @@ def test_what_an_f_string_writes_is_read(case):
 
 @seed(0)
 @settings(deadline=None, database=None, max_examples=500)
-@given(st.lists(st.sampled_from([*"XZI()+-*/ .ej02,−\n", "1e308", "XX"]), max_size=12).map("".join))
+@given(
+    st.lists(st.sampled_from([*"XZI_i()+-*/ .ej02,−\n", "1e308", "XX"]), max_size=12).map("".join)
+)
 def test_any_text_gives_a_finite_matrix_or_a_value_error(text):
     try:
-        matrix = pauli(text) if sum(map(text.count, "XZI")) < 8 else np.zeros(1)
+        matrix = pauli(text) if sum(map(text.count, "XZI_")) < 8 else np.zeros(1)
     except ValueError as error:
         message = str(error)
     else:
@@ -78,6 +80,12 @@ def test_plain_sums_are_rounded_term_by_term():
         "X + - - Z",
         "2**X",
         "*X",
+        "i",
+        "iiX",
+        "Xi",
+        "Z_0",
+        "X0*Z2",
+        "1_000 X",
         "(X + ZZ)",
         "(1/0) X",
         "1e200 (1e200 X)",
@@ -87,6 +95,13 @@ def test_plain_sums_are_rounded_term_by_term():
 def test_malformed_text_is_refused(text):
     with pytest.raises(ValueError, match="Pauli"):
         pauli(text)
+
+
+@pytest.mark.parametrize(("sign", "factor"), [("+", 1), ("-", -1), ("+i", 1j), ("-i", -1j)])
+def test_the_text_of_stim(sign, factor):
+    for word in ("X_Z", "_Y", "_"):
+        expected = factor * string(word.replace("_", "I"))
+        np.testing.assert_array_equal(names.operator(sign + word, 2), expected)
 
 
 def test_nesting_is_limited():

@@ -165,6 +165,7 @@ def _listed(kraus: object) -> Array:
             "kraus must be a list of matrices, or a channel of Qiskit, QuTiP or Cirq; "
             f"got {kraus!r:.60}"
         )
+    checks.check_listing("kraus", kraus, ordered=False)
     listed = {f"kraus[{n}]": x for n, x in enumerate(kraus)}
     matrices = one_site_matrices(listed) if listed else []
     if len(shapes := {matrix.shape for matrix in matrices}) != 1:

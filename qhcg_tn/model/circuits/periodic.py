@@ -112,6 +112,7 @@ def periodic(gates: Iterable[MatrixLike], q: int | None = None, stride: int = 2)
     """
     if not isinstance(gates, Iterable) or isinstance(gates, str) or getattr(gates, "ndim", 3) == 2:
         raise TypeError(f"gates must be a list of gates, got {gates!r:.60}")
+    checks.check_listing("gates", gates)
     return _checked({f"gates[{n}]": gate for n, gate in enumerate(gates)}, q, stride)
 
 

@@ -178,6 +178,7 @@ def sequence(parts: Iterable[CircuitLike | ChannelLike], period: float | None = 
     """
     if isinstance(parts, str) or not isinstance(parts, Iterable) or getattr(parts, "ndim", 3) == 2:
         raise TypeError(f"parts must be a list of circuits or gates, got {parts!r:.60}")
+    checks.check_listing("parts", parts)
     listed = list(itertools.islice(parts, _MOST_PARTS + 1))
     _check_size(listed)
     circuits = tuple(_as_part(f"parts[{n}]", x) for n, x in enumerate(listed))

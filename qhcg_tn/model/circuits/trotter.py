@@ -387,7 +387,7 @@ def _disorders_of(terms: Iterable[Term]) -> tuple[Disorder, ...]:
 
 def _listed_jumps(jumps: Any) -> list[Terms]:
     """A lone jump stands for a list of one, also if it is a matrix written as lists."""
-    listed = [jumps] if _is_one_matrix(jumps) else checks.as_list(jumps)
+    listed = [jumps] if _is_one_matrix(jumps) else checks.as_list(jumps, "jumps", ordered=False)
     try:
         return [x if isinstance(x, Terms) else term(x) for x in listed]
     except (TypeError, ValueError) as error:
@@ -404,6 +404,8 @@ def _is_one_matrix(value: object) -> bool:
 
 def _checked_jumps(jumps: object, order: object) -> tuple[tuple[Term, ...], ...]:
     listed = _listed_jumps(jumps)
+    if sum(bool(_disorders_of(jump.terms)) for jump in listed) > 1:
+        checks.check_listing("jumps", jumps)  # their order decides which gets which random values
     if listed and order == 4:
         raise ValueError(
             "order must be 1 or 2 with jumps, got 4, whose steps back in time are not channels"

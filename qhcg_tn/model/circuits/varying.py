@@ -154,6 +154,7 @@ def in_state_order(
     """
     if _is_function(layers):
         return Drive(layers, checks.whole_number("t", t, low=1))
+    checks.check_listing("layers", layers)
     circuit = layers if isinstance(layers, Circuit) else periodic(layers)  # type: ignore[arg-type]
     if not isinstance(circuit, Periodic) or circuit.length is not None:
         raise TypeError(f"layers must be gates, a function or a periodic circuit, got {layers!r}")

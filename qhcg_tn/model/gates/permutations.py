@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import itertools
 import math
 import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import resources
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,9 +18,13 @@ import scipy.sparse
 from ...support import checks
 from ...support.aliases import Array, Integers
 from ...support.rounding import ENTRY_ROUNDING
+from ..operators.dimensions import is_power
+from ..operators.matrices import optional_q
 from ..text.reading import number
 from ..text.recipes import Request, named
 from .unitaries import Gate
+
+Rule: TypeAlias = Mapping[Any, Any] | Callable[..., Sequence[int]]
 
 
 def typeset_permutation(images: str) -> str:
@@ -29,22 +36,75 @@ def _read_images(request: Request) -> dict[str, object]:
 
 
 @named("from_permutation", read=_read_images, typeset=lambda x: typeset_permutation(x.listed))
-def from_permutation(images: Integers | str) -> Array:
+def from_permutation(images: Integers | str | Rule, *, q: int | None = None) -> Array:
     """The gate that sends basis state i to images[i], where |a, b> is state q a + b.
 
-    A list of q^k `images` gives a gate on k sites, for `circuits.staggered`. The list may be text,
-    with spaces or commas between its numbers, as in the atlas.
+    Args:
+        images: A list or a dict of all q² images. The list may be text, with spaces or commas
+            between its numbers, as in the atlas. A rule is a dict or a function from (a, b) to
+            (a', b'). With q^k images, the gate is on k sites, for `circuits.staggered`.
+        q: The number of states of a site. Only a function needs it.
 
     >>> from_permutation([0, 2, 1, 3]).argmax(axis=0)
     array([0, 2, 1, 3])
+    >>> from_permutation(lambda a, b: (a, (a + b) % 2), q=2).argmax(axis=0)
+    array([0, 1, 3, 2])
     """
+    q = optional_q(q)
+    if callable(images) and not isinstance(images, Iterable):  # SymPy's Permutation is both
+        images = _tabulated(images, q)
+    if isinstance(images, Mapping):
+        images = _numbered(images, q)
     if isinstance(images, str):
         images = [number("each image", x) for x in re.split(r"\s*,\s*|\s+", images.strip())]
-    listed = checks.whole_numbers("images", checks.as_list(images), low=0)
+    listed = checks.whole_numbers("images", checks.as_list(images, "images"), low=0)
     if listed.ndim != 1 or len(listed) < 4 or sorted(listed) != list(range(len(listed))):
         raise ValueError(f"images must list each of 0 to q² - 1 once, got {listed.tolist()!r:.80}")
+    if q is not None and (len(listed) == q or not is_power(len(listed), q)):
+        raise ValueError(f"images must number {q}^k with k >= 2 for q = {q}, got {len(listed)}")
     checks.fits_in_memory("this gate", 16 * len(listed) ** 2, "choose a smaller q")
     return np.eye(len(listed))[:, listed].copy()
+
+
+def _tabulated(rule: Callable[..., object], q: int | None) -> dict[tuple[int, ...], object]:
+    signature = inspect.signature(rule)
+    positional = (x for x in signature.parameters.values() if x.kind <= x.POSITIONAL_OR_KEYWORD)
+    width = sum(x.default is x.empty for x in positional)
+    if q is None or width < 2:
+        raise TypeError(
+            "images, as a function, needs q and an argument for each site, as in "
+            f"from_permutation(lambda a, b: (b, a), q=3); got one of {signature} and q = {q}"
+        )
+    checks.fits_in_memory("this gate", 16 * q ** (2 * width), "choose a smaller q")
+    return {state: rule(*state) for state in itertools.product(range(q), repeat=width)}
+
+
+def _numbered(rule: Mapping[Any, Any], q: int | None) -> list[int]:
+    """The list of images, from a dict between the states' numbers or between their tuples."""
+    first = next(iter(rule), None)
+    states: Sequence[object] = range(len(rule))
+    if isinstance(first, tuple) and len(first) > 1:
+        q = q or max(2, round(len(rule) ** (1 / len(first))))
+        # One more than are given is enough to find one that is missing.
+        every = itertools.product(range(min(q, len(rule) + 1)), repeat=len(first))
+        states = list(itertools.islice(every, len(rule) + 1))
+    numbers = {state: n for n, state in enumerate(states)}
+    if odd := [x for x in (*states, *rule) if x not in rule or x not in numbers]:
+        raise ValueError(
+            "images must have a key for each state, such as 1 or (0, 1), even if it stays put; "
+            f"got {'the extra key' if odd[0] in rule else 'none for'} {odd[0]!r:.60}"
+        )
+    images = []
+    for state in states:
+        given = checks.as_list(rule[state], f"the image of {state}")
+        image = tuple(given) if len(given) != 1 else given[0]
+        if not all(map(np.isscalar, given)) or image not in numbers:
+            raise ValueError(
+                f"images must send each state to a different one of {states[0]} to {states[-1]}, "
+                f"got {state} -> {rule[state]!r:.60}"
+            )
+        images.append(numbers.pop(image))
+    return images
 
 
 def _read_sizes(request: Request) -> dict[str, object]:
@@ -60,7 +120,7 @@ def xxc(sizes: Integers) -> Array:
     >>> xxc([1, 2]).argmax(axis=0)
     array([0, 3, 6, 1, 4, 5, 2, 7, 8])
     """
-    listed = checks.whole_numbers("sizes", checks.as_list(sizes), low=1)
+    listed = checks.whole_numbers("sizes", checks.as_list(sizes, "sizes"), low=1)
     if listed.ndim != 1 or len(listed) < 2:
         raise ValueError(f"sizes must list two or more kinds, got {listed.tolist()!r:.80}")
     q = sum(listed.tolist())

@@ -21,7 +21,7 @@ Legs = tuple[int, ...]  # the number of states of each site, or empty if an obje
 
 
 def legs_of(value: Any) -> Legs:
-    """As an array of legs, or an object of QuTiP, Qiskit, Cirq or TeNPy, has them."""
+    """As an array of legs, or an object of QuTiP, Qiskit, Cirq, Stim or TeNPy, has them."""
     if isinstance(value, np.ndarray):
         return value.shape[: value.ndim // 2] if value.ndim > 2 else ()
     if hasattr(value, "issuper"):
@@ -32,6 +32,8 @@ def legs_of(value: Any) -> Legs:
         return _cirq_legs(value)
     if isinstance(count := getattr(value, "num_qubits", None), int):  # it is None for qutrits
         return (2,) * count
+    if hasattr(value, "to_unitary_matrix"):
+        return (2,) * len(value)
     if hasattr(value, "get_leg_labels"):
         pairs = zip(value.get_leg_labels(), value.to_ndarray().shape, strict=True)
         return tuple(size for label, size in pairs if label and "*" not in label)

@@ -12,7 +12,9 @@ import numpy as np
 from ...support.aliases import Array, MatrixLike, OperatorLike
 from ...support.checks import fits_in_memory, sites_covered, square_matrix, whole_number
 from ...support.compiled import quimb_tensor
+from ...support.foreign import as_text
 from ...support.notices import warn
+from ...support.scalars import check_listing
 from ..text.paulis import looks_like_pauli_text, pauli, pauli_terms
 from ..text.reading import NO_FILES, Files, checked_name, number, reading
 from .dimensions import as_sites, legs_of, readings, warn_if_regrouped
@@ -94,6 +96,7 @@ def product(factors: Iterable[MatrixLike], *, q: int | None = None) -> MatrixPro
     """
     if not isinstance(factors, Iterable):
         raise TypeError(f"factors must be a list of one-site operators, got {factors!r:.60}")
+    check_listing("factors", factors)
     named = {
         f"factors[{n}]": pauli(x) if isinstance(x, str) and looks_like_pauli_text(x) else x
         for n, x in enumerate(factors)
@@ -239,7 +242,7 @@ def implied_q(values: Iterable[Any]) -> int:
     for value in values:
         if is_mpo(value):
             return int(value.phys_dim(next(value.gen_sites_present())))
-        for part in re.split("[:;]", value):
+        for part in re.split("[:;]", as_text(value)):
             if looks_like_pauli_text(part) or _is_lone_letter(part.partition("*")[0].strip()):
                 q = 2
     return q
@@ -262,7 +265,7 @@ def is_mpo(value: object) -> bool:
 
 def has_sites(value: object) -> bool:
     """Unlike a matrix, a name or an MPO says how many sites it covers."""
-    return isinstance(value, str) or is_mpo(value)
+    return isinstance(as_text(value), str) or is_mpo(value)
 
 
 def _span(mpo: Any) -> int:
@@ -272,7 +275,7 @@ def _span(mpo: Any) -> int:
 
 def from_name(name: str, value: Any, q: int) -> Any:
     """What argument `name` stands for if it is text, and else the value as it is."""
-    if not isinstance(value, str):
+    if not isinstance(value := as_text(value), str):
         return value
     with reading(name, value):
         return named_operator(value, q)

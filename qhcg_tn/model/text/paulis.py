@@ -21,9 +21,9 @@ LETTERS = {
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _FACTOR = re.compile(rf"(?P<top>{_NUMBER})(?:\s*/\s*(?P<bottom>{_NUMBER})|(?P<unit>j))?\s*")
 _SIGNS = re.compile(r"(?:[-+]\s*){1,2}")  # f"XX + {delta} ZZ" writes two
-_WORD = re.compile(r"([IXYZ]+)\s*")
+_WORD = re.compile(r"(i?)([IXYZ_]+)\s*")
 _TIMES, _OPEN, _CLOSE = (re.compile(rf"\{mark}\s*") for mark in "*()")
-_ALPHABET = re.compile(r"[-+−*/.()\d\sejEIXYZ]*")
+_ALPHABET = re.compile(r"[-+−*/.()\d\seijEIXYZ_]*")
 _EXPECTED = "Pauli text must be like 'X', 'XX + YY + 0.5 ZZ' or '(1+2j) (XY - YX)'"
 _DEEPEST = 20  # brackets
 
@@ -35,7 +35,8 @@ def pauli(axis: str) -> Array:
 
     The letters are I, X, Y and Z, and the first of each string is on the first site. A coefficient
     is written as 2, 0.5, 1/2, 1e-3, 0.5j or (0.5+0.3j). It may have its own sign, as in
-    "XX + -0.5 ZZ", and may stand before a sum in brackets, as in "0.5 (XX + YY)".
+    "XX + -0.5 ZZ", and may stand before a sum in brackets, as in "0.5 (XX + YY)". Stim's text,
+    such as "-iX_Z", is read too: _ is I, and an i before a string is the imaginary unit.
 
     >>> pauli("0.5 X + 0.5j Y")
     array([[0., 1.],
@@ -120,7 +121,7 @@ class _Reader:
         needs_more = True
         while True:
             if word := self.take(_WORD):
-                return [(factor, word[1])]
+                return [(factor * 1j if word[1] else factor, word[2].replace("_", "I"))]
             if self.take(_OPEN):
                 inner = self.sum(depth + 1)
                 if not self.take(_CLOSE):

@@ -69,7 +69,8 @@ class Renyi(Observable):
 
     @classmethod
     def asked(cls, value: Reals, scope: Scope) -> Self | None:
-        indices = {checks.renyi_index(alpha, "renyi") for alpha in checks.as_list(value)}
+        listed = checks.as_list(value, "renyi", ordered=False)
+        indices = {checks.renyi_index(alpha, "renyi") for alpha in listed}
         return cls(sorted(indices)) if indices else None
 
     @property
@@ -108,7 +109,8 @@ class Spectra(Observable):
 
     @classmethod
     def asked(cls, value: Integers, scope: Scope) -> Self | None:
-        cuts = {check_cut(cut, scope.cone, "a cut in spectra") for cut in checks.as_list(value)}
+        listed = checks.as_list(value, "spectra", ordered=False)
+        cuts = {check_cut(cut, scope.cone, "a cut in spectra") for cut in listed}
         return cls(sorted(cuts)) if cuts else None
 
     @property
