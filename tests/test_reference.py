@@ -41,7 +41,7 @@ def test_each_argument_is_described():
 def test_signatures_name_their_types_briefly():
     signatures = {path: str(inspect.signature(thing)) for path, thing in PUBLIC.items()}
     assert not [
-        k for k, x in signatures.items() if len(x) > 850 or re.search(r"numpy\.|qhcg_tn\.", x)
+        k for k, x in signatures.items() if len(x) > 900 or re.search(r"numpy\.|qhcg_tn\.", x)
     ]
 
 

@@ -95,6 +95,7 @@ def test_every_field_is_tried_here_or_changes_no_result():
     assert {*CHANGES, "record", *running} == {field.name for field in dataclasses.fields(Settings)}
     assert set(RECORDS) == {field.name for field in dataclasses.fields(qh.Record)}
     how = {"threads": 1, "memory_limit": "1GiB", "checkpoint_every": 1, "progress": False}
+    how["on_interrupt"] = "raise"
     assert {*how, "checkpoint"} == running
     assert fingerprint(problem(**how, seed=4)) == fingerprint(problem(operator=Z.tolist()))
 
