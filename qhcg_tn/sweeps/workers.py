@@ -24,6 +24,7 @@ import cloudpickle
 from ..support import machine
 from ..support.notices import IncompleteWarning, TruncationWarning
 from ..support.threads import SERIAL_ENVIRONMENT
+from . import own_code
 
 Key = TypeVar("Key")
 Task: TypeAlias = Callable[[int, float], object]  # given its share of the cores and of the memory
@@ -154,7 +155,7 @@ def dismiss(workers: list[Worker]) -> None:
 def pack(task: Task) -> bytes | Exception:
     """Tasks travel as bytes, so that one that cannot be unpacked is not taken for a crash."""
     try:
-        return cloudpickle.dumps(task)
+        return own_code.Packer().packed(task)
     except Exception as error:
         return TypeError(f"it cannot be sent to a worker, because pickling failed: {error!r}")
 
@@ -163,6 +164,7 @@ def serve(incoming: IO[bytes], replies: IO[bytes]) -> None:
     """The life of a worker. Its parent reports for it, and stops it on Ctrl-C."""
     for category in (TruncationWarning, IncompleteWarning):
         warnings.simplefilter("ignore", category)
+    sys.meta_path.insert(0, own_code.ImportGuard())
     requests: queue.SimpleQueue[_Request] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     try:
@@ -189,13 +191,12 @@ def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[_Request]) -> None:
 def _answer(packed: bytes, threads: int, memory: float) -> bytes:
     try:
         try:
-            task = pickle.loads(packed)
+            task = own_code.unpacked(packed)
         except Exception as error:
-            raise ImportError(
-                f"a worker could not unpickle its gate or state ({error!r}); "
-                "the module that defines it must be importable there"
-            ) from None
+            raise ImportError(f"a worker could not unpickle it: {error!r}") from None
         return cloudpickle.dumps(task(threads, memory))
+    except own_code.NotCopiedError as refusal:
+        return _packed_error(RuntimeError(*refusal.args))
     except Exception as error:
         return _packed_error(error)
 
@@ -203,8 +204,8 @@ def _answer(packed: bytes, threads: int, memory: float) -> bytes:
 def _packed_error(error: Exception) -> bytes:
     """Unpickling calls an exception's constructor with its text, which not every one takes."""
     vars(error).pop("run", None)  # it may be gigabytes
-    with suppress(Exception):
-        packed = cloudpickle.dumps(error)
+    with suppress(Exception, own_code.NotCopiedError):
+        packed = pickle.dumps(error)  # a copy of a user's class would overwrite the parent's
         if str(pickle.loads(packed)) == str(error):
             return packed
     stand_in = type(type(error).__name__, (Exception,), {})

@@ -15,7 +15,7 @@ from qhcg_tn.inputs.settings import Settings
 from qhcg_tn.runs.checking import checked_problem
 from qhcg_tn.runs.run import begin, to_bytes
 from qhcg_tn.sweeps.keys import fingerprint
-from qhcg_tn.sweeps.own_functions import signature
+from qhcg_tn.sweeps.own_code import signature
 from qhcg_tn.sweeps.store import Store
 
 
@@ -63,8 +63,8 @@ def test_a_function_that_reads_a_file_has_no_signature(tmp_path):
         assert find(tmp_path, problem(reads)).finished is None
 
 
-def module_with(source):
-    module = types.ModuleType("a_users_module")
+def module_with(source, name="a_users_module"):
+    module = types.ModuleType(name)
     exec(source, vars(module))
     return module
 
@@ -99,6 +99,7 @@ def bound_method(n):
         lambda n: functools.partial(qh.Operator.osee, cut=n),
         lambda n: functools.cache(bump(n)),
         lambda n: bump(np.arange(5000) == 2500 + n),
+        lambda n: bump({"a", n}),
         lambda n: bump([np.sin, np.cos][n]),
         lambda n: bump([np.sum, np.mean][n]),
         lambda n: module_with(f"N = {n}\ndef f(op): return [N for _ in op]").f,
@@ -125,7 +126,8 @@ def test_an_annotated_class_is_signed_by_its_values(heading):
 
 def test_the_signature_is_the_same_in_another_process_and_after_a_comment():
     source = "import numpy as np\nK = {'a', 'b', 'c'}\nf = lambda op: np.sum(op in {'x', 'y'}, K)"
-    program = f"# a comment\n{source}\nfrom {signature.__module__} import *\nprint(signature(f))"
+    source += "\nclass C:\n def m(self): return f\ng = C().m"
+    program = f"# a comment\n{source}\nfrom {signature.__module__} import *\nprint(signature(g))"
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", program], text=True, env=environment)
-    assert printed.strip() == signature(module_with(source).f)
+    assert printed.strip() == signature(module_with(source, "__main__").g)
