@@ -61,6 +61,10 @@ def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
     return run
 
 
+def gate_sum_of(run: Run) -> float | None:
+    return run._last.gate_sum
+
+
 def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
     if run._attempts.has_earlier_verdict:  # which a file of today's format must not pass on

@@ -1,20 +1,26 @@
 """One case of a sweep, as a worker runs it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..model.circuits.stored import GateSums
 from ..runs.files import storage
 from ..runs.files.checkpoints import Backup
 from ..runs.problem import Problem
-from ..runs.run import begin, opened, to_bytes
+from ..runs.run import begin, gate_sum_of, opened, to_bytes
 from .stacking import LightDataset
 
 
-@dataclass(frozen=True)
+@dataclass
 class Case:
     problem: Problem
     checkpoint: Path | None = None  # in the store, if there is one
     head_start: bytes | None = None  # the file of a run to go on from
+    gate_sums: GateSums | None = field(init=False, default=None)  # of a user's code, in the parent
+
+    def __post_init__(self) -> None:
+        if (problem := self.problem).circuit.is_opaque:
+            self.gate_sums = GateSums(problem.circuit, problem.initial.sites, problem.t)
 
     def __call__(self, threads: int, fair_memory: float) -> tuple[LightDataset, bytes | None]:
         """The dataset, and for a store the run's file."""
@@ -31,5 +37,11 @@ class Case:
             on_interrupt="raise",  # which ends the whole sweep
         )
         run.extend(**own.running())
+        gate_sum = gate_sum_of(run)
+        if self.gate_sums and gate_sum is not None and not self.gate_sums.agree(run.t, gate_sum):
+            raise ValueError(
+                "your function gave a worker other gates than it gives here; it may draw them "
+                "without a seed, keep old ones in a cache, or use a package that you have changed"
+            )
         content = None if self.checkpoint is None else bytes(to_bytes(run))
         return LightDataset.of(run.data, problem.circuit), content

@@ -77,6 +77,14 @@ def test_a_sweep_has_the_variables_and_families_that_evolve_has(mine, tmp_path):
     np.testing.assert_allclose(data.osee, qh.evolve(mine.gate, "Z", 4).data.osee, atol=1e-12)
 
 
+def test_a_case_fails_if_its_worker_gets_other_gates(mine):
+    mine.cached()  # it remembers 1.7, and the worker's copy does not
+    mine.D = 0.0
+    with pytest.warns(qh.IncompleteWarning, match="gave a worker other gates"):
+        data = qh.sweep(2, circuit=lambda *_: qh.gates.xxz(0.25, mine.cached()), operator="Z")
+    assert data.status == "failed"
+
+
 def test_a_worker_runs_what_is_in_memory_or_refuses(mine, in_worker):
     lab, loose = __import__("lab"), __import__("loose.model")
 
