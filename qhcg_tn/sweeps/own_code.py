@@ -7,6 +7,7 @@ of the user's. So the copy is all that it can run, and the copy's hash tells one
 
 import functools
 import hashlib
+import importlib.util
 import io
 import operator
 import pickle
@@ -25,6 +26,7 @@ from ..mpo.svd.driver import METHOD, register_driver
 
 _OF_THE_IMPORT = ("__builtins__", "__cached__", "__spec__", "__loader__", "__warningregistry__")
 _CACHED = type(functools.cache(len))  # pickle would give only the name of such a function
+_HIDING = {"open", "eval", "exec", "globals", "__import__", "import_module"}  # read the unnamed
 # These differ between processes that hold the same code.
 _UNSIGNED = {"__slotnames__", "__firstlineno__", "_cloudpickle_submodules", "__annotations_cache__"}
 
@@ -141,15 +143,34 @@ class _Signer(Packer):
 
     def reducer_override(self, x: Any) -> Any:
         if type(x) is CodeType:
-            if hiding := {"open", "eval", "exec"}.intersection(x.co_names):  # they read the unnamed
+            if hiding := _HIDING.intersection(x.co_names):
                 raise TypeError(f"{x.co_name} calls {min(hiding)}")
             arguments = x.co_argcount, x.co_kwonlyargcount, x.co_varnames, x.co_flags
             return CodeType, (x.co_code, x.co_exceptiontable, x.co_consts, x.co_names, arguments)
         recipe = super().reducer_override(x)
+        if isinstance(x, FunctionType) and recipe is not NotImplemented:
+            _refuse_imports(
+                x.__code__, recipe[2][1]["__globals__"], x.__globals__.get("__package__")
+            )
         if isinstance(x, type) and recipe is not NotImplemented and len(recipe) > 2:
             # The last but one argument of a copied class is a random name.
             return recipe[0], recipe[1][:-2], *recipe[2:]
         return recipe
+
+
+def _refuse_imports(code: CodeType, copied: dict[str, Any], package: str | None) -> None:
+    """With workers=0 no guard stops an import, so any name of a user's module counts as one."""
+    tops = {x.partition(".")[0] for x in code.co_names}
+    for name in {*tops, *(f"{package}.{x}".strip(".") for x in tops if package)} - {""}:
+        spec = importlib.util.find_spec(name)
+        is_own = (
+            spec and spec.origin not in ("built-in", "frozen") and _is_own(name, spec.origin or "")
+        )
+        if is_own and (name not in sys.modules or copied.get(name) is not sys.modules[name]):
+            raise TypeError(f"{code.co_name} may import {name} as it runs")
+    for inner in code.co_consts:
+        if type(inner) is CodeType:
+            _refuse_imports(inner, copied, package)
 
 
 def signature(thing: object) -> str:

@@ -94,12 +94,9 @@ def test_a_worker_runs_what_is_in_memory_or_refuses(mine, in_worker):
 
     readers = [mine.read, mine.cached, assigns, lab.model.read, lambda: loose.model.D]
     readers += [lambda: mine.Model().delta, lambda: lab.model.read()]
-    signatures = set()
     for value in (0.5, 2.5):
         mine.D = lab.D = loose.model.D = value
         assert [in_worker(x) for x in readers] == [value] * len(readers)
-        signatures |= set(map(signature, readers))
-    assert len(signatures) == 2 * len(readers)
     assert in_worker(lambda: mine.Chain(q=2).kind_in_files) == "my chain"
     assert in_worker(lambda: mine.twice(4)) == 8
 
@@ -113,6 +110,16 @@ def test_a_worker_runs_what_is_in_memory_or_refuses(mine, in_worker):
     assert repr(in_worker(fails)) == "Trouble('no gate')"
     mine.D = 3.5
     assert mine.Trouble().delta() == 3.5  # the answer has left the parent's class alone
+
+
+def test_a_signature_follows_a_module_or_is_refused(mine):
+    before = signature([mine.read, mine.cached])
+    mine.D = 0.0
+    assert signature([mine.read, mine.cached]) != before
+    mine.mine = mine  # a global of that name is not what the function imports
+    for function in (mine.imports, mine.looks_up, __import__("lab").model.imports):
+        with pytest.raises(TypeError, match=r"may import|calls globals"):
+            signature(function)
 
 
 def test_a_worker_knows_the_driver(in_worker):
