@@ -36,6 +36,9 @@ docs: .venv/installed-docs
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/equal_error.py --figure docs/images/equal_error.png
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/correlations.py
+	$(BIN)/python benchmarks/profiles.py
+	$(BIN)/python benchmarks/startup.py
 	$(BIN)/python benchmarks/routes.py
 	$(BIN)/python benchmarks/circuits.py
 	$(BIN)/python benchmarks/noise.py

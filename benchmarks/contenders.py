@@ -59,6 +59,7 @@ def _cases():
         "complex": Case(hardcore, generic, 60, peers=()),
         "Rule54": Case("rule54", z, 36, peers=()),
         "quimb_E12": Case(hardcore, units[1, 2], 36, peers=in_quimb),
+        "quimb_E12_100": Case(hardcore, units[1, 2], 100, peers=in_quimb[:1]),
         "quimb_Haar": Case(haar, z, 10, 128, peers=in_quimb),
         "Ising": Case(ising, z, 34, dt=0.1, peers=(), **pauli),
         "XXZ": Case(xxz, z, 40, dt=0.05, peers=(), **spin),

@@ -20,6 +20,18 @@ def sweep(count):
     return seconds, sent[0] - start, before
 
 
+def in_this_process():
+    """Three small cases: the time of `sweep` with and without workers, over that of a loop."""
+
+    def loop():
+        return [qh.evolve("hardcore", "1,2", 10, q=q).data for q in (3, 4, 5)]
+
+    jobs = [loop, *(lambda n=n: qh.sweep(10, q=[3, 4, 5], workers=n) for n in (0, None))]
+    plain, here, apart = (min(timed(job)[0] for _ in range(5)) for job in jobs)
+    print(f"A loop takes {plain:.2f} s, workers=0 {here / plain:.1f} times that,", end=" ")
+    print(f"and worker processes {apart / plain:.0f} times", flush=True)
+
+
 def limited(folder):
     import quimb.tensor  # noqa: F401  (so that its import is not counted as the run's memory)
 
@@ -40,6 +52,7 @@ def limited(folder):
 
 
 if __name__ == "__main__":
+    in_this_process()
     for count in (1000, 10_000):
         (seconds, first, before), peak = isolated(sweep, count)
         print(

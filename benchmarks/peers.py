@@ -17,7 +17,8 @@ from contenders import CASES
 from measure import isolated, resident, timed
 from threadpoolctl import threadpool_limits
 
-NAMES = ["E12", "E11", "E10", "E12_long", "complex", "Rule54", "quimb_E12", "quimb_Haar"]
+NAMES = ["E12", "E11", "E10", "E12_long", "complex", "Rule54"]
+NAMES += ["quimb_E12", "quimb_E12_100", "quimb_Haar"]
 PATIENCE = 5  # seconds of repeats, of which the fastest counts
 
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..model.circuits.circuit import Circuit, Layer, edge_width
+from ..model.circuits.circuit import Circuit, Everywhere, Layer, edge_width
 from ..model.circuits.stored import checksum
 from ..model.gates.ensemble import Ensemble, background, check_stationary
 from ..model.gates.maps import Acting, Engine
@@ -196,6 +196,8 @@ class Stepper(Engine, abc.ABC):
 
     def _maps(self, layer: Layer, windows: range, step: int) -> dict[int, Acting]:
         """By first site. A gate that stands in many places is prepared once."""
+        if isinstance(layer.gate, Everywhere) and not self.circuit.can_surprise:
+            return dict.fromkeys(windows, self.acting(layer.gate.gate))
         gates = {site: layer.gate(site) for site in windows}
         prepared: dict[int, Acting] = {}
         for site, gate in gates.items():
@@ -236,7 +238,7 @@ class Stepper(Engine, abc.ABC):
 
 def _spectral_change(before: Chain, after: Chain) -> float:
     """The squared distance between their Schmidt values. It is infinite if their numbers differ."""
-    old, new = before.padded(after.sites).schmidt, after.schmidt
+    old, new = before.padded_schmidt(after.sites), after.schmidt
     if list(map(len, old)) != list(map(len, new)):
         return math.inf
     return float(np.sum((np.concatenate(new) - np.concatenate(old)) ** 2))

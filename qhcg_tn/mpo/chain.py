@@ -135,8 +135,12 @@ class Chain:
         before, after = self.sites.start - sites.start, sites.stop - self.sites.stop
         blank = (Tensor.from_dense(self.identity.reshape(1, -1, 1)),)
         tensors = Tensors.joined(blank * before, self.tensors, blank * after)
-        schmidt = self.schmidt[:1] * before + self.schmidt + self.schmidt[-1:] * after
+        schmidt = self.padded_schmidt(sites)
         return replace(self, tensors=tensors, schmidt=schmidt, first_site=sites.start)
+
+    def padded_schmidt(self, sites: range) -> tuple[Array, ...]:
+        before, after = self.sites.start - sites.start, sites.stop - self.sites.stop
+        return self.schmidt[:1] * before + self.schmidt + self.schmidt[-1:] * after
 
     def trimmed(self, core: range, cutoff: float) -> tuple["Chain", float]:
         """Drop end sites outside `core` that hold the identity but for a weight up to `cutoff`.

@@ -44,7 +44,7 @@ def dataset(
         "site": sites_reached(rows, profiles, sites),
     }
     variables = {k: v for x in observables for k, v in x.lay_out(rows, axes, outside).items()}
-    data, scope = xr.Dataset(variables), Scope(circuit.q, sites, circuit.sites, circuit)
+    data, scope = _joined(variables), Scope(circuit.q, sites, circuit.sites, circuit)
     if circuit.sites is not None:
         left, right = problem.picture.ends_met(data, last, circuit, centre)
         last = replace(last, left_end_from=left, right_end_from=right)
@@ -69,6 +69,15 @@ def dataset(
         if circuit.dt is not None and steps in data.dims:
             data.coords[time] = steps, circuit.clock.time(data[steps].values)
     return data
+
+
+def _joined(variables: dict[str, xr.DataArray]) -> xr.Dataset:
+    """Aligning takes xarray as long as twenty layers of the gas, and is seldom needed."""
+    axes = [(dim, index) for x in variables.values() for dim, index in x.indexes.items()]
+    coords = dict(axes)
+    if not all(index.equals(coords[dim]) for dim, index in axes):
+        return xr.Dataset(variables)
+    return xr.Dataset({name: x.variable for name, x in variables.items()}, coords)
 
 
 def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:

@@ -1,7 +1,8 @@
 """How loops are compiled: each when first needed, and free of the interpreter's lock.
 
-numba's own cache misses a change in a callee's file, fails on a disk that it cannot write, and
-keeps an index that two processes can mix up. So its files are replaced by the ones below.
+numba's public cache misses a change in a callee's file, fails on a disk that it cannot write, and
+keeps an index that two processes can mix up. So its files are replaced by the ones below. That
+needs private parts of numba. If those have changed, every process compiles the loops afresh.
 """
 
 import functools
@@ -12,82 +13,79 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.compiler import Compiler
-from numba.core.serialize import dumps
 
 from .files import write_atomically
 from .fingerprints import digest, fingerprint
 
+try:
+    from numba.core.caching import FunctionCache
+    from numba.core.cpu import CPUTargetOptions
+    from numba.core.serialize import dumps
+except ImportError:
+    FunctionCache = CPUTargetOptions = object  # type: ignore[assignment, misc]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-_njit: Any = numba.njit  # its annotations leave out several of these options
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_LEAF: dict[str, Any] = _INNER | {"_nrt": False}
 _CACHED = "Later runs reuse them, and compile only the loops that are new to them."
-_UNCACHED = "Every process will, until NUMBA_CACHE_DIR names a folder that it can write to."
+_UNWRITABLE = "Every process will, until NUMBA_CACHE_DIR names a folder that it can write to."
+_UNKNOWN = "Every process will, since it does not know the cache of this version of numba."
+_outlooks: dict[object, str] = {}  # for each `compiled` function, what its compilation announces
 
 
-class _LeftToCaller(Compiler):
-    """Spares a function the optimiser, which would go over it again in each of its callers."""
-
-    def compile_extra(self, func: Any) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(func.__name__)
-        library.enable_object_caching()
-        library._optimize_final_module = lambda: None
-        return super().compile_extra(func)
+def _njit(function: Function, *savings: str, **options: Any) -> Any:
+    """The `savings` are private options that only save time, so unknown ones are left out."""
+    known = (x for x in ("no_cfunc_wrapper", *savings) if hasattr(CPUTargetOptions, x))
+    options |= {name: name != "_nrt" for name in known}
+    return numba.njit(function, nogil=True, error_model="numpy", **options)
 
 
 def compiled(function: Function) -> Function:
     """For a function that Python calls."""
-    dispatcher = _njit(**_OPTIONS)(function)
+    dispatcher = _njit(function)
     try:
-        dispatcher._cache = _Cache(dispatcher)
-    except (RuntimeError, OSError):  # there is no folder to write to
-        dispatcher._cache = _NoCache()
+        dispatcher._cache, _outlooks[dispatcher] = _Cache(dispatcher), _CACHED
+    except Exception as error:  # numba raises these two if there is no folder to write to
+        _outlooks[dispatcher] = (
+            _UNWRITABLE if isinstance(error, RuntimeError | OSError) else _UNKNOWN
+        )
     return dispatcher
 
 
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls, which then compiles faster."""
-    return _njit(pipeline_class=_LeftToCaller, **_INNER)(function)
+    return _njit(function, "no_cpython_wrapper")
 
 
 def leaf(function: Function) -> Function:
     """For a hot one that makes and returns no array, so that calls need not count references."""
-    return _njit(**_LEAF)(function)
+    return _njit(function, "no_cpython_wrapper", "_nrt")
 
 
 def summing(function: Function) -> Function:
     """As `leaf`, and a sum may be reordered, which lets it be vectorised."""
-    return _njit(fastmath={"reassoc"}, **_LEAF)(function)
+    return _njit(function, "no_cpython_wrapper", "_nrt", fastmath={"reassoc"})
 
 
 class _Cache(FunctionCache):
     def __init__(self, dispatcher: Any) -> None:
         super().__init__(dispatcher.py_func)
+        if not (hasattr(self, "_cache_file") and hasattr(dispatcher, "_cache")):
+            raise AttributeError("numba would use its own index of files")
         self._cache_file = _Files(Path(self.cache_path), dispatcher)
 
     def load_overload(self, *arguments: Any) -> Any:
         with suppress(Exception):  # whatever is wrong with a file, compiling puts it right
-            if (found := super().load_overload(*arguments)) is not None:
-                return found
-        _announce("qhcg_tn")
+            return super().load_overload(*arguments)
         return None
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError):
+        with suppress(Exception):
             super().save_overload(*arguments)
-
-
-class _NoCache(NullCache):
-    def load_overload(self, *_: Any) -> None:
-        _announce("qhcg_tn", _UNCACHED)
 
 
 class _Files:
@@ -122,7 +120,7 @@ class _Files:
 
 
 @functools.cache
-def _announce(library: str, outlook: str = _CACHED) -> None:
+def _announce(library: str, outlook: str) -> None:
     if sys.stderr is not None:
         with suppress(OSError, ValueError):
             message = (
@@ -134,7 +132,7 @@ def _announce(library: str, outlook: str = _CACHED) -> None:
 @functools.cache
 def quimb_tensor() -> Any:
     """`quimb.tensor`, which is slow to import, and on a new machine compiles loops of its own."""
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _Announcer(of_quimb=True)):
         try:
             return importlib.import_module("quimb.tensor")
         except (RuntimeError, OSError):  # numba cannot write quimb's cache
@@ -144,9 +142,20 @@ def quimb_tensor() -> Any:
             return importlib.import_module("quimb.tensor")
 
 
+@dataclass
 class _Announcer(event.Listener):
-    def on_start(self, _: Any) -> None:
-        _announce("quimb")
+    """numba tells it of each function that was not found in a cache."""
+
+    of_quimb: bool = False
+
+    def on_start(self, compiling: Any) -> None:
+        if self.of_quimb:
+            _announce("quimb", _CACHED)
+        elif outlook := _outlooks.get(compiling.data["dispatcher"]):
+            _announce("qhcg_tn", outlook)
 
     def on_end(self, _: Any) -> None:
         return None
+
+
+event.register("numba:compile", _Announcer())

@@ -1,6 +1,7 @@
 """One case of a sweep, as a worker runs it."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from ..model.circuits.stored import GateSums
@@ -37,11 +38,13 @@ class Case:
             on_interrupt="raise",  # which ends the whole sweep
         )
         run.extend(**own.running())
-        gate_sum = gate_sum_of(run)
-        if self.gate_sums and gate_sum is not None and not self.gate_sums.agree(run.t, gate_sum):
-            raise ValueError(
-                "your function gave a worker other gates than it gives here; it may draw them "
-                "without a seed, keep old ones in a cache, or use a package that you have changed"
-            )
+        if self.gate_sums and (gate_sum := gate_sum_of(run)) is not None:
+            own_sums = partial(GateSums, problem.circuit, problem.initial.sites, run.t)
+            # A function that draws fresh random gates agrees with no one, not even with itself.
+            if not self.gate_sums.agree(run.t, gate_sum) and own_sums().agree(run.t, gate_sum):
+                raise ValueError(
+                    "your function gave a worker other gates than it gives here; it may keep old "
+                    "ones in a cache, or use a package that you have changed"
+                )
         content = None if self.checkpoint is None else bytes(to_bytes(run))
         return LightDataset.of(run.data, problem.circuit), content

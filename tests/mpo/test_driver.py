@@ -106,15 +106,11 @@ def test_equal_values_stay_together_unless_they_alone_exceed_max_bond(most, kept
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-@pytest.mark.parametrize("route", ["single", "double", "columns", "sketch"])
+@pytest.mark.parametrize("route", ["single", "double", "columns"])
 def test_the_shortcuts_report_their_true_loss_and_lose_little_more(route, dtype):
-    if route == "sketch":
-        matrix = with_values(values := 0.7 ** np.arange(90), (300, 320), dtype)
-        found = routes._by_sketch(matrix, 1e-14, 300, routes.Hints(1e-12, likely_rank=45))
-    else:
-        matrix = with_values(values := 1 / np.arange(1, 301), (300, 320), dtype)
-        products = 3 if route == "columns" else 4
-        found = routes.by_iteration(matrix, np.arange(83), 1e-14, 60, products, route == "single")
+    matrix = with_values(values := 1 / np.arange(1, 301), (300, 320), dtype)
+    products = 3 if route == "columns" else 4
+    found = routes.by_iteration(matrix, np.arange(83), 1e-14, 60, products, route == "single")
     found = found.whole()
     missed = np.linalg.norm(matrix - found.left @ found.right) ** 2
     assert missed <= found.lost <= 1.05 * np.sum(values[len(found.values) :] ** 2) + 5e-14
@@ -124,8 +120,3 @@ def test_the_shortcuts_report_their_true_loss_and_lose_little_more(route, dtype)
     np.testing.assert_allclose(
         found.left.conj().T @ found.left, np.diag(found.values**2), atol=1e-13
     )
-
-
-def test_a_sketch_that_is_too_small_is_noticed():
-    matrix, hints = with_values(np.ones(100), (300, 300)), routes.Hints(1e-12, likely_rank=10)
-    assert len(routes.by_cheapest_route(matrix, 1e-14, 300, hints).weights) == 100

@@ -65,34 +65,25 @@ def by_gram_beside_a_cutoff(matrix):
     return routes.by_cheapest_route(matrix, 1e-14, 200, routes.Hints(0.5, low_rank=False))
 
 
-def by_sketch(matrix):
-    return routes._by_sketch(matrix, 1e-14, 200, routes.Hints(1e-3, likely_rank=10))
-
-
 def by_iteration(matrix):
     return routes.by_iteration(matrix, np.arange(10), 1e-14, 10, 4, False)
 
 
-@pytest.mark.parametrize("route", [by_sketch, by_iteration])
-def test_what_lies_outside_a_subspace_is_counted(route):
+def test_what_lies_outside_a_subspace_is_counted():
     matrix = with_values(np.r_[np.ones(10), np.full(190, 1e-4)], 200)
-    found = route(matrix).whole()
+    found = by_iteration(matrix).whole()
     missed = np.linalg.norm(matrix - found.left @ found.right) ** 2
     assert missed > 1e-6
     assert found.lost == pytest.approx(missed, rel=1e-6)
 
 
-@pytest.mark.parametrize("route", [by_gram, by_gram_beside_a_cutoff, by_sketch, by_iteration])
+@pytest.mark.parametrize("route", [by_gram, by_gram_beside_a_cutoff, by_iteration])
 def test_a_loss_below_the_rounding_of_the_norm_is_counted(route):
     for seed in range(12):  # a difference of norms rounds either way
         matrix = with_values(np.r_[np.ones(10), np.full(90, 8e-9)], 100, seed)
         found = route(matrix).whole()
         missed = np.linalg.norm(matrix - found.left @ found.right) ** 2
         assert 5e-15 < missed <= found.lost * (1 + 1e-6) < 1e-13
-
-
-def test_a_sketch_that_misses_too_much_is_refused():
-    assert by_sketch(with_values(np.r_[np.ones(10), np.full(190, 0.1)], 200)) is None
 
 
 @pytest.mark.parametrize("gentle", [False, True], ids=["directly", "by iteration"])

@@ -69,3 +69,24 @@ def test_a_cache_that_cannot_be_written_costs_only_time(kernels):
     out, notice = launch(kernels, HOME=blocked, XDG_CACHE_HOME=blocked).communicate(timeout=100)
     assert out.strip() == "2"
     assert "Every process will" in notice
+
+
+CHANGES = {
+    "a module has gone": "del numba.core.serialize.dumps",
+    "its files have another name": (
+        "cache = numba.core.caching.Cache; first = cache.__init__; "
+        "cache.__init__ = lambda self, f: (first(self, f), delattr(self, '_cache_file'))[0]"
+    ),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_other_private_parts_of_numba_cost_only_time(kernels, change):
+    before = f"import numba.core.caching, numba.core.registry; {CHANGES[change]}"
+    # numba itself still needs them, once ours has looked.
+    before = f"import numba.core.serialize as s; d = s.dumps; {before}"
+    before += "; import qhcg_tn.support.compiled; s.dumps = d"
+    out, notice = launch(kernels, before=before).communicate(timeout=100)
+    assert out.strip() == "2", notice
+    assert "this version of numba" in notice
+    assert not list(kernels.glob("__pycache__/*.nb?"))

@@ -1,6 +1,7 @@
 """A worker runs the code that its parent holds, or refuses."""
 
 import importlib
+import itertools
 import sys
 
 import numpy as np
@@ -83,6 +84,9 @@ def test_a_case_fails_if_its_worker_gets_other_gates(mine):
     with pytest.warns(qh.IncompleteWarning, match="gave a worker other gates"):
         data = qh.sweep(2, circuit=lambda *_: qh.gates.xxz(0.25, mine.cached()), operator="Z")
     assert data.status == "failed"
+    seeds = itertools.count()
+    drawn = qh.sweep(2, circuit=lambda *_: qh.gates.haar(2, next(seeds)), operator="Z", workers=0)
+    assert drawn.status == "finished"
 
 
 def test_a_worker_runs_what_is_in_memory_or_refuses(mine, in_worker):

@@ -18,7 +18,7 @@ def entropies(weights: Array, starts: Array, alpha: float) -> Array:
 
     # Measured from the largest weight, so that an entropy far below 1e-16 keeps its digits and a
     # large alpha does not underflow.
-    lengths = np.diff(starts, append=len(weights))
+    lengths = np.append(starts[1:], len(weights)) - starts
     ratios = weights / np.repeat(weights[starts], lengths)
     ratios[starts] = 0
     logs, rest = np.log(np.where(ratios > 0, ratios, 1.0)), per_spectrum(ratios)

@@ -4,7 +4,7 @@ Block k's factors are stored from start[k, DATA] of two buffers, as rows x rank 
 and its singular values from start[k, ROW] of a third, in which unused places are zero.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,47 +43,69 @@ class Factors(NamedTuple):
     ranks: Array  # of each block, or -1 for one that is left to LAPACK
 
 
+class Progress(NamedTuple):
+    """What `decompose` has finished so far. Its flat arrays may have room to spare."""
+
+    pairs: Packed  # the new tensors
+    singular: Array  # their singular values, end to end
+    tensors_done: int
+    weights_done: int  # the left bonds of the finished pairs have this many Schmidt values in all
+    singular_done: int
+    dropped: float  # the weight
+    limited: bool  # whether the bond limit has dropped more than the cutoff would
+
+
 @compiled
 def decompose(
-    pairs: Packed, weights: Array, action: tuple, d_left: int, request: Request
-) -> tuple[Packed, Array, float, bool, Any]:
-    """Split action (left right) for one pair of tensors after another, while all blocks are tiny.
+    pairs: Packed,
+    weights: Array,
+    action: tuple,
+    d_left: int,
+    request: Request,
+    progress: tuple,
+    resumed: tuple,
+) -> tuple[tuple, tuple, tuple]:
+    """The TEBD update of one pair of tensors after another, for as long as all blocks are tiny.
 
     All is done in one call, because crossing from the interpreter costs as much as the work, and
-    another thread can run meanwhile. The `Action` comes as a plain tuple.
+    another thread can run meanwhile. Named tuples come and go as plain ones, which cross faster.
+
+    It stops at a pair that has larger blocks. The caller may factor those, and hand back (layout,
+    factors, weight lost) as `resumed`. To begin with, that has no blocks.
 
     Returns:
-        The new pairs, in flat arrays that may have room to spare; their singular values end to
-        end, likewise; the weight dropped; and whether `limit` bound. Last come the blocks of the
-        pair that it stopped at, with their factors so far, or None. Their `data` is too short if
-        it would have passed the memory allowed.
+        The `Progress`, and the `Blocks` and `Factors` of the pair at which it stopped. Their `data`
+        is too short if it would have passed the memory allowed.
     """
     table, (most_bytes, tiny, cutoff, limit) = pairs[3], request
-    sizes = keys = np.empty(0, np.int32)
-    values, singular, count = pairs[2][:0], weights[:0], 0 * d_left
-    new = np.empty((len(table), table.shape[1]), np.int64)
-    new[0, PATCHES] = new[0, KEYS] = new[0, VALUES] = 0
-    dropped, limited, pending, is_dense, n = 0.0, False, None, len(action[1]) > 0, 0 * d_left
+    (sizes, keys, values, new), singular, n, used, count, dropped, limited = progress
+    (start, row_keys, column_keys), factors, lost = resumed
+    data, is_dense, is_factored = pairs[2][:0], len(action[1]) > 0, len(factors[3]) > 0
     while n < len(table) - 1:
         first, second = table[n, SHAPE:], table[n + 1, SHAPE:]
-        legs = Legs(first[LEFT], first[PHYSICAL], second[PHYSICAL], second[RIGHT])
-        blocks = product(unpacked(pairs, n), unpacked(pairs, n + 1), legs, first[RIGHT], most_bytes)
-        if is_dense and len(blocks.data):
-            blocks = apply_dense(blocks, action[1], legs, most_bytes)
-        if len(blocks.data):
-            legs = Legs(legs.left, d_left, legs.d1 * legs.d2 // d_left, legs.right)
-            blocks = apply_sparse(blocks, Sparse(*action[0]), legs, most_bytes, is_dense)
-        start, row_keys, column_keys, data = blocks
-        lefts, rights = np.empty(len(data), data.dtype), np.empty(len(data), data.dtype)
-        factors = lefts, np.empty(len(row_keys)), rights, integers(len(start) - 1)
-        if not _factor_tiny(blocks, factors, weights, tiny):
-            pending = (start, row_keys, column_keys, data), factors
-            break
+        if not is_factored:
+            # Contract the two tensors over their bond, and apply the gate to the result M.
+            legs = Legs(first[LEFT], first[PHYSICAL], second[PHYSICAL], second[RIGHT])
+            pair = unpacked(pairs, n), unpacked(pairs, n + 1)
+            blocks = product(pair[0], pair[1], legs, first[RIGHT], most_bytes)
+            if is_dense and len(blocks.data):
+                blocks = apply_dense(blocks, action[1], legs, most_bytes)
+            if len(blocks.data):
+                legs = Legs(legs.left, d_left, legs.d1 * legs.d2 // d_left, legs.right)
+                blocks = apply_sparse(blocks, Sparse(*action[0]), legs, most_bytes, is_dense)
+            # Take the SVD of each block, with its rows weighted by the Schmidt values on the left.
+            start, row_keys, column_keys, data = blocks
+            lefts, rights = np.empty(len(data), data.dtype), np.empty(len(data), data.dtype)
+            factors = lefts, np.empty(len(row_keys)), rights, integers(len(start) - 1)
+            if not _factor_tiny(blocks, factors, weights[used:], tiny):
+                break
+        # Truncate all blocks together, and append the two new tensors.
         left, kept, right, weight, is_limited = _truncate(
-            (start, row_keys, column_keys), factors, 0.0, cutoff, limit
+            (start, row_keys, column_keys), factors, lost, cutoff, limit
         )
+        is_factored, lost = False, 0.0
         d2 = first[PHYSICAL] * second[PHYSICAL] // d_left
-        shapes = (legs.left, d_left, len(kept)), (len(kept), d2, legs.right)
+        shapes = (first[LEFT], d_left, len(kept)), (len(kept), d2, second[RIGHT])
         for side, part in enumerate((left, right)):
             sizes = appended(sizes, 2 * new[n, PATCHES], part[0])
             keys = appended(keys, 3 * new[n, KEYS], part[1])
@@ -91,8 +113,9 @@ def decompose(
             enter(new, n, (len(part[0]) // 2, len(part[1]) // 3, len(part[2])), shapes[side])
             n += 1
         singular, count = appended(singular, count, kept), count + len(kept)
-        weights, dropped, limited = weights[legs.left :], dropped + weight, limited or is_limited
-    return (sizes, keys, values, new[: n + 1]), singular, dropped, limited, pending
+        used, dropped, limited = used + first[LEFT], dropped + weight, limited or is_limited
+    progress = (sizes, keys, values, new), singular, n, used, count, dropped, limited
+    return progress, (start, row_keys, column_keys, data), factors
 
 
 @leaf

@@ -16,7 +16,7 @@ from ...support.aliases import Array
 from ...support.compiled import compiled, inner, leaf, summing
 from ...support.linalg import MOST_DEFECT
 from . import lapack
-from .blocks import BOND, COLUMN, DATA, ROW, signed
+from .blocks import BOND, COLUMN, DATA, ROW
 from .keeping import wanted_count
 from .lapack import ADJOINT, FROM_UNIT, LEFT_SIDE, LOWER, ONE, PLAIN, RIGHT_SIDE, ZERO
 
@@ -85,27 +85,6 @@ def orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> fl
     triangle of `gram`, which has m² entries, gets Cholesky's factor.
     """
     return _orthonormalise(rows, m, n, gram, boost)
-
-
-@compiled
-def row_basis(rows: Array, m: int, n: int, tolerance: float) -> Array:
-    """Orthonormal rows that span each of these but for a weight `tolerance`; none on failure."""
-    gram, order = np.empty(m * m, rows.dtype), np.empty(m + 2, np.int32)
-    lapack.herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
-    work = np.empty(2 * m)
-    lapack.pstrf((LOWER, m, gram, m, order, order[m:], tolerance, work, order[m + 1 :]))
-    rank = signed(order[m] if order[m + 1] >= 0 else 0)  # its `info` is 1 at any low rank
-    basis = np.empty(rank * n, rows.dtype)
-    for r in range(rank):
-        old, new = rows[(order[r] - 1) * n :], basis[r * n :]
-        for j in range(n):
-            new[j] = old[j]
-    if rank:
-        lapack.trsm((RIGHT_SIDE, LOWER, ADJOINT, PLAIN, n, rank, ONE, gram, m, basis, n))
-        for _ in range(3):  # the weakest rows have lost digits, and each pass squares the defect
-            if _orthonormalise(basis, rank, n, gram, 0.0) > INDEPENDENT:
-                return basis
-    return basis[:0]
 
 
 @inner

@@ -1,7 +1,6 @@
-"""Four routes to the truncated SVD of one matrix. Each measures the weight that it leaves out.
+"""Three routes to the truncated SVD of one matrix. Each measures the weight that it leaves out.
 
     by_iteration   from the leading rows or columns, if the caller can foresee the rank
-    _by_sketch     from a few sums of the rows, if the rank is far below the matrix's size
     _by_gram       from the Gram matrix, if the cutoff is above what squaring hides
     by_svd         LAPACK's own, which is the slowest
 
@@ -9,23 +8,20 @@ All but the last return None where they do not apply or are not accurate enough.
 spectrum first, so that only the singular vectors that will be kept need to be worked out.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from ...support.aliases import Array
 from ...support.linalg import svd
 from ...support.threads import map_in_idle_threads
 from ..kernels import gram
-from ..kernels.gram import FAILED, GRAM_FLOOR, row_basis
+from ..kernels.gram import FAILED, GRAM_FLOOR
 from ..kernels.jacobi import NOISE
 from ..kernels.keeping import wanted_count
 
-_SKETCH_FLOOR = 5e-17  # share of the heaviest sum of rows below which the others add nothing
 _BOOST = 1e-5  # of a Gram matrix's diagonal, which outweighs single precision's rounding
 _SHARED_FROM = 10**8  # multiplications in a product
 _BOOSTS = (0.0, 1e-12, 0.0, 0.0)  # in double precision, where a pass that fails keeps the span
@@ -55,15 +51,12 @@ class Hints(NamedTuple):
     later_cutoff: float = 0.0  # a share of the weight that the caller will drop in any case
     low_rank: bool = True  # whether the cutoff may well leave far fewer values than there are
     ordered: bool = True  # whether singular vectors are needed, or any orthonormal rows will do
-    likely_rank: int | None = None
 
 
 def by_cheapest_route(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum:
     """Drop a share `cutoff` of the weight, and all values after the multiplet of the `most`-th."""
-    for route in (_by_sketch, _by_gram) if cutoff >= GRAM_FLOOR else ():
-        if (found := route(matrix, cutoff, most, hints)) is not None:
-            return found
-    return by_svd(matrix, cutoff, most)
+    found = _by_gram(matrix, cutoff, most, hints) if cutoff >= GRAM_FLOOR else None
+    return found or by_svd(matrix, cutoff, most)
 
 
 def by_svd(matrix: Array, cutoff: float, most: int) -> Spectrum:
@@ -147,24 +140,6 @@ def by_iteration(
     return None
 
 
-def _by_sketch(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum | None:
-    """At a low rank, a few fixed pseudo-random sums of the rows span what all of them do."""
-    if hints.likely_rank is None or not hints.low_rank:
-        return None
-    size = int(1.2 * hints.likely_rank) + 20
-    if min(matrix.shape) < 2.5 * size:
-        return None
-    mixed = (_mixer(size, len(matrix)) @ matrix.view(float)).view(matrix.dtype)
-    floor = _SKETCH_FLOOR * _row_weights(mixed).max()
-    rows = row_basis(mixed.ravel(), size, matrix.shape[1], floor).reshape(-1, matrix.shape[1])
-    if not len(rows):
-        return None
-    found = _within(rows, matrix, cutoff, most, _weight(matrix))
-    # What it misses must be small beside what may be dropped anyway.
-    is_close = found and found.lost < hints.later_cutoff / 20 * found.weights.sum()
-    return found if is_close else None
-
-
 def _within(rows: Array, matrix: Array, cutoff: float, most: int, total: float) -> Spectrum | None:
     """The best factors inside the span of some orthonormal rows."""
     hints = Hints(low_rank=False, later_cutoff=1.0)
@@ -195,16 +170,6 @@ def _orthonormalise(rows: Array, boost: float, triangle: Array | None = None) ->
     m, n = rows.shape
     room = np.empty(m * m, rows.dtype) if triangle is None else triangle.ravel()
     return gram.orthonormalise(rows.ravel(), m, n, room, boost)
-
-
-@functools.lru_cache(8)
-def _mixer(size: int, count: int) -> scipy.sparse.csr_array:
-    """Adds each of `count` rows, with random signs, to three of `size` sums."""
-    random = np.random.default_rng(0)
-    evenly = random.permutation(size)[np.arange(count) % size]
-    targets = np.concatenate([evenly, *(random.permutation(count) % size for _ in range(2))])
-    entries = random.choice([-1.0, 1.0], targets.size) * random.uniform(0.5, 1.5, targets.size)
-    return scipy.sparse.csr_array((entries, (targets, np.tile(np.arange(count), 3))), (size, count))
 
 
 def _weight(matrix: Array) -> float:

@@ -1,5 +1,6 @@
 """Join two tensors, apply a gate, and split them again block by block."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ import numpy as np
 
 from ...support.aliases import Array
 from ..kernels.blocks import DATA, PHYSICAL, RIGHT, Blocks
-from ..kernels.factors import TINY, TINY_IF_PRECISE, Factors, decompose, truncate
+from ..kernels.factors import TINY, TINY_IF_PRECISE, Factors, Progress, decompose, truncate
 from ..kernels.gram import GRAM_FLOOR, factor_medium
 from ..kernels.keeping import kept_count
 from ..kernels.packing import SHAPE
@@ -79,9 +80,9 @@ def split_each(
     values: list[Array] = []
     rows, loss = [], Loss()
     while (n := len(values)) < len(weights):
-        # Blocks are factored in three classes of size. Most splits have tiny ones alone.
-        tiny, pending = job.while_tiny(pairs[2 * n :] if n else pairs, weights[n:])
-        parts = [tiny, job.finish(pending, weights[n + len(tiny.values)])] if pending else [tiny]
+        # Blocks are factored in three classes of size. Most splits have no large ones.
+        done, pending = job.until_large(pairs[2 * n :] if n else pairs, weights[n:])
+        parts = [done, job.finish(pending, weights[n + len(done.values)])] if pending else [done]
         for part in parts:
             rows.append(part.pairs)
             values += part.values
@@ -98,48 +99,62 @@ class _Job(NamedTuple):
     most_bytes: float
     ordered: bool
 
-    def while_tiny(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[Splits, list]:
-        """The pairs that compiled code finishes, and what it leaves of the next, if any."""
+    def until_large(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[Splits, list]:
+        """The pairs that compiled code finishes, and what it leaves of the next, if any.
+
+        This loop holds the interpreter's lock, so it does as little as it can for each pair.
+        """
         pack, truncation = pairs.packed(), self.truncation
-        entries, (first, second) = pack.values, pack.table[:2, SHAPE + PHYSICAL].tolist()
+        entries, shapes = pack.values, pack.table[:-1, SHAPE:]
+        first, second = shapes[:2, PHYSICAL].tolist()
         gate = self.action or Action.identity(first * second, entries.dtype)
         if entries.dtype != gate.dense.dtype:
             entries, gate = entries.astype(complex, copy=False), gate.as_complex()
-        tiny = TINY if truncation.resolution >= GRAM_FLOOR else TINY_IF_PRECISE
-        packed, values, dropped, limited, pending = decompose(
-            (pack.sizes, pack.keys, entries, pack.table),
-            np.concatenate(weights),
-            gate[:2],
-            self.d_left,
-            (self.most_bytes, tiny, truncation.cutoff, truncation.limit),
+        cutoff, limit = truncation.cutoff, truncation.limit
+        by_gram = truncation.resolution >= GRAM_FLOOR
+        request = self.most_bytes, TINY if by_gram else TINY_IF_PRECISE, cutoff, limit
+        packed = pack.sizes, pack.keys, entries, pack.table
+        given = packed, np.concatenate(weights), gate[:2], self.d_left, request
+        empty, resumed = _no_arrays(entries.dtype)
+        state: tuple = (
+            (*empty, np.zeros(pack.table.shape, np.int64)),
+            np.empty(0),
+            0,
+            0,
+            0,
+            0.0,
+            False,
         )
-        done = len(packed[-1]) - 1
-        rest = [*pending, *pack.table[done : done + 2, SHAPE:].tolist()] if pending else []
-        if not done:
-            return Splits(Tensors(), [], Loss()), rest
-        new = _as_pack(*packed)
-        ends = [0, *itertools.accumulate(new.table[:-1:2, SHAPE + RIGHT].tolist())]
-        values = _without_spare_room(values, ends[-1])
-        each = [values[start:end] for start, end in itertools.pairwise(ends)]
-        return Splits(Tensors([new]), each, Loss(dropped, limited)), rest
+        rest: list = []
+        while not rest:
+            state, blocks, factors = decompose(*given, state, resumed)
+            if (n := state[2]) == len(shapes):
+                break
+            if len(blocks[-1]) < blocks[0][-1, DATA]:
+                raise MemoryError
+            (a, _, shared), (_, d2, b) = pair = shapes[n : n + 2].tolist()
+            # If the cutoff sets the rank, rather than the limit, it may be far below the size.
+            low_rank, lost = self.action is not None and max(a, b) < 0.9 * limit, 0.0
+            iteration = self.action and Iteration.of(gate.turn, self.d_left > d2, shared, limit)
+            if by_gram:
+                wishes = truncation.resolution, cutoff, limit, low_rank, self.ordered
+                large = fewest_large_entries(iteration)
+                lost = factor_medium(blocks, factors, weights[n // 2], wishes, large)
+            # A lone pair is not packed, so that each of its tensors can be freed on its own.
+            if len(weights) == 1 or -1 in factors[-1].tolist():
+                rest = [blocks, factors, lost, iteration, low_rank, *pair]
+            resumed = blocks[:3], factors, lost
+            del blocks  # which frees M
+        return _as_splits(Progress(*state)), rest
 
     def finish(self, pending: list, weights: Array) -> Splits:
-        """A pair with larger blocks. `pending` is emptied, so that M can be freed on the way."""
-        blocks, factors, (a, d1, shared), (_, d2, b) = pending
+        """A pair with large blocks. `pending` is emptied, so that M can be freed on the way."""
+        blocks, factors, lost, iteration, low_rank, (a, d1, _), (_, d2, b) = pending
         pending.clear()
-        if len(Blocks(*blocks).data) < Blocks(*blocks).start[-1, DATA]:
-            raise MemoryError
-        action, truncation, lost = self.action, self.truncation, 0.0
-        cutoff, limit = truncation.cutoff, truncation.limit
-        low_rank = action is not None and max(a, b) < 0.9 * limit  # so the cutoff sets the rank
-        iteration = action and Iteration.of(action.turn, self.d_left > d2, shared, limit)
-        if truncation.resolution >= GRAM_FLOOR:
-            request = truncation.resolution, cutoff, limit, low_rank, self.ordered
-            lost = factor_medium(blocks, factors, weights, request, fewest_large_entries(iteration))
+        cutoff, limit = self.truncation.cutoff, self.truncation.limit
         if Factors(*factors).ranks.min() < 0:
-            hints = Hints(cutoff, low_rank, self.ordered, likely_rank=max(a, b, shared))
-            large = LargeBlocks(Blocks(*blocks), Factors(*factors), weights, truncation)
-            lost += large.factor(iteration, hints, lost)
+            large = LargeBlocks(Blocks(*blocks), Factors(*factors), weights, self.truncation)
+            lost += large.factor(iteration, Hints(cutoff, low_rank, self.ordered), lost)
             del large
         blocks = blocks[:3]  # frees M
         left, values, right, dropped, limited = truncate(blocks, factors, lost, cutoff, limit)
@@ -147,6 +162,25 @@ class _Job(NamedTuple):
         right_shape = len(values), d1 * d2 // self.d_left, b
         pair = Tensors([_as_tensor(*left, left_shape), _as_tensor(*right, right_shape)])
         return Splits(pair, [values], Loss(dropped, limited))
+
+
+@functools.cache
+def _no_arrays(dtype: np.dtype) -> tuple[tuple, tuple]:
+    """Empty new tensors and no resumed blocks, of the types that `decompose` returns."""
+    indices, table, entries = np.empty(0, np.int32), np.empty((0, 0), np.int64), np.empty(0, dtype)
+    factors = entries, np.empty(0), entries, np.empty(0, np.int64)
+    return (indices, indices, entries), ((table, table, table), factors, 0.0)
+
+
+def _as_splits(progress: Progress) -> Splits:
+    if not (done := progress.tensors_done):
+        return Splits(Tensors(), [], Loss())
+    *arrays, table = progress.pairs
+    new = _as_pack(*arrays, table[: done + 1])  # type: ignore[call-arg]
+    ends = [0, *itertools.accumulate(table[:done:2, SHAPE + RIGHT].tolist())]
+    values = _without_spare_room(progress.singular, ends[-1])
+    each = [values[start:end] for start, end in itertools.pairwise(ends)]
+    return Splits(Tensors([new]), each, Loss(progress.dropped, progress.limited))
 
 
 def _as_tensor(sizes: Array, keys: Array, values: Array, shape: tuple[int, int, int]) -> Tensor:

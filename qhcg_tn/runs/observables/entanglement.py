@@ -127,5 +127,5 @@ class Spectra(Observable):
 def _spectra(snapshot: Snapshot) -> tuple[Array, Array, Array]:
     """The weights of all cuts end to end, where each cut's begin, and how many it has."""
     schmidt = snapshot.chain.schmidt
-    lengths = np.array([len(values) for values in schmidt])
-    return np.concatenate(schmidt) ** 2, np.cumsum(lengths) - lengths, lengths
+    lengths = np.fromiter(map(len, schmidt), int, len(schmidt))
+    return np.concatenate(schmidt) ** 2, lengths.cumsum() - lengths, lengths
