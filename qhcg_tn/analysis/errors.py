@@ -17,7 +17,7 @@ def whole_error(data: xr.Dataset) -> xr.DataArray:
     return data.truncation_error + rounding_error(data)
 
 
-def moving_weight(data: xr.Dataset) -> xr.DataArray:
+def traceless_weight(data: xr.Dataset) -> xr.DataArray:
     """The share of the weight that is not the identity. Only noise changes it."""
     first = xr.full_like(data.t, setting(data, "moving_share", 1.0), float)
     return data.moving_weight.fillna(first) if "moving_weight" in data else first

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import entr
 
 from ..model.circuits.clock import Clock
-from ..mpo.svd.truncation import moving_factor
+from ..mpo.svd.truncation import traceless_factor
 from ..support.aliases import HasData
 from ..support.summaries import Summarised, Summary
 from .variables import CLOCKS, clock_of, is_central, setting
@@ -110,7 +110,7 @@ def osee_error(data: xr.Dataset) -> xr.DataArray:
     known = data.osee_error.dropna("t").reindex(t=data.t, method="backfill")
     if is_central(data):
         return known
-    lost = data.discarded_weight / moving_factor(setting(data, "moving_share", 1.0))
+    lost = data.discarded_weight / traceless_factor(setting(data, "moving_share", 1.0))
     return _OFF_CENTRE * known + 2 * (lost + entr(lost.clip(max=1)))
 
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..mpo.svd.truncation import moving_factor
+from ..mpo.svd.truncation import traceless_factor
 from ..support.aliases import Array
 from ..support.rounding import STEP_ROUNDING
-from .errors import moving_weight, rounding_error
+from .errors import rounding_error, traceless_weight
 from .trust import last_unlimited, osee_error, own_error
 from .variables import setting
 
@@ -46,7 +46,7 @@ class Rule(enum.Enum):
         return self not in (Rule.EVERY_STEP, Rule.ABOVE_ROUNDING)
 
 
-class Yardstick(NamedTuple):
+class ErrorScale(NamedTuple):
     """The scale on which two runs are compared in one variable, and how it feels an error.
 
     Attributes:
@@ -116,21 +116,21 @@ def compare(
     looser: xr.Dataset,
     tighter: xr.Dataset,
     tolerance: float,
-    yardsticks: Mapping[str, Yardstick],
+    error_scales: Mapping[str, ErrorScale],
     gates: float,
 ) -> dict[str, Verdict]:
     """`gates` is the number of gates on one bond in one step of the tighter run."""
     return {
-        name: _Evidence(name, looser, tighter, tolerance, yardsticks[name], gates).verdict()
+        name: _Evidence(name, looser, tighter, tolerance, error_scales[name], gates).verdict()
         if name in tighter
         else Verdict(0)  # it stopped before the first recorded time
-        for name in filter(looser.__contains__, yardsticks)
+        for name in filter(looser.__contains__, error_scales)
     }
 
 
-def largest_gap(values: xr.DataArray, other: xr.DataArray, yardstick: Yardstick) -> xr.DataArray:
+def largest_gap(values: xr.DataArray, other: xr.DataArray, error_scale: ErrorScale) -> xr.DataArray:
     """The largest difference at each time that both have, on the scale of the `other`."""
-    time, (size, _) = other.dims[0], yardstick.scale(other)
+    time, (size, _) = other.dims[0], error_scale.scale(other)
     # Where two cones differ in size, a site that one of them lacks has nothing to compare.
     values, other = values.reset_coords(drop=True), other.reset_coords(drop=True)
     places = [dim for dim in other.dims if dim not in (time, "site")]
@@ -151,11 +151,11 @@ class _Evidence:
     looser: xr.Dataset
     tighter: xr.Dataset
     tolerance: float
-    yardstick: Yardstick
+    error_scale: ErrorScale
     gates: float
 
     def __post_init__(self) -> None:
-        self.gap = largest_gap(self.looser[self.name], self.tighter[self.name], self.yardstick)
+        self.gap = largest_gap(self.looser[self.name], self.tighter[self.name], self.error_scale)
         self.t = self.gap[self.gap.dims[0]].values
         if self.name == "osee":  # where the exact value is known, both must meet that too
             for data in (x for x in (self.looser, self.tighter) if "osee_error" in x):
@@ -200,7 +200,7 @@ class _Evidence:
         The looser run is the first to drop a part that the state weighs heavily, so the two then
         disagree for a while, until both have lost it. Sparse times could miss that.
         """
-        return not self.yardstick.needs_every_step or len(self.t) > self.t.max(initial=-1)
+        return not self.error_scale.needs_every_step or len(self.t) > self.t.max(initial=-1)
 
     def _above_rounding(self) -> Array:
         """10 x rounding ≤ tolerance x signal, since two runs may round alike.
@@ -217,8 +217,8 @@ class _Evidence:
         a later time of agreement, since what was dropped early is part of the sum then.
         """
         less, more = (self._at_times(x.discarded_weight) for x in (self.tighter, self.looser))
-        clear = self.yardstick.by_agreement | (
-            less <= _CLEARLY_LESS ** (1 / self.yardstick.order) * more
+        clear = self.error_scale.by_agreement | (
+            less <= _CLEARLY_LESS ** (1 / self.error_scale.order) * more
         )
         values = self._at_times(self.tighter[self.name])
         compared = self._agreement & np.isfinite(values).reshape(len(values), -1).any(axis=1)
@@ -239,7 +239,7 @@ class _Evidence:
         data = self.tighter
         dropped = np.diff(data.discarded_weight.values, prepend=0).clip(min=0)
         amplitudes = np.sqrt(max(self.gates, 1) * dropped)
-        free = slice(None if self.yardstick.by_agreement else last_unlimited(data) + 1)
+        free = slice(None if self.error_scale.by_agreement else last_unlimited(data) + 1)
         most = self.gates * (data.cutoff * self._cutoff_factor) ** 0.5
         amplitudes[free] = amplitudes[free].clip(max=most)
         return self._gathered(amplitudes) ** 2 <= self._harmless_weight
@@ -252,7 +252,7 @@ class _Evidence:
         """The variable's own rigorous bound ≤ tolerance, in either run."""
         errors = (own_error(x, self.name) for x in (self.looser, self.tighter))
         small = [self._at_times(x) <= self.tolerance for x in errors if x is not None]
-        return np.any(small, axis=0) & self.yardstick.has_bound
+        return np.any(small, axis=0) & self.error_scale.has_bound
 
     def _exact_value_is_met(self) -> Array:
         """An exact OSEE takes the place of a clearly tighter run, with a margin for other cuts."""
@@ -263,10 +263,10 @@ class _Evidence:
 
     def _operator_bound_is_small(self) -> Array:
         """truncation_error^(2 order) ≤ 0.01 x tolerance x signal, or it is only rounding."""
-        yardstick, signal = self.yardstick, self._signal
+        error_scale, signal = self.error_scale, self._signal
         # Without a unit, nothing says how much a variable magnifies the operator's error.
-        small = (_SETTLED * self.tolerance * signal) ** (0.5 / yardstick.order) * bool(
-            yardstick.unit
+        small = (_SETTLED * self.tolerance * signal) ** (0.5 / error_scale.order) * bool(
+            error_scale.unit
         )
         bound = self._at_times(self.looser.truncation_error)
         return bound <= np.maximum(small, _ROUNDING * self._traceless_share**0.5)
@@ -275,26 +275,28 @@ class _Evidence:
     def _signal(self) -> Array:
         """The part of the operator that the variable sees, as an amplitude of the whole."""
         values = self.tighter[self.name]
-        seen = self.yardstick.scale(values.sel({values.dims[0]: self.t}))[1] ** 2
-        if self.yardstick.probability:  # each value sees its own sector alone
-            shares = self.looser[self.yardstick.probability].where(self.looser[self.name].notnull())
+        seen = self.error_scale.scale(values.sel({values.dims[0]: self.t}))[1] ** 2
+        if self.error_scale.probability:  # each value sees its own sector alone
+            shares = self.looser[self.error_scale.probability].where(
+                self.looser[self.name].notnull()
+            )
             seen = seen * self._at_times(shares.fillna(1)).min(axis=1, initial=1)
-        seen = seen * self.yardstick.rarity ** -(self.tighter.sizes.get("cut", 0) + 1.0)
+        seen = seen * self.error_scale.rarity ** -(self.tighter.sizes.get("cut", 0) + 1.0)
         return np.sqrt(seen * self._traceless_share)
 
     @functools.cached_property
     def _traceless_share(self) -> Array:
         """Where noise has raised that share, a yardstick still goes by the first one."""
         first = setting(self.looser, "moving_share", 1.0)
-        return self._at_times(moving_weight(self.looser)).clip(max=first)
+        return self._at_times(traceless_weight(self.looser)).clip(max=first)
 
     @property
     def _cutoff_factor(self) -> float:
-        return moving_factor(setting(self.tighter, "moving_share", 1.0))
+        return traceless_factor(setting(self.tighter, "moving_share", 1.0))
 
     @property
     def _harmless_weight(self) -> Array:
-        return self.yardstick.harmless_weight(self.tolerance) * self._signal**2
+        return self.error_scale.harmless_weight(self.tolerance) * self._signal**2
 
     def _gathered(self, amplitudes: Array) -> Array:
         """Their sum up to each time, relative to the norm then.

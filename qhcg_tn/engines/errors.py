@@ -98,7 +98,9 @@ class ErrorAccount:
             damped_lately=self.damped_lately + max((x.damping for x in applied), default=0.0),
         )
 
-    def after_restoration(self, lost: float, kept: float, log_dimension: float) -> "ErrorAccount":
+    def after_canonicalising(
+        self, lost: float, kept: float, log_dimension: float
+    ) -> "ErrorAccount":
         """After the chain has been made canonical.
 
         Args:

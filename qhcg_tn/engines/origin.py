@@ -18,11 +18,11 @@ from ..support.arrays import power_of_two
 from ..support.rounding import ENTRY_ROUNDING
 from .pictures import Picture
 
-_NOTHING_MOVES = 1e-29  # a smaller share of the weight is rounding
+_NO_TRACELESS_PART = 1e-29  # a smaller share of the weight is rounding
 
 
 class Origin(NamedTuple):
-    moving: float = 1.0  # the share of the weight that is not the identity, or 1 for the identity
+    traceless_share: float = 1.0  # of the weight, or 1 if the operator is the identity
     mean: Scale | None = None  # tr ρO, if the evolution conserves it
     sites: range = range(0)
     central_cut: int = 0
@@ -39,10 +39,10 @@ class Origin(NamedTuple):
         sites = initial.sites
         # A state's trace is conserved too, but is left as it comes, so that it can be a check.
         keeps_mean = picture.has_light_cone and _keeps_ensemble(circuit, initial, t)
-        moving = 1.0 if picture.identity_moves else _moving_share(initial, matrix)
+        traceless_share = 1.0 if picture.identity_moves else _traceless_share(initial, matrix)
         return cls(
-            moving=moving or 1.0,
-            is_identity=not moving,
+            traceless_share=traceless_share or 1.0,
+            is_identity=not traceless_share,
             mean=_first_mean(initial) if keeps_mean else None,
             sites=sites,
             central_cut=circuit.central_cut(sites.start, len(sites)),
@@ -58,10 +58,10 @@ class Origin(NamedTuple):
             return 1.0
         return max(self.first_norm.over(chain.scale), 1.0)
 
-    def moving_now(self, chain: Chain) -> float:
+    def traceless_share_of(self, chain: Chain) -> float:
         """`moving` for a later chain, which differs only under noise."""
-        share = 0.0 if chain.is_zero else observables.moving_share(chain)
-        return 1.0 if self.is_identity and share <= _NOTHING_MOVES else share
+        share = 0.0 if chain.is_zero else observables.traceless_share(chain)
+        return 1.0 if self.is_identity and share <= _NO_TRACELESS_PART else share
 
 
 @dataclass
@@ -93,12 +93,12 @@ def _keeps_ensemble(circuit: Circuit, initial: Chain, t: int) -> bool:
     return max(changes, default=0) < UNITARITY_TOLERANCE
 
 
-def _moving_share(initial: Chain, matrix: Array | None) -> float:
+def _traceless_share(initial: Chain, matrix: Array | None) -> float:
     """The share of O's weight that is not the identity."""
     if matrix is not None:  # as it was given, since the chain has lost any part below rounding
         matrix, weights = power_of_two(matrix)[0], initial.background
         rest = traceless(matrix)
         rest = rest - np.mean(np.diag(rest) * weights**2) * np.eye(initial.q)
         return float(np.linalg.norm(rest * weights) / np.linalg.norm(matrix * weights)) ** 2
-    share = observables.moving_share(initial)
-    return share if share > _NOTHING_MOVES else 0.0
+    share = observables.traceless_share(initial)
+    return share if share > _NO_TRACELESS_PART else 0.0

@@ -45,7 +45,7 @@ class Snapshot:
         errors = self.errors.after_maps(applied, scale.over(self.chain.scale), beyond)
         return replace(self, chain=replace(self.chain, scale=scale), errors=errors)
 
-    def restored(self, chain: Chain, lost: float) -> "Snapshot":
+    def canonicalised(self, chain: Chain, lost: float) -> "Snapshot":
         """With a canonical chain, which is within a distance `lost` of the present one."""
         if chain.is_zero:
             if self.errors.knows_norm or self.errors.moved >= 1:
@@ -55,7 +55,7 @@ class Snapshot:
                 )
             chain = chain.identity_times(Scale(0.0))  # so that it still has a spectrum
         kept, log_dimension = chain.scale.over(self.chain.scale), math.log(chain.q)
-        errors = self.errors.after_restoration(lost, kept, len(self.light_cone) * log_dimension)
+        errors = self.errors.after_canonicalising(lost, kept, len(self.light_cone) * log_dimension)
         if self.errors.knows_norm:
             chain = chain.with_norm_of(self.chain)
         return replace(self, chain=chain, errors=errors)

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..model.circuits.circuit import Circuit, Everywhere, Layer, edge_width
+from ..model.circuits.circuit import Circuit, Layer, edge_width
 from ..model.circuits.stored import checksum
 from ..model.gates.ensemble import Ensemble, background, check_stationary
 from ..model.gates.maps import Acting, Engine
@@ -19,7 +19,7 @@ from ..mpo.chain import Chain
 from ..mpo.measuring import observables
 from ..mpo.measuring.subtraction import subtract
 from ..mpo.operator import Context, Operator
-from ..mpo.svd.truncation import Loss, Truncation, moving_factor
+from ..mpo.svd.truncation import Loss, Truncation, traceless_factor
 from ..support.aliases import Array
 from ..support.interrupts import deferred
 from ..support.linalg import DecompositionError
@@ -86,7 +86,7 @@ class Stepper(Engine, abc.ABC):
         if has_gates and dropped >= max(effect, _NOTHING_DROPPED) and not now.limited_from:
             now = replace(now, swallowed_from=now.swallowed_from or now.t)
         if not now.errors.knows_norm or self._has_stale_weights(now):
-            now = self._restored(now)
+            now = self._canonicalised(now)
         if not now.chain.is_finite:  # so that nothing of it is recorded or saved
             raise DecompositionError(
                 f"step {now.t} left NaN or infinity in the operator, so the linear algebra library "
@@ -124,7 +124,7 @@ class Stepper(Engine, abc.ABC):
     @cached_property
     def effective(self) -> Truncation:
         """What each split may drop."""
-        return self.truncation.for_moving_share(self.origin.moving)
+        return self.truncation.for_traceless_share(self.origin.traceless_share)
 
     @property
     def _resolution(self) -> float:
@@ -140,10 +140,10 @@ class Stepper(Engine, abc.ABC):
             raise MemoryError
 
     def _has_stale_weights(self, now: Snapshot) -> bool:
-        most_dropped = _MOST_DROPPED * moving_factor(self.origin.moving)
+        most_dropped = _MOST_DROPPED * traceless_factor(self.origin.traceless_share)
         return now.errors.dropped_lately > most_dropped or now.errors.damped_lately > _MOST_DAMPED
 
-    def _restored(self, now: Snapshot) -> Snapshot:
+    def _canonicalised(self, now: Snapshot) -> Snapshot:
         with serial_blas(), deferred():
             chain, lost = self._canonical(now.chain, self._resolution)
             kept = chain.scale.over(now.chain.scale)
@@ -151,7 +151,7 @@ class Stepper(Engine, abc.ABC):
                 chain, lost = self._canonical(now.chain, self._resolution * kept**2)
             if not (now.errors.knows_norm or chain.is_zero):
                 chain = self._with_true_mean(chain)
-        return now.restored(chain, lost)
+        return now.canonicalised(chain, lost)
 
     def _with_true_mean(self, chain: Chain) -> Chain:
         """Take out what has leaked into the identity, which would outlast all that noise damps.
@@ -163,14 +163,14 @@ class Stepper(Engine, abc.ABC):
         excess = observables.mean(chain).minus(exact)
         if excess.over(chain.scale) ** 2 <= max(self.effective.cutoff, _NOTHING_DROPPED):
             return chain
-        if observables.moving_share(chain) < _NOTHING_DROPPED:  # the difference would be rounding
+        if observables.traceless_share(chain) < _NOTHING_DROPPED:  # only rounding would be left
             return chain.identity_times(exact)
         has_room = chain.bonds.max() < (self.truncation.max_bond or math.inf)
         return subtract(chain, chain.identity_times(excess)) if has_room else chain
 
     def _through_layer(self, now: Snapshot, layer: Layer) -> Snapshot:
         if layer.width > 1 and self._has_stale_weights(now):
-            now = self._restored(now)
+            now = self._canonicalised(now)
         in_cone = layer.windows(now.light_cone, self.circuit.sites)
         cone = layer.spread(now.light_cone, in_cone)
         if not now.chain.is_zero:
@@ -196,8 +196,6 @@ class Stepper(Engine, abc.ABC):
 
     def _maps(self, layer: Layer, windows: range, step: int) -> dict[int, Acting]:
         """By first site. A gate that stands in many places is prepared once."""
-        if isinstance(layer.gate, Everywhere) and not self.circuit.can_surprise:
-            return dict.fromkeys(windows, self.acting(layer.gate.gate))
         gates = {site: layer.gate(site) for site in windows}
         prepared: dict[int, Acting] = {}
         for site, gate in gates.items():
@@ -233,7 +231,7 @@ class Stepper(Engine, abc.ABC):
             return None
         reached = (site for site in edge if site in now.chain.sites)
         weight = sum(observables.non_identity_share(now.chain, site) for site in reached)
-        return now.t if weight > _AT_END * self.origin.moving else None
+        return now.t if weight > _AT_END * self.origin.traceless_share else None
 
 
 def _spectral_change(before: Chain, after: Chain) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ..model.circuits.names import Recipe, Request
+from ..model.circuits.names import ParsedName, Recipe
 from ..model.operators import matrices as operators
 from ..model.text.reading import Files
 from ..model.text.reading import suggestion as suggestion
@@ -61,7 +61,7 @@ def circuit(text: str | Path, q: int | None, seed: int | None) -> CircuitLike:
 
 def recipe(text: str | Path, q: int | None, seed: int | None) -> Recipe:
     """`name`, `name:key=value,key=value`, or a matrix file."""
-    return Request(str(text), q, seed, _FilesOf(text)).recipe()
+    return ParsedName(str(text), q, seed, _FilesOf(text)).recipe()
 
 
 def operator(value: Any, q: int) -> Any:

@@ -18,7 +18,7 @@ from .svd.truncation import Truncation
 from .tensor import Tensor
 
 
-class Restored(NamedTuple):
+class Canonical(NamedTuple):
     tensors: tuple[Tensor, ...]  # of norm 1
     schmidt: tuple[Array, ...]
     factors: list[complex]  # their product is the scale taken out
@@ -36,9 +36,9 @@ class _Sweep:
     discarded: float = 0.0
 
 
-def restore(
+def canonicalise(
     tensors: Sequence[Tensor], weights: Sequence[Array], resolution: float, threads: int
-) -> Restored | None:
+) -> Canonical | None:
     """weights[i] bounds the norms of the states left of tensors[i]. None for a zero operator.
 
     What one sweep drops on different bonds is orthogonal, so those weights add. Different sweeps
@@ -65,7 +65,7 @@ def restore(
     ]
     first, last = map_in_threads(lambda sweep: sweep(), outward, threads)
     phases = [first.carry.values.item(), last.carry.values.item()]
-    return Restored(
+    return Canonical(
         (*first.tensors, *last.tensors),
         (*first.schmidt, *centre.schmidt, *last.schmidt),
         [*left.norms, *right.norms, *centre.norms, *first.norms, *phases],

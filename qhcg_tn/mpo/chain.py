@@ -19,7 +19,7 @@ from ..model.gates.ensemble import Ensemble, background
 from ..support.aliases import Array
 from ..support.arrays import snap, times_power_of_two
 from ..support.memory import fits_in_memory
-from .canonical import restore
+from .canonical import canonicalise
 from .closure import coefficients
 from .tensor import Tensor
 from .tensors import Tensors
@@ -173,12 +173,12 @@ class Chain:
         Returns the chain, with its norm moved into the scale, and a bound on the relative
         distance lost by not resolving weights below `resolution`.
         """
-        restored = restore(self.tensors, self.schmidt, resolution, threads)
-        if restored is None:
+        found = canonicalise(self.tensors, self.schmidt, resolution, threads)
+        if found is None:
             return replace(self, scale=Scale(0.0)), 0.0
-        scale = functools.reduce(Scale.times, restored.factors, self.scale)
-        chain = replace(self, tensors=restored.tensors, schmidt=restored.schmidt, scale=scale)
-        return chain, restored.lost
+        scale = functools.reduce(Scale.times, found.factors, self.scale)
+        chain = replace(self, tensors=found.tensors, schmidt=found.schmidt, scale=scale)
+        return chain, found.lost
 
     def site_matrices(self) -> list[Array]:
         """O itself, without the background, as a dense array (left, right, q, q) for each site."""

@@ -3,7 +3,7 @@
 from ..model.circuits.circuit import Circuit
 
 
-def telling_times(circuit: Circuit, support: range, last: int) -> range:
+def diagnostic_times(circuit: Circuit, support: range, last: int) -> range:
     """From when the operator's sites have all met, until an end of the chain is felt."""
     return range(_met(circuit, support, last), _end_felt(circuit, support, last))
 

@@ -25,7 +25,7 @@ from ..support.aliases import Array, CircuitLike, OperatorLike
 from ..theory.proved_classes import proved_bounds
 from . import modular
 from .entries import exact_residues
-from .evidence import telling_times
+from .evidence import diagnostic_times
 from .factors import generic_factors
 from .laws import RankLaw, rank_law
 from .result import RankGrowth
@@ -128,7 +128,7 @@ class _Counter:
 
     def law(self, ranks: Array, starts: list[int], width: int) -> tuple[RankLaw, range]:
         """The law, and the times that it rests on."""
-        each = [telling_times(self.circuit, range(x, x + width), len(ranks) - 1) for x in starts]
+        each = [diagnostic_times(self.circuit, range(x, x + width), len(ranks) - 1) for x in starts]
         times = range(max(x.start for x in each), min(x.stop for x in each))
         return rank_law(ranks[: times.stop], times.start), times
 

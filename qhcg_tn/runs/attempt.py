@@ -79,7 +79,7 @@ class Attempt:
         """For these variables, or those asked for, the first recorded step that has no verdict."""
         doubts = {}
         for name in names or self.problem.asked_for:
-            measured = self.problem.yardsticks[name].derived_from or name
+            measured = self.problem.error_scales[name].derived_from or name
             later = range(self.trusted.get(name, 0) + 1, self.t + 1)
             if (t := next((t for t in later if measured in self.rows[t]), None)) is not None:
                 doubts[name] = t
@@ -89,7 +89,7 @@ class Attempt:
         """With its verdict. Under a tolerance, nothing is trusted before a comparison."""
         data, trusted = self._dataset(self.rows[: self.t + 1], theory), {}
         if self.problem.settings.tolerance is not None:
-            trusted = dict.fromkeys([*self.problem.yardsticks, "bond_dim"], 0)
+            trusted = dict.fromkeys([*self.problem.error_scales, "bond_dim"], 0)
             if doubts := self.first_doubts():
                 data.attrs["tolerance_missed_from"] = min(doubts.values())
         for name, last in (trusted | self.trusted).items():

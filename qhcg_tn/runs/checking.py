@@ -12,7 +12,7 @@ from ..inputs import names
 from ..inputs.settings import Settings
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.disorder import warn_if_correlated
-from ..model.circuits.names import Request
+from ..model.circuits.names import ParsedName
 from ..model.circuits.refining import check_automatic_steps
 from ..model.circuits.varying import as_circuit
 from ..model.gates.ensemble import check_stationary, checked_ensemble
@@ -118,7 +118,7 @@ def _circuit(settings: Settings, first_site: int) -> tuple[Circuit, Caption | No
     gate, caption, recipe = settings.gate, None, None
     if isinstance(gate, str | Path):
         recipe = names.recipe(gate, settings.q, settings.seed)
-        caption, gate = Request(str(gate)).caption, recipe.built()
+        caption, gate = ParsedName(str(gate)).caption, recipe.built()
     if isinstance(gate, Circuit) and len(gate.possible_q) > 1:
         gate = gate.with_q(_chosen_q(gate, settings))
     circuit = as_circuit(gate, first_site, settings.sites).seeded(settings.seed or 0)

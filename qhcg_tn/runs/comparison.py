@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from ..analysis.variables import clock_of
-from ..analysis.verdicts import Yardstick, largest_gap
+from ..analysis.verdicts import ErrorScale, largest_gap
 from ..mpo.operator import Operator
 from ..support.aliases import HasData
 from ..support.rounding import STEP_ROUNDING
@@ -53,10 +53,10 @@ def compare(
     data: xr.Dataset,
     other: HasData,
     operators: tuple[Operator, Operator],
-    yardsticks: Mapping[str, Yardstick],
+    error_scales: Mapping[str, ErrorScale],
 ) -> EngineComparison:
     ours, theirs = operators
-    names = [name for name in yardsticks if name in other.data]
-    gaps = {name: largest_gap(data[name], other.data[name], yardsticks[name]) for name in names}
+    names = [name for name in error_scales if name in other.data]
+    gaps = {name: largest_gap(data[name], other.data[name], error_scales[name]) for name in names}
     bound = ours.truncation_error + theirs.truncation_error + _MOST_ROUNDING * (ours.t + 1)
     return EngineComparison(xr.Dataset(gaps), ours.distance(theirs, relative=True), bound, other)

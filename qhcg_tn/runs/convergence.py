@@ -43,7 +43,9 @@ class Check(Search):
         repeat = self.shown
         found = _at_even_steps(repeat.data()) if self._stride == 2 else repeat.data()
         gates = self._stride * repeat.problem.gates_per_step
-        self.verdicts = compare(self._data, found, self._tolerance, self._problem.yardsticks, gates)
+        self.verdicts = compare(
+            self._data, found, self._tolerance, self._problem.error_scales, gates
+        )
 
     def result(self, reference: HasData) -> trust.Convergence:
         verdicts, circuit = self.verdicts.items(), self._problem.circuit

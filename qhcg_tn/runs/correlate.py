@@ -22,7 +22,7 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.trust import holding
-from ..analysis.verdicts import Yardstick
+from ..analysis.verdicts import ErrorScale
 from ..engines.origin import Origin
 from ..engines.pictures import Heisenberg
 from ..engines.snapshot import Snapshot
@@ -157,8 +157,8 @@ class _Correlating(Problem):
         return abs(scale.apply("the correlation", np.ones(1))[0])
 
     @cached_property
-    def yardsticks(self) -> dict[str, Yardstick]:
-        return {"correlation": Yardstick(self.norms, degree=1)}
+    def error_scales(self) -> dict[str, ErrorScale]:
+        return {"correlation": ErrorScale(self.norms, degree=1)}
 
     @property
     def knows_exact_osee(self) -> bool:
@@ -240,7 +240,7 @@ class _Halves(Attempt):
             lambda: probe.is_hermitian(problem.size.background),
         )
         data["correlation"].values = real_if_it_must_be(data.correlation.values, *tests)
-        largest, _ = problem.yardsticks["correlation"].scale(data.correlation)
+        largest, _ = problem.error_scales["correlation"].scale(data.correlation)
         about = {"long_name": "that bound over the largest correlation"}
         data["correlation_error"] = (data.correlation_bound / largest).assign_attrs(about)
         data.attrs.pop("moving_share", None)  # errors here are relative to all of O and of W

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..analysis.errors import moving_weight, whole_error
+from ..analysis.errors import traceless_weight, whole_error
 from ..analysis.variables import CLOCKS, clock_attributes
 from ..engines.snapshot import Snapshot
 from ..model.circuits import refining
@@ -63,7 +63,7 @@ def dataset(
     if "osee_exact" in data:
         gap = abs(data.osee.sel(cut=centre).values - data.osee_exact.values)
         about = {"long_name": "distance from the exact OSEE at the central cut"}
-        data["osee_error"] = "t", gap / problem.yardsticks["osee"].unit, about
+        data["osee_error"] = "t", gap / problem.error_scales["osee"].unit, about
     data = with_random_values(data, circuit, last)
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
@@ -88,11 +88,11 @@ def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:
         observable.take_apart(data, rows, last.chain.sites)
     if "moving_weight" not in data and problem.stepper.origin.is_noisy:
         for row in rows:
-            row |= _earlier_moving_weight(row, problem)
+            row |= _earlier_traceless_share(row, problem)
     return rows
 
 
-def _earlier_moving_weight(row: Row, problem: Problem) -> Row:
+def _earlier_traceless_share(row: Row, problem: Problem) -> Row:
     """Earlier releases did not record it, but where tr ρO is known, it follows from the norm."""
     origin, count = problem.stepper.origin, len(problem.initial.sites)
     if "trace" in row:
@@ -108,7 +108,7 @@ def _add_errors(data: xr.Dataset, problem: Problem) -> None:
     """Layers may all err in one direction under any gate, so only the rigorous bound is safe."""
     if problem.stepper.origin.is_noisy:
         data["rounding_error"] = _rounding_under_noise(data, problem)
-    error = whole_error(data) / moving_weight(data) ** 0.5
+    error = whole_error(data) / traceless_weight(data) ** 0.5
     meaning = "bound on the error, relative to the part of O that moves"
     data["error_estimate"] = error.drop_attrs().assign_attrs(long_name=meaning)
     for observable in problem.recording.asked:
@@ -126,13 +126,13 @@ def _rounding_under_noise(data: xr.Dataset, problem: Problem) -> xr.DataArray:
 
 
 def attributes(problem: Problem, last: Snapshot) -> dict[str, object]:
-    circuit, moving = problem.circuit, problem.size.moving
+    circuit, traceless_share = problem.circuit, problem.size.traceless_share
     stride = circuit.pattern_length
     unusual = {
         "central_cut": problem.central_cut or None,
         "stride": stride if stride != 2 else None,
         **clock_attributes(circuit.clock),
-        "moving_share": moving if moving < 1 - 1e-12 else None,
+        "moving_share": traceless_share if traceless_share < 1 - 1e-12 else None,
         "max_bond_binds_from": last.limited_from,
         "cutoff_swallows_from": last.swallowed_from,
         "trotter_step": refining.trotter_step(circuit),

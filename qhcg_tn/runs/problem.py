@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.verdicts import Yardstick
+from ..analysis.verdicts import ErrorScale
 from ..engines.block_engine import BlockStepper
 from ..engines.origin import Origin
 from ..engines.pictures import PICTURES, Picture
@@ -77,7 +77,7 @@ class Problem:
     @cached_property
     def size(self) -> Size:
         first = self.stepper.operator(Snapshot(self.initial))
-        return Size(first, self.stepper.origin.moving, self.initial.background)
+        return Size(first, self.stepper.origin.traceless_share, self.initial.background)
 
     @property
     def picture(self) -> Picture:
@@ -120,14 +120,16 @@ class Problem:
         return {name: value for each in found for name, value in each.items()}
 
     @cached_property
-    def yardsticks(self) -> dict[str, Yardstick]:
-        found = (observable.yardsticks(self.size) for observable in self.recording.observables)
-        return {name: yardstick for each in found for name, yardstick in each.items()}
+    def error_scales(self) -> dict[str, ErrorScale]:
+        found = (observable.error_scales(self.size) for observable in self.recording.observables)
+        return {name: error_scale for each in found for name, error_scale in each.items()}
 
     @property
     def asked_for(self) -> list[str]:
         """The variables that must meet a tolerance. The others only come with them."""
-        return [name for name, yardstick in self.yardsticks.items() if yardstick.worth_a_repeat]
+        return [
+            name for name, error_scale in self.error_scales.items() if error_scale.worth_a_repeat
+        ]
 
     @cached_property
     def gates_per_step(self) -> float:
@@ -224,5 +226,5 @@ class Problem:
         with limited(self.stepper.memory_limit):
             row = self.recording.measure(self.stepper.operator(snapshot), snapshot)
         if self.stepper.origin.is_noisy:
-            row["moving_weight"] = self.stepper.origin.moving_now(snapshot.chain)
+            row["moving_weight"] = self.stepper.origin.traceless_share_of(snapshot.chain)
         return row

@@ -9,7 +9,7 @@ from ..engines.pictures import PICTURES
 from ..inputs.settings import Settings
 from ..model.circuits.circuit import Circuit, Layer
 from ..model.gates.ensemble import Ensemble, background
-from ..model.gates.maps import telling_matrix
+from ..model.gates.maps import identifying_matrix
 from ..model.gates.unitaries import same_gate
 from ..mpo.operator import Operator
 from ..support.notices import TruncationWarning, warn
@@ -92,6 +92,6 @@ def _is_as_at_first(circuit: Circuit, step: int, sites: range) -> bool:
 def _same_layer(first: Layer, second: Layer, sites: range, line: range | None) -> bool:
     windows = first.windows(sites, line)
     return windows == second.windows(sites, line) and all(
-        same_gate(telling_matrix(first.gate(site)), telling_matrix(second.gate(site)))
+        same_gate(identifying_matrix(first.gate(site)), identifying_matrix(second.gate(site)))
         for site in windows[:1]
     )

@@ -129,7 +129,7 @@ class Run(Summarised):
     @property
     def trusted_until(self) -> dict[str, int]:
         """For each observable, the last step that plots and fits trust, at all cuts and sites."""
-        names = filter(self.data.__contains__, [*self._problem.yardsticks, "bond_dim"])
+        names = filter(self.data.__contains__, [*self._problem.error_scales, "bond_dim"])
         return {name: trusted_until(self.data, name) for name in names}
 
     @cached_property
@@ -294,7 +294,7 @@ class Run(Summarised):
             if run.t < t:
                 raise RuntimeError(f"a repeat stopped at {self._when(run.t)}: {run.status}")
         operators = own.operator, other.operator
-        return compare(self._dataset(), other, operators, self._problem.yardsticks)
+        return compare(self._dataset(), other, operators, self._problem.error_scales)
 
     def _summary(self) -> Summary:
         return display.summary(self.data)

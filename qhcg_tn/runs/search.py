@@ -54,7 +54,7 @@ class Search:
         problem, names = problem.with_resolved_steps(), problem.asked_for
         weight = min(
             x.harmless_weight(tolerance) * (tolerance if x.probability else 1)
-            for x in map(problem.yardsticks.__getitem__, names)
+            for x in map(problem.error_scales.__getitem__, names)
         )
         safe = rung_below(
             weight / max(problem.with_finer_step().gates_per_step * problem.t, 1) ** 2
@@ -135,7 +135,7 @@ class Search:
         # Only the tighter is vouched for, so the looser need not meet an exact value.
         looser = tighter if first is latest else first.data(theory=False)
         # The two may be one and the same, or held by one bond limit, so agreement never suffices.
-        scales = {k: x._replace(by_agreement=False) for k, x in latest.problem.yardsticks.items()}
+        scales = {k: x._replace(by_agreement=False) for k, x in latest.problem.error_scales.items()}
         self.verdicts = compare(
             looser, tighter, self.tolerance, scales, latest.problem.gates_per_step
         )
@@ -217,13 +217,13 @@ class Search:
 
 def _wanted(data: xr.Dataset, attempt: Attempt) -> list[str]:
     """What was asked for, and a correlation's variance if its sum is conserved and it spreads."""
-    derived = (k for k, x in attempt.problem.yardsticks.items() if x.derived_from and k in data)
+    derived = (k for k, x in attempt.problem.error_scales.items() if x.derived_from and k in data)
     return [*attempt.problem.asked_for, *(k for k in derived if abs(data[k][-1]) > _NO_SPREAD)]
 
 
 def _least_factor(problem: Problem, names: list[str]) -> float:
     """Between two cutoffs, for `CLEARLY_TIGHTER` to hold where the Schmidt weights are dense."""
-    factor = _LEAST_FACTOR ** min(0.5 / min(problem.yardsticks[name].order for name in names), 7)
+    factor = _LEAST_FACTOR ** min(0.5 / min(problem.error_scales[name].order for name in names), 7)
     return factor * (2.5 if refining.can_be_refined(problem.circuit) else 1)  # twice the splits
 
 

@@ -8,7 +8,7 @@ from ..support.memory import OverLimitError, limited
 from ..support.notices import TruncationWarning, warn
 from .reach import advice
 
-_LEAST_MOVING = 1e-20  # share of the weight; the rounding of the rest spoils a smaller one
+_LEAST_TRACELESS = 1e-20  # share of the weight; the rounding of the rest spoils a smaller one
 
 
 def snapshots(
@@ -19,10 +19,10 @@ def snapshots(
     Under a tolerance nothing `warns` of coarse truncation, since the verdict will speak for that.
     """
     when = stepper.circuit.clock.when
-    if now.t == 0 < t and stepper.origin.moving < _LEAST_MOVING:
+    if now.t == 0 < t and stepper.origin.traceless_share < _LEAST_TRACELESS:
         warn(
-            f"All but {stepper.origin.moving**0.5:.0e} of the operator is the identity, so "
-            "rounding will spoil the part that moves. Evolve operators.traceless(O) instead.",
+            f"All but {stepper.origin.traceless_share**0.5:.0e} of the operator is the identity, "
+            "so rounding will spoil its traceless part. Evolve operators.traceless(O) instead.",
             TruncationWarning,
         )
     while now.t < t:

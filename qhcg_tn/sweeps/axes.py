@@ -14,7 +14,7 @@ import xarray as xr
 
 from ..inputs.fields import About
 from ..inputs.settings import ABOUT, LABELLED, Settings, default_label
-from ..model.circuits.names import Request
+from ..model.circuits.names import ParsedName
 from ..model.circuits.varying import Drive
 from ..model.operators.captions import caption_of_name
 from ..runs.recording import reserved_names
@@ -25,7 +25,7 @@ MOST_CASES = 50_000
 _ARGUMENT = re.compile(
     r"(?<=[:,|])(\w+)=(-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?=$|[,|;])", re.ASCII
 )
-_CAPTIONS = {"circuit": lambda text: Request(text).caption, "operator": caption_of_name}
+_CAPTIONS = {"circuit": lambda text: ParsedName(text).caption, "operator": caption_of_name}
 
 
 class Axes:

@@ -5,7 +5,7 @@ differ by rounding share it. The rest covers the names, seeds, parameters and ar
 """
 
 from ..model.circuits.stored import telling_gates
-from ..model.gates.maps import telling_matrix
+from ..model.gates.maps import identifying_matrix
 from ..runs.files.storage import description
 from ..runs.problem import Problem
 from ..support import trees
@@ -20,5 +20,5 @@ def fingerprint(problem: Problem) -> str:
     parts = [trees.digest([t, recording.times, problem.as_given, recording.description()])]
     if circuit.is_opaque:  # a function's code says little; its gates say all
         gates = telling_gates(circuit, problem.initial.sites, t)
-        parts += (trees.digest([*place, telling_matrix(gate)]) for *place, gate in gates)
+        parts += (trees.digest([*place, identifying_matrix(gate)]) for *place, gate in gates)
     return f"{family(problem)}-{trees.hashed(''.join(parts))[:20]}"

@@ -28,7 +28,7 @@ from . import own_code
 
 Key = TypeVar("Key")
 Task: TypeAlias = Callable[[int, float], object]  # given its share of the cores and of the memory
-_Request: TypeAlias = tuple[bytes, int, float]  # a packed task, with those two shares
+_Message: TypeAlias = tuple[bytes, int, float]  # a packed task, with those two shares
 _GRACE = 20  # seconds that a stopped worker has to write its checkpoint
 _GREETING = b"qhcg_tn: replies follow\n"  # before it comes whatever Python printed as it started
 # The pipes leave the standard streams, where a user's function could read a request or garble a
@@ -165,7 +165,7 @@ def serve(incoming: IO[bytes], replies: IO[bytes]) -> None:
     for category in (TruncationWarning, IncompleteWarning):
         warnings.simplefilter("ignore", category)
     sys.meta_path.insert(0, own_code.ImportGuard())
-    requests: queue.SimpleQueue[_Request] = queue.SimpleQueue()
+    requests: queue.SimpleQueue[_Message] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     try:
         while True:
@@ -178,7 +178,7 @@ def serve(incoming: IO[bytes], replies: IO[bytes]) -> None:
         os._exit(1)
 
 
-def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[_Request]) -> None:
+def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[_Message]) -> None:
     with suppress(Exception):
         while True:
             requests.put(pickle.load(incoming))

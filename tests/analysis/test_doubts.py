@@ -6,7 +6,7 @@ import xarray as xr
 
 from qhcg_tn.analysis.seeds import mean_over_seeds
 from qhcg_tn.analysis.trust import trusted_until, with_bond_dim
-from qhcg_tn.analysis.verdicts import Rule, Yardstick, compare, largest_gap
+from qhcg_tn.analysis.verdicts import ErrorScale, Rule, compare, largest_gap
 
 T = np.arange(5)
 RISING = np.array([0, 0.005, 0.009, 0.02, 0.005])  # which passes 0.01 at t = 3
@@ -18,13 +18,13 @@ def run(about=None, **variables):
     return xr.Dataset({k: ("t", x + 0.0 * T) for k, x in variables.items()}, {"t": T}, about)
 
 
-def verdict(first=None, second=None, about=None, tolerance=1e-3, x=1, gates=1, **yardstick):
+def verdict(first=None, second=None, about=None, tolerance=1e-3, x=1, gates=1, **error_scale):
     """Until when `x` is trusted and why no longer. By default the repeat dropped a hundredth."""
     about = {"cutoff": 1e-20} | (about or {})
     data = run(about, **{"x": x} | (first or {}))
     repeat = run(about, **{"x": x, "discarded_weight": 1e-5} | (second or {}))
-    yardsticks = {"x": Yardstick(**{"unit": 1, "degree": 1} | yardstick)}
-    found = compare(data, repeat, tolerance, yardsticks, gates)["x"]
+    error_scales = {"x": ErrorScale(**{"unit": 1, "degree": 1} | error_scale)}
+    found = compare(data, repeat, tolerance, error_scales, gates)["x"]
     return found.last, found.broken
 
 
@@ -98,11 +98,11 @@ def test_a_value_in_a_sector_sees_that_sector_alone():
     def last(rare_value):
         sectors = {"x": (("t", "k"), [[1, rare_value]] * 5), "p": (("t", "k"), [[1, 1e-4]] * 5)}
         data = run({"cutoff": 1e-9}).assign(sectors)
-        repeat, yardsticks = (
+        repeat, error_scales = (
             data.assign(discarded_weight=1e-4 * data.t),
-            Yardstick(1, probability="p"),
+            ErrorScale(1, probability="p"),
         )
-        return compare(data, repeat, 1e-3, {"x": yardsticks}, 1)["x"].last
+        return compare(data, repeat, 1e-3, {"x": error_scales}, 1)["x"].last
 
     assert (last(0), last(np.nan)) == (3, 4)
 
@@ -137,9 +137,9 @@ def test_the_own_bound_of_either_run_settles_it():
 
 
 def test_what_the_repeat_did_not_reach_is_not_trusted():
-    yardsticks = {"osee": Yardstick(1), "x": Yardstick(1)}
+    error_scales = {"osee": ErrorScale(1), "x": ErrorScale(1)}
     repeat = run({"cutoff": 0}, discarded_weight=0).drop_vars("x").isel(t=slice(3))
-    found = compare(run(), repeat, 1e-3, yardsticks, 1)
+    found = compare(run(), repeat, 1e-3, error_scales, 1)
     assert (found["osee"].last, found["x"].last) == (2, 0)
 
 
@@ -155,7 +155,7 @@ def test_what_counts_as_a_gap():
         first, second = (
             xr.DataArray([x], {"t": [0], dim: range(len(x))}, ("t", dim)) for x in (first, second)
         )
-        return largest_gap(first, second, Yardstick(2)).item()
+        return largest_gap(first, second, ErrorScale(2)).item()
 
     assert gap("site", [1, 3], [1, 4]) == 0.5
     assert gap("site", [1], [1, 4]) == 0  # beyond one cone there is nothing to compare
@@ -232,4 +232,4 @@ def test_a_users_observable_is_averaged_whatever_its_name_ends_in():
 
 def test_a_sector_that_one_run_lacks_at_one_time_is_a_gap():
     kept = xr.DataArray([[1.0, 4]], {"t": [0], "charge": [0, 1]})
-    assert largest_gap(kept.where(kept < 2), kept, Yardstick(2)) == 2
+    assert largest_gap(kept.where(kept < 2), kept, ErrorScale(2)) == 2

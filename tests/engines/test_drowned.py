@@ -62,11 +62,11 @@ def test_the_error_is_relative_to_what_still_moves():
     with pytest.warns(qh.TruncationWarning, match="swallowed"):
         run = qh.evolve(noisy, "1,1", 30, 1e-8, start=3, sites=sites)
     exact = in_paulis(gate, 0.2, [0.5, 0, 0, -0.5], 3, sites, 30)
-    moving = np.linalg.norm(exact.ravel()[1:])
+    traceless_share = np.linalg.norm(exact.ravel()[1:])
     tight = qh.evolve(noisy, "1,1", 30, 0, start=3, sites=sites)
     share = tight.data.moving_weight[-1]
-    assert share == pytest.approx((moving / np.linalg.norm(exact)) ** 2, rel=1e-8)
-    true = run.operator.distance(tight.operator) / moving
+    assert share == pytest.approx((traceless_share / np.linalg.norm(exact)) ** 2, rel=1e-8)
+    true = run.operator.distance(tight.operator) / traceless_share
     assert 0.01 < true <= run.data.error_estimate[-1]
     assert trusted_until(run.data, "osee") < 30
 

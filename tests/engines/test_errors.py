@@ -51,7 +51,7 @@ def test_angles_add_over_splits_and_restorations():
     for weight, lost in [(0.01, 0), (0.0004, 0), (0, 0.05), (0.09, 0)]:
         account, angle = account.after_truncation(weight), angle + math.asin(weight**0.5)
         assert_tight(account.bound, 2 * math.sin(angle / 2))
-        account, angle = account.after_restoration(lost, 1, 0), angle + math.asin(lost)
+        account, angle = account.after_canonicalising(lost, 1, 0), angle + math.asin(lost)
         assert_tight(account.bound, 2 * math.sin(angle / 2))
     assert account.dropped == pytest.approx(0.1004)
 
@@ -73,11 +73,11 @@ def test_an_error_survives_a_map_that_halves_the_operator(when, log_dimension):
     halving, error = [Acting(None, damping=0.75)], 1e-3
     account = ErrorAccount().after_truncation(0 if when in ("after", "lost") else error**2)
     if when == "angle":
-        account = account.after_restoration(0, 1, log_dimension)
+        account = account.after_canonicalising(0, 1, log_dimension)
     if when == "earlier map":
         account = account.after_maps([Acting(None, damping=1e-14)], 1, [])
     account = account.after_maps(halving, 1, []).after_truncation(error**2 * (when == "after"))
-    account = account.after_restoration(error * (when == "lost"), 0.5, log_dimension)
+    account = account.after_canonicalising(error * (when == "lost"), 0.5, log_dimension)
     assert_tight(account.bound, 2 * error)
 
 
@@ -86,7 +86,7 @@ def test_only_channels_are_held_to_the_root_of_the_dimension():
     before = ErrorAccount().after_truncation(1e-8)
     for is_channel, true in [(True, 2e-4), (False, 1e-2)]:
         maps = [Acting(None, stretch=100, damping=1, is_channel=is_channel)]
-        after = before.after_maps(maps, 100, []).after_restoration(0, 0.01, math.log(4))
+        after = before.after_maps(maps, 100, []).after_canonicalising(0, 0.01, math.log(4))
         assert_tight(after.bound, true)
 
 

@@ -85,12 +85,12 @@ def test_the_identity_calls_for_no_further_repeat():
 
     def no_better(data):
         """Its own bound settles every other variable."""
-        others = set(run._problem.yardsticks) - {name}
+        others = set(run._problem.error_scales) - {name}
         bounds = {f"{other}_error": 0 * data.t for other in others}
         return data.assign(bounds)
 
     run = qh.evolve(XXZ, Z, 2, record=qh.Record(correlation=Z, weights=True))
-    scales = run._problem.yardsticks  # the OSEE has no bound, so agreement must do for it
+    scales = run._problem.error_scales  # the OSEE has no bound, so agreement must do for it
     scales["osee"] = scales["osee"]._replace(by_agreement=True)
     found, asked = checked(run, no_better)
     assert (list(found.withheld), len(asked)) == ([name], 1)

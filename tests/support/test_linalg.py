@@ -81,7 +81,7 @@ def through_driver():
 
 def from_a_proof():
     tmpa = qh.load_tmpa(Path(__file__).parents[1] / "data/release_4f163c0/tmpa.json")
-    return tmpa.evolved(np.diag([1, 0.3, -2j]), 6).schmidt(0)
+    return tmpa.evolved(np.diag([1, 0.3, -2j]), 14).schmidt(0)
 
 
 JOBS = {f"{name} on {x}": job for x in ("blocks", "quimb") for name, job in jobs_of(x).items()} | {

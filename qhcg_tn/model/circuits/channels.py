@@ -16,7 +16,7 @@ from ...support.rounding import STEP_ROUNDING
 from ..gates.maps import LocalMap
 from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, dense
 from ..operators.matrices import check_local_dimension, one_site_matrices
-from ..text.recipes import Request, named
+from ..text.recipes import ParsedName, named
 from .circuit import Circuit, Layer
 
 # Qiskit drops each Kraus operator with a weight below 1e-8, and QuTiP each below 1e-9.
@@ -64,7 +64,7 @@ class Channel(Circuit, kind="channel"):
         return LocalMap(self.kraus, self.kraus)
 
 
-def _read_kraus(request: Request) -> dict[str, Any]:
+def _read_kraus(request: ParsedName) -> dict[str, Any]:
     """MATRIX;MATRIX;..., perhaps ending in ;normalise."""
     texts, arguments = [text.strip() for text in request.listed.split(";")], {}
     if texts[-1] == "normalise":

@@ -5,7 +5,7 @@ A public module that takes the names of gates imports this one, so that it knows
 
 from ..gates import library, permutations  # noqa: F401
 from ..gates.names import named_gate
-from ..text.recipes import CIRCUITS, Recipe, Request, recipe
+from ..text.recipes import CIRCUITS, ParsedName, Recipe, recipe
 from . import channels, daoe, onsite, periodic, sequence, trotter  # noqa: F401
 
-__all__ = ["CIRCUITS", "Recipe", "Request", "named_gate", "recipe"]
+__all__ = ["CIRCUITS", "ParsedName", "Recipe", "named_gate", "recipe"]

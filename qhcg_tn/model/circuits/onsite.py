@@ -13,7 +13,7 @@ from ..gates.unitaries import Gate, check_unitary, dense
 from ..operators.arguments import warn_if_of_time
 from ..operators.dimensions import legs_of, warn_if_regrouped
 from ..operators.matrices import GAS_Q, as_matrix, check_local_dimension
-from ..text.recipes import PIECES, Recipe, Request, named
+from ..text.recipes import PIECES, ParsedName, Recipe, named
 from .circuit import Circuit, Layer, not_stored
 
 
@@ -70,7 +70,7 @@ class Onsite(Circuit, kind="onsite"):
         return self._gates[site]
 
 
-def _read_gate(request: Request) -> dict[str, Any]:
+def _read_gate(request: ParsedName) -> dict[str, Any]:
     """gate=X, file=K.npy, or kick=0.7 X for the exponential of a field."""
     key, _, value = (part.strip() for part in request.listed.partition("="))
     if key == "file":

@@ -18,7 +18,7 @@ from ..gates.names import named_gate
 from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, as_gate, same_gate, width_of
 from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
-from ..text.recipes import Request, named
+from ..text.recipes import ParsedName, named
 from .circuit import Captioned, Circuit, Everywhere, Layer
 from .disorder import Disorder, of_gates
 
@@ -62,7 +62,7 @@ class Periodic(Captioned, kind="periodic"):
             return self
         source, gates = new[self.source], list(self.gates)
         for seed, (place, text) in enumerate(self.random_names, source.gate_seed):
-            gates[place] = as_gate("a gate", Request(text, self.q, seed).recipe().built())
+            gates[place] = as_gate("a gate", ParsedName(text, self.q, seed).recipe().built())
         return replace(self, gates=tuple(gates), source=source)
 
     @property
@@ -95,7 +95,7 @@ def repeated_gate(circuit: Circuit, stride: int) -> Gate | None:
     return circuit.known_gates[0] if is_repeated else None
 
 
-def _read_gates(request: Request) -> dict[str, Any]:
+def _read_gates(request: ParsedName) -> dict[str, Any]:
     """NAME;NAME;..., where each random gate gets the next seed."""
     return {"gates": [request.part(text, n) for n, text in enumerate(request.listed.split(";"))]}
 
@@ -116,7 +116,7 @@ def periodic(gates: Iterable[MatrixLike], q: int | None = None, stride: int = 2)
     return _checked({f"gates[{n}]": gate for n, gate in enumerate(gates)}, q, stride)
 
 
-@named("staggered", keys={"file": ("gate", Request.gate_file)})
+@named("staggered", keys={"file": ("gate", ParsedName.gate_file)})
 def staggered(gate: MatrixLike, q: int, stride: int) -> Circuit:
     """One gate on k >= 2 sites. Layer n applies it to i..i + k - 1 for every i ≡ n (mod stride).
 
@@ -177,7 +177,7 @@ def _checked(given: dict[str, MatrixLike], q: int | None, stride: int) -> Period
                     f" at stride {stride}; their commutator has an entry of {defect:.2g}"
                 )
     texts = ((place, x) for place, x in enumerate(given.values()) if isinstance(x, str))
-    random = tuple((place, x) for place, x in texts if Request(x, q).recipe().uses_seed)
+    random = tuple((place, x) for place, x in texts if ParsedName(x, q).recipe().uses_seed)
     circuit = Periodic(q=q, gates=tuple(gates.values()), stride=stride)
     return replace(circuit, random_names=random, source=of_gates(None)) if random else circuit
 

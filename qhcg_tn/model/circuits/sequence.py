@@ -16,7 +16,7 @@ from ..gates.library import RandomCircuit
 from ..gates.unitaries import Gate
 from ..text.captions import Caption
 from ..text.reading import number
-from ..text.recipes import SEEDS_APART, Request, named
+from ..text.recipes import SEEDS_APART, ParsedName, named
 from . import stored
 from .channels import ChannelLike, foreign_channel
 from .circuit import Captioned, Circuit, Layer
@@ -150,7 +150,7 @@ class Sequence(Captioned, kind="sequence"):
         return self if parts == self.parts else replace(self, parts=parts)
 
 
-def _read_parts(request: Request) -> dict[str, Any]:
+def _read_parts(request: ParsedName) -> dict[str, Any]:
     """NAME|NAME|..., perhaps ending in |period=1. Parts that are random get different seeds."""
     texts, arguments = request.listed.split("|"), {}
     key, _, value = texts[-1].partition("=")
@@ -210,7 +210,7 @@ def _as_part(name: str, part: object) -> Circuit:
 
 def _from_name(text: str) -> object:
     """What is random in it is left to take the seed of the run."""
-    recipe = Request(text, awaits_seed=True).recipe()
+    recipe = ParsedName(text, awaits_seed=True).recipe()
     made = recipe.built()
     if "seed" not in recipe.arguments:
         return made

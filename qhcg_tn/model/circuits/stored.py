@@ -9,7 +9,7 @@ import numpy as np
 
 from ...support import trees
 from ...support.aliases import Array
-from ..gates.maps import telling_matrix
+from ..gates.maps import identifying_matrix
 from ..gates.unitaries import Gate
 from .circuit import Circuit, Layer, not_stored
 
@@ -95,7 +95,7 @@ def checksum(step: int, site: int, gate: Gate) -> float:
     """A number that a change to the gate or its place moves, and rounding hardly does."""
     left, right = _probes(gate.shape[0])
     phase = np.exp(1j * (step * 2**0.5 + site * 3**0.5))
-    return float((left @ (telling_matrix(gate) @ right) * phase).real)
+    return float((left @ (identifying_matrix(gate) @ right) * phase).real)
 
 
 @functools.cache

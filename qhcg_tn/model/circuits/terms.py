@@ -20,7 +20,7 @@ from ..operators.dimensions import Legs, is_power, legs_of, q_of, readings, warn
 from ..operators.matrices import as_matrix, check_local_dimension, has_sites, implied_q
 from ..text.paulis import is_bare_sum
 from ..text.reading import number
-from ..text.recipes import PIECES, Recipe, Request
+from ..text.recipes import PIECES, ParsedName, Recipe
 from .circuit import not_stored
 from .disorder import Disorder, normal, uniform
 
@@ -154,12 +154,12 @@ def term(
 PIECES.update(term=term, terms=lambda terms: sum(terms), uniform=uniform, normal=normal)
 
 
-def read_terms(request: Request, text: str) -> list[Recipe]:
+def read_terms(request: ParsedName, text: str) -> list[Recipe]:
     """Terms between semicolons, each of which may begin with uniform(a, b) or normal(a, b)."""
     return [_read_term(request, item.strip()) for item in text.split(";")]
 
 
-def read_sum(request: Request, text: str) -> object:
+def read_sum(request: ParsedName, text: str) -> object:
     """As `read_terms`, but added up. A lone plain term on one or two sites stays as it is."""
     terms, q = read_terms(request, text), request.q
     operator, strength = terms[0].arguments["operator"], terms[0].arguments["strength"]
@@ -177,7 +177,7 @@ def bracketed(text: str) -> str:
     return f"{text[: found.start(4)].rstrip()} ({found[4].strip()})"
 
 
-def _read_term(request: Request, text: str) -> Recipe:
+def _read_term(request: ParsedName, text: str) -> Recipe:
     strength: object = 1.0
     if (plain := bracketed(text)) != text:
         warn(

@@ -23,7 +23,7 @@ from ..gates.library import check_hermitian, exponential
 from ..gates.unitaries import Gate, dense, gate_matrix, width_of
 from ..text.captions import Caption, plain, with_parameters
 from ..text.reading import number
-from ..text.recipes import Request, named
+from ..text.recipes import ParsedName, named
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
 from .commuting import all_commute
@@ -304,7 +304,7 @@ def _formula(terms: Iterable[str]) -> str:
     return f"H = {formula}" if len(formula) <= _LONGEST_FORMULA else "a Hamiltonian"
 
 
-def _typeset(request: Request) -> str:
+def _typeset(request: ParsedName) -> str:
     values = request.values
     terms = [x.strip() for key in ("bond", "field") for x in values.pop(key, "").split(";")]
     return with_parameters(_formula(map(bracketed, filter(None, terms))), values)

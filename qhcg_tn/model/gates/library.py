@@ -16,11 +16,11 @@ from ...support.notices import warn
 from ...support.rounding import STEP_ROUNDING
 from ..operators.matrices import GAS_Q, check_local_dimension, optional_q, two_site_matrix
 from ..text.paulis import pauli
-from ..text.recipes import PIECES, Request, named
+from ..text.recipes import PIECES, ParsedName, named
 from .names import named_gate
 from .unitaries import Gate, dense, gate_matrix, same_gate
 
-_HAMILTONIAN_KEYS = dict.fromkeys(["file", "bond"], ("hamiltonian", Request.matrix))
+_HAMILTONIAN_KEYS = dict.fromkeys(["file", "bond"], ("hamiltonian", ParsedName.matrix))
 
 
 @named("hardcore", "the hardcore gate", default_q=GAS_Q, fixed={"sparse": True})

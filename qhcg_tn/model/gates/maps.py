@@ -68,7 +68,7 @@ class Map(abc.ABC):
         """On a chain that holds a state, or else an operator times its `background`."""
 
     @abc.abstractmethod
-    def telling_matrix(self) -> Array:
+    def identifying_matrix(self) -> Array:
         """A matrix by which to recognise it."""
 
 
@@ -97,7 +97,7 @@ class LocalMap(Map):
             self._known[key] = (self.adjoint() if on_state else self)._as_contraction(background)
         return self._known[key]
 
-    def telling_matrix(self) -> Array:
+    def identifying_matrix(self) -> Array:
         """Its image of one generic matrix, since many sets of Kraus operators make one channel."""
         return self(generic_matrix(self.shape[0]))
 
@@ -122,7 +122,7 @@ class SizeDamping(Map):
     def acting(self, background: Array, on_state: bool) -> Acting:
         return _ActingOnAllSites(self, damping=1.0, is_channel=False)
 
-    def telling_matrix(self) -> Array:
+    def identifying_matrix(self) -> Array:
         return np.full(self.shape, self.length + 1j * self.gamma)
 
     def arrays(self, identity: Array, count: int) -> list[Array]:
@@ -148,9 +148,9 @@ def sides(gate: Gate) -> list[tuple[Gate, Gate]]:
     )
 
 
-def telling_matrix(gate: Gate) -> Gate:
+def identifying_matrix(gate: Gate) -> Gate:
     """A matrix by which to recognise a gate or a map."""
-    return gate.telling_matrix() if isinstance(gate, Map) else gate
+    return gate.identifying_matrix() if isinstance(gate, Map) else gate
 
 
 def generic_matrix(size: int) -> Array:

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from ..operators.matrices import optional_q
 from ..text.reading import reading
-from ..text.recipes import Request
+from ..text.recipes import ParsedName
 from .unitaries import Gate, as_gate
 
 
@@ -16,7 +16,7 @@ def named_gate(name: str, value: Any, q: int | None = None) -> Any:
     if not isinstance(value, str):
         return value
     with reading(name, value):
-        gate = Request(value, q).recipe().built()
+        gate = ParsedName(value, q).recipe().built()
     if not isinstance(gate, np.ndarray) and not scipy.sparse.issparse(gate):
         raise ValueError(
             f"{name} must name one gate, such as 'hardcore' or 'xxz:delta=1', "

@@ -21,7 +21,7 @@ from ...support.rounding import ENTRY_ROUNDING
 from ..operators.dimensions import is_power
 from ..operators.matrices import optional_q
 from ..text.reading import number
-from ..text.recipes import Request, named
+from ..text.recipes import ParsedName, named
 from .unitaries import Gate
 
 Rule: TypeAlias = Mapping[Any, Any] | Callable[..., Sequence[int]]
@@ -31,7 +31,7 @@ def typeset_permutation(images: str) -> str:
     return f"a permutation ({images})"
 
 
-def _read_images(request: Request) -> dict[str, object]:
+def _read_images(request: ParsedName) -> dict[str, object]:
     return {"images": [number("each image", x) for x in re.split(r"[,\s]+", request.listed)]}
 
 
@@ -107,7 +107,7 @@ def _numbered(rule: Mapping[Any, Any], q: int | None) -> list[int]:
     return images
 
 
-def _read_sizes(request: Request) -> dict[str, object]:
+def _read_sizes(request: ParsedName) -> dict[str, object]:
     return {"sizes": [number("each size", x) for x in re.split(r"[,\s]+", request.listed)]}
 
 

@@ -37,12 +37,14 @@ class Entry:
 
     make: Callable[..., Any]
     title: str = ""
-    keys: Mapping[str, tuple[str, Callable[[Request, str], object]]] = field(default_factory=dict)
+    keys: Mapping[str, tuple[str, Callable[[ParsedName, str], object]]] = field(
+        default_factory=dict
+    )
     fixed: Mapping[str, object] = field(default_factory=dict)
     default_q: int | None = 2
     seed_is_optional: bool = False
-    read: Callable[[Request], dict[str, Any]] | None = None
-    typeset: Callable[[Request], str] | None = None
+    read: Callable[[ParsedName], dict[str, Any]] | None = None
+    typeset: Callable[[ParsedName], str] | None = None
 
 
 CIRCUITS: dict[str, Entry] = {}
@@ -85,7 +87,7 @@ class Recipe(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class ParsedName:
     """A user's text, with the q and the seed of the run and the files that it may refer to."""
 
     text: str
@@ -174,7 +176,7 @@ class Request:
 
 def recipe(text: str, q: int | None, seed: int | None, files: Files = NO_FILES) -> Recipe:
     """`Request.recipe`, under its released name."""
-    return Request(text, q, seed, files).recipe()
+    return ParsedName(text, q, seed, files).recipe()
 
 
 def _built(item: Any) -> Any:

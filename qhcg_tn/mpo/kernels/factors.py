@@ -32,7 +32,7 @@ from .product import product
 
 # rows² x columns up to which rotations beat the Gram route, and an SVD called from Python
 TINY, TINY_IF_PRECISE = 1500, 10_000
-Request = tuple[float, int, float, int]  # most_bytes for a matrix, `TINY`, cutoff, limit
+Limits = tuple[float, int, float, int]  # most_bytes for a matrix, `TINY`, cutoff, limit
 Finished = tuple[Patches, Array, Patches, float, bool]
 
 
@@ -61,7 +61,7 @@ def decompose(
     weights: Array,
     action: tuple,
     d_left: int,
-    request: Request,
+    request: Limits,
     progress: tuple,
     resumed: tuple,
 ) -> tuple[tuple, tuple, tuple]:

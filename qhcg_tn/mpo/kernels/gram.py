@@ -26,7 +26,7 @@ INDEPENDENT = 0.01  # if each row has this share outside those before it, one pa
 SMALLEST_WEIGHT = 1e-200  # of a matrix whose small squares are still far from underflow
 FAILED = -1
 # cutoff; the cutoff that the caller applies later; most values; try for a low rank; need the order
-Request = tuple[float, float, int, bool, bool]
+Options = tuple[float, float, int, bool, bool]
 # The rising eigenvalues of a Gram matrix, or none on failure; the eigenvectors of its tridiagonal
 # form; two arrays that lead back from that form; if the vectors are left singular ones, the rows
 # that they belong to; and whether those are fewer rows with nearly the same Gram matrix.
@@ -35,7 +35,7 @@ Eigen = tuple[Array, Array, Array, Array, Array, bool]
 
 @compiled
 def factor_medium(
-    blocks: tuple, factors: tuple, weights: Array, request: Request, large: int
+    blocks: tuple, factors: tuple, weights: Array, request: Options, large: int
 ) -> float:
     """Factor the blocks that are not tiny, and have under `large` entries. Returns the loss."""
     (start, row_keys, _, data), (lefts, values, rights, ranks) = blocks, factors
@@ -72,7 +72,7 @@ def diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: boo
 
 @compiled
 def leading_factors(
-    matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Request
+    matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Options
 ) -> float:
     return _leading_factors(matrix, shape, eigen, into, request)
 
@@ -88,7 +88,7 @@ def orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> fl
 
 
 @inner
-def _factor(matrix: Array, m: int, n: int, into: tuple, request: Request) -> tuple[int, float]:
+def _factor(matrix: Array, m: int, n: int, into: tuple, request: Options) -> tuple[int, float]:
     """Write matrix ≈ left right into (left, values, right). Returns the rank and weight lost."""
     (left, values, right), (cutoff, _, most, low_rank, ordered) = into, request
     total = _squared_norm(matrix, m, n)
@@ -146,7 +146,7 @@ def _diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: bo
 
 @inner
 def _leading_factors(
-    matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Request
+    matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Options
 ) -> float:
     """As `_factor`, at the rank that is last in `shape`. Returns the weight lost, or FAILED."""
     (m, n, rank), (left, values, right), (cutoff, later_cutoff) = shape, into, request[:2]

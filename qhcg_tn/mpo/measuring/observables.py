@@ -120,7 +120,7 @@ def mean(chain: Chain) -> Scale:
     return chain.scale.times(vector.item(), exponent)
 
 
-def moving_share(chain: Chain) -> float:
+def traceless_share(chain: Chain) -> float:
     """The share of the weight that is not the identity."""
     share = 1 - mean(chain).over(chain.scale) ** 2
     return share if share > _CANCELLED else float(right_weight(chain)[0].sum())

@@ -20,9 +20,9 @@ def checked_max_bond(max_bond: object) -> int | None:
     return None if unlimited else whole_number("max_bond", max_bond, low=1)
 
 
-def moving_factor(moving_share: float) -> float:
+def traceless_factor(traceless_share: float) -> float:
     """By which to lower a threshold on weights, if nearly all of the weight is the identity's."""
-    return min(1, 10 * moving_share)
+    return min(1, 10 * traceless_share)
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,6 @@ class Truncation:
             raise ValueError(f"max_bond must be above the run's {self.max_bond}, got {max_bond!r}")
         return tighter
 
-    def for_moving_share(self, share: float) -> "Truncation":
-        factor = moving_factor(share)
+    def for_traceless_share(self, share: float) -> "Truncation":
+        factor = traceless_factor(share)
         return Truncation(self.cutoff * factor, self.max_bond, self.resolution * factor)

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...inputs import names
 from ...model.gates.charges import check_conserved, checked_charge
@@ -58,8 +58,8 @@ class Charges(Observable):
         osee = found.osee.where(found.probability >= self.rarest)
         return {"charge_probability": found.probability, "charge_osee": osee}
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        found = super().yardsticks(size)
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        found = super().error_scales(size)
         osee = found["charge_osee"]._replace(has_bound=False, probability="charge_probability")
         return found | {"charge_osee": osee}
 
@@ -85,7 +85,9 @@ class Charges(Observable):
         amplitude = data.charge_probability.where(data.charge_probability > 0) ** 0.5
         of_empty = xr.where(sampled(data, data.truncation_error) > _NO_SECTOR, np.inf, 0)
         of_osee = (sampled_error(data) / amplitude).fillna(of_empty)
-        return share_errors(data, size.moving, "charge_probability") | {"charge_osee": of_osee}
+        return share_errors(data, size.traceless_share, "charge_probability") | {
+            "charge_osee": of_osee
+        }
 
     def bytes_needed(self, chain: Chain) -> float:
         return 100 * max(map(len, chain.schmidt)) ** 2 * len(chain.basis)

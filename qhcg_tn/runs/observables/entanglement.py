@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...model.operators.entropy import entropies
 from ...model.operators.geometry import check_cut
@@ -57,8 +57,8 @@ class Entanglement(Observable):
             row["trace"] = trace.as_number().real
         return row
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        return {"osee": super().yardsticks(size)["osee"]._replace(has_bound=False)}
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        return {"osee": super().error_scales(size)["osee"]._replace(has_bound=False)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +82,12 @@ class Renyi(Observable):
         by_index = [entropies(weights, starts, alpha) for alpha in self.indices]
         return {"renyi": Stretch(snapshot.chain.first_site - 1, np.array(by_index))}
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
         index = min(max(self.indices[0], _LOWEST_ORDER), 1.0)  # the lowest is the most sensitive
         return {
-            "renyi": super().yardsticks(size)["renyi"]._replace(renyi_index=index, has_bound=False)
+            "renyi": super()
+            .error_scales(size)["renyi"]
+            ._replace(renyi_index=index, has_bound=False)
         }
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...model.operators.states import (
     PhysicalState,
@@ -53,13 +53,13 @@ class Expectation(Observable):
         value = operator.expectation(self.state, warn_if_unbounded=False)  # type: ignore[arg-type]
         return {"expectation": value.item(), "expectation_bound": value.bound.item()}
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
         """A state σ magnifies a weight by Σ_j σ_jj / (q ρ_jj). For an MPS, take the worst j."""
         factors = size.background**-2.0
         if isinstance(self.state, ProductState):
             factors = np.array([np.diag(x).real @ factors for x in self.state.arrays])
         rarity = max(float(factors.max()), 1.0)
-        return {"expectation": Yardstick(size.norm, needs_every_step=True, rarity=rarity)}
+        return {"expectation": ErrorScale(size.norm, needs_every_step=True, rarity=rarity)}
 
     def finish(self, data: xr.Dataset, scope: Scope, size: Size, outside: Outside) -> None:
         data.attrs["operator_norm"] = size.norm

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...mpo.operator import Operator
 from ...support import checks
@@ -71,8 +71,8 @@ class Extras(Observable):
             self._check_like_the_first(name, value)
         return row
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        return dict.fromkeys(self.functions, Yardstick(unit=0, degree=1))
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        return dict.fromkeys(self.functions, ErrorScale(unit=0, degree=1))
 
     def lay_out(
         self, rows: Sequence[Row], axes: Mapping[str, range], outside: Outside

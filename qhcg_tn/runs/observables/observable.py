@@ -8,12 +8,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...model.circuits.circuit import Circuit
 from ...mpo.chain import Chain
 from ...mpo.operator import Operator
-from ...mpo.svd.truncation import moving_factor
+from ...mpo.svd.truncation import traceless_factor
 from ...support.aliases import Array
 from ...support.trees import Tree
 from .. import rows as layout
@@ -33,7 +33,7 @@ class Size(NamedTuple):
     """Of the operator at t = 0."""
 
     operator: Operator
-    moving: float  # the share of its weight that is not the identity
+    traceless_share: float  # the share of its weight that is not the identity
     background: Array  # sqrt(q ρ) on one site
 
     @property
@@ -85,9 +85,9 @@ class Observable(abc.ABC):
         """How many neighbouring sites its probe covers."""
         return 1
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
         """How two runs are compared in each variable. By default that is an entropy or a share."""
-        unit = Yardstick(moving_factor(size.moving))
+        unit = ErrorScale(traceless_factor(size.traceless_share))
         return {name: unit for name, variable in self.variables.items() if variable.compared}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:

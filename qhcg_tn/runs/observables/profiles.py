@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...analysis.spreading import connected, spreading
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...inputs import names
 from ...model.operators.captions import operator_caption
@@ -63,14 +63,14 @@ class _Probed(Observable):
     def gain(self, weights: Array) -> float:
         """How much the probe can magnify an operator, where sqrt(q ρ) has this diagonal."""
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        unit = (size.norm * size.moving**0.5 * self.gain(size.background)) ** self.degree
-        return {k: Yardstick(unit, self.degree) for k, x in self.variables.items() if x.compared}
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        unit = (size.norm * size.traceless_share**0.5 * self.gain(size.background)) ** self.degree
+        return {k: ErrorScale(unit, self.degree) for k, x in self.variables.items() if x.compared}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         if (name := self.field) not in data:
             return {}
-        return {name: relative_error(data, name, self.yardsticks(size)[name], norm_ratio(data))}
+        return {name: relative_error(data, name, self.error_scales(size)[name], norm_ratio(data))}
 
     def bytes_needed(self, chain: Chain) -> float:
         """The answer is never 0, so that a probe that does not fit the chain is refused at once."""
@@ -122,11 +122,11 @@ class Correlation(_Probed):
             about = Variable((), "variance of the correlation over sites", table="sites").attrs
             data["correlation_variance"] = spread.variance.drop_attrs().assign_attrs(about)
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        variance = Yardstick(
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        variance = ErrorScale(
             unit=0, degree=1, worth_a_repeat=False, by_agreement=True, derived_from="correlation"
         )
-        return super().yardsticks(size) | {"correlation_variance": variance}
+        return super().error_scales(size) | {"correlation_variance": variance}
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +152,7 @@ class Otoc(_Probed):
         whole = (size.norm * norm_ratio(data) * self.gain(size.background)) ** 2
         share = sampled_error(data)
         for name in ("otoc_two_point", "otoc_four_point"):
-            largest, _ = self.yardsticks(size)[name].scale(data[name])
+            largest, _ = self.error_scales(size)[name].scale(data[name])
             found[name] = share * (2 + share) * whole / (largest or 1)
         return found
 
@@ -186,8 +186,8 @@ class Average(_Probed):
         error = values.attrs["bound"] / (self.probe.largest() or 1)
         return _as_row([values]) | {"average_error": error}
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        return {"average": Yardstick(self.gain(size.background), needs_every_step=True)}
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        return {"average": ErrorScale(self.gain(size.background), needs_every_step=True)}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """`measure` has recorded the error already."""
@@ -210,9 +210,11 @@ class Weights(Observable):
         right, left = operator.right_weight(), operator.left_weight()
         return _as_row([right, left]) | {"identity_weight": left.identity}
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        found = super().yardsticks(size)  # the identity's share is conserved, so it needs no repeat
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        found = super().error_scales(
+            size
+        )  # the identity's share is conserved, so it needs no repeat
         return found | {"identity_weight": found["identity_weight"]._replace(worth_a_repeat=False)}
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        return share_errors(data, size.moving, "right_weight", "left_weight")
+        return share_errors(data, size.traceless_share, "right_weight", "left_weight")

@@ -4,7 +4,7 @@ import xarray as xr
 
 from ...analysis.errors import whole_error
 from ...analysis.variables import setting
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 
 
 def sampled(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
@@ -23,7 +23,7 @@ def sampled_error(data: xr.Dataset) -> xr.DataArray:
 
 
 def relative_error(
-    data: xr.Dataset, name: str, yardstick: Yardstick, norm: xr.DataArray | float = 1
+    data: xr.Dataset, name: str, error_scale: ErrorScale, norm: xr.DataArray | float = 1
 ) -> xr.DataArray:
     """A bound for a value that is linear in O, or the square of a norm that is.
 
@@ -31,16 +31,16 @@ def relative_error(
     whose root moves by e moves by at most e (2a + e). `norm` is the `norm_ratio`, for a value that
     grows with O rather than being a share of it.
     """
-    largest, signal = yardstick.scale(data[name])
+    largest, signal = error_scale.scale(data[name])
     # A yardstick's unit goes with the part that moved at t = 0.
     error = sampled_error(data) * norm / (signal * setting(data, "moving_share", 1.0) ** 0.5)
-    if yardstick.degree == 1:
+    if error_scale.degree == 1:
         return error
     amplitude = (abs(data[name]).max(data[name].dims[1:]) / (largest or 1)) ** 0.5
     return error * (2 * amplitude + error)
 
 
-def share_errors(data: xr.Dataset, moving: float, *names: str) -> dict[str, xr.DataArray]:
+def share_errors(data: xr.Dataset, traceless_share: float, *names: str) -> dict[str, xr.DataArray]:
     """The relative error of each of these shares of the weight, if it has been recorded."""
-    yardstick = Yardstick(moving, degree=2)
-    return {name: relative_error(data, name, yardstick) for name in names if name in data}
+    error_scale = ErrorScale(traceless_share, degree=2)
+    return {name: relative_error(data, name, error_scale) for name in names if name in data}

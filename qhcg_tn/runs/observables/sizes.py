@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import xarray as xr
 
-from ...analysis.verdicts import Yardstick
+from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
 from ...mpo.chain import Chain
 from ...mpo.measuring import sizes
@@ -29,8 +29,10 @@ class Sizes(Observable):
         shares = operator.size_distribution()
         return {"size_distribution": shares.values, "mean_size": shares.attrs["mean"]}
 
-    def yardsticks(self, size: Size) -> dict[str, Yardstick]:
-        return super().yardsticks(size) | {"mean_size": Yardstick(size.moving, degree=2)}
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        return super().error_scales(size) | {
+            "mean_size": ErrorScale(size.traceless_share, degree=2)
+        }
 
     def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
         """An error moves the mean by its overlap with the spread of sizes, and by its own size."""
@@ -39,8 +41,10 @@ class Sizes(Observable):
         error, shares = sampled_error(data), data.size_distribution
         spread = (shares * (data["size"] - data.mean_size) ** 2).sum("size") ** 0.5
         shift = error * (2 * spread + error * data.sizes["size"])
-        largest, _ = self.yardsticks(size)["mean_size"].scale(data.mean_size)
-        return share_errors(data, size.moving, "size_distribution") | {"mean_size": shift / largest}
+        largest, _ = self.error_scales(size)["mean_size"].scale(data.mean_size)
+        return share_errors(data, size.traceless_share, "size_distribution") | {
+            "mean_size": shift / largest
+        }
 
     def bytes_needed(self, chain: Chain) -> float:
         return sizes.bytes_needed(chain)
