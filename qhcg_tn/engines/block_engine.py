@@ -24,8 +24,8 @@ from .budget import Budget, dense_layer_bytes
 from .stepper import Stepper
 
 _THREADED_FROM = 600  # entries for each site of a call; with fewer, threads only queue
-_BATCHED_UP_TO = 40_000  # entries of a gate's tensors
-_IN_A_BATCH = 100_000  # about the most entries in a batch
+_BATCHED_UP_TO = 20_000  # entries of a gate's tensors
+_IN_A_BATCH = 60_000  # about the most entries in a batch
 _FEW_ENTRIES = 6000  # in a layer that is not shared out
 # Superoperators, and their bytes, beyond those in hand. A disordered chain has some for each site.
 _MOST_CACHED, _MOST_CACHED_BYTES = 2000, 2**26

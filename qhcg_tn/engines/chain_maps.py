@@ -55,7 +55,8 @@ def compressed(
 
     tensors, schmidt, total = [], [np.ones(1)], Loss()
     while isometries:
-        left, values, right, loss = truncated_split(centre, ["site", "right"], truncation)
+        weakest = chain.schmidt[len(isometries)][-1] ** 2
+        left, values, right, loss = truncated_split(centre, ["site", "right"], truncation, weakest)
         tensors.append(Tensor.from_dense(right))
         schmidt.append(values)
         centre, total = isometries.pop() @ make(left * values, ["inner", "right"]), total + loss

@@ -1,4 +1,4 @@
-"""The plain engine, in which quimb does all of the tensor work. Read this one first.
+"""TEBD on the operator, with all of the tensor work done by quimb. Read this engine first.
 
 The operator is an MPS over a small basis of one-site operators, which is real where that can be. A
 gate acts as the sandwich U† O U on matrices, and the result must lie in that basis again. So
@@ -66,6 +66,7 @@ class QuimbStepper(Stepper):
         actions = {key: _action(gate, chain.basis, width) for key, gate in distinct.items()}
 
         def update(site: int) -> Loss:
+            """Merge the gate's sites, apply it, and split them off again from the right."""
             first, total = site - chain.first_site, Loss()
             own = (make(tensors[first + n].dense(), _legs(n)) for n in range(width))
             merged = actions[id(gates[site])](functools.reduce(make.__matmul__, own))
@@ -75,7 +76,7 @@ class QuimbStepper(Stepper):
                     weighted, _legs(n)[1:], self.effective, schmidt[first][-1] ** 2
                 )
                 tensors[first + n] = Tensor.from_dense(right)
-                # The rest is a projection on what is kept, so nothing is divided by a small value.
+                # Hastings' form: the rest is M V, so nothing is divided by a small Schmidt value.
                 merged, total = merged @ make(right.conj(), _legs(n)), total + loss
             tensors[first] = Tensor.from_dense(merged.transpose(*_legs(0)).data)
             return total
@@ -100,7 +101,9 @@ class QuimbStepper(Stepper):
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
         """Compressing leaves right isometries, with every bond in its Schmidt basis."""
-        chain, _ = compressed(chain, as_mps(chain), Truncation())
+        # No bond exceeds the limit, so it drops nothing here. It only allows the faster SVD.
+        limit = max(self.truncation.limit, int(chain.bonds.max()))
+        chain, _ = compressed(chain, as_mps(chain), Truncation(max_bond=limit))
         first, *rest = chain.tensors
         if not (norm := float(np.linalg.norm(first.values))):
             return replace(chain, scale=Scale(0.0)), 0.0

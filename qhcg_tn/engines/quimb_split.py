@@ -24,11 +24,11 @@ def truncated_split(
 ) -> tuple[Array, Array, Array, Loss]:
     """What is kept of U, S and V†, and what is lost. U is a matrix, and V† has the `right_legs`.
 
-    quimb's SVD by eigenvalues is faster, and serves where the bond limit cuts among coarse weights.
-    That is likely if the `weakest` weight on the bond beside this one is coarse too.
+    quimb's SVD from the Gram matrix is faster, but resolves only large Schmidt weights. It is tried
+    if the bond limit is reached and `weakest`, the caller's guess at the smallest weight, is large.
     """
     matrix, found = _as_matrix(tensor, right_legs), None
-    if weakest > _COARSE and truncation.limit < min(matrix.shape):
+    if weakest > _COARSE and truncation.limit <= min(matrix.shape):
         found = _by_eigenvalues(matrix, truncation)
     if found is None:
         factors = _checked(matrix, "svd", None, linalg.is_svd, linalg.svd)
@@ -69,12 +69,12 @@ def _checked(
 def _by_eigenvalues(
     matrix: Array, truncation: Truncation
 ) -> tuple[Array, Array, Array, Loss] | None:
-    """None unless all that is kept and dropped is coarse, and the factors are sound."""
+    """None unless the factors are sound, and the weights kept and discarded are resolved."""
     with suppress(ValueError), np.errstate(all="ignore"):  # the eigenvalues may not converge
         factors = _by_quimb(matrix, "svd:eig", None)
         if linalg.same_norm(factors[1], matrix):
             left, values, right, loss = found = _truncated(factors, truncation)
-            is_coarse = loss.limited and min(values[-1] ** 2, loss.weight) > _COARSE
+            is_coarse = values[-1] ** 2 > _COARSE and not 0 < loss.weight <= _COARSE
             # Squaring leaves the vectors of s_i and s_j orthogonal to about ε s_0² / (s_i s_j).
             slack = max(1e-3 * (values[0] / values[-1]) ** 2, 1)
             if is_coarse and linalg.is_svd(matrix, left, values, right, slack):
