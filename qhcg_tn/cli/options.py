@@ -1,14 +1,10 @@
-"""The options that commands share, and those that are made from fields."""
+"""The options and the handling of results that several commands share."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any
 
 import click
 
-from ..inputs.fields import About
-
-Command = TypeVar("Command", bound=Callable[..., object])
 FOLDER = click.Path(file_okay=False, path_type=Path)
 NAMES = """\b
 A CIRCUIT is a matrix file, or one of
@@ -39,37 +35,14 @@ unchecked_option = click.option(
 )
 
 
-def options_for(record: type, fields: dict[str, About]) -> Callable[[Command], Command]:
-    """An option for each of these fields that has one. Its value is None unless it is given."""
-
-    def decorate(command: Command) -> Command:
-        for name, about in reversed(fields.items()):
-            if (option := about.option) is None:
-                continue
-            flags = [f"--{x.replace('_', '-')}" for x in (about.called, name) if x]
-            default = getattr(record, name, None)
-            kind = click.Choice(option.choices) if option.choices else option.kind
-            command = click.option(
-                *flags,
-                name,
-                type=str if option.listed else kind,
-                callback=listed(option.kind) if option.listed else None,
-                is_flag=option.kind is bool or None,
-                default=None,
-                metavar=option.metavar,
-                help=f"{option.help}  [default: {default}]" if default else option.help,
-            )(command)
-        return command
-
-    return decorate
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user typed. The others are left to the defaults of the library."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
-def listed(kind: type) -> Callable[[click.Context, click.Parameter, str | None], object]:
-    def convert(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
-        try:
-            return None if text is None else [kind(item) for item in text.split(",")]
-        except ValueError:
-            problem = f"expected {kind.__name__}s and commas, got {text!r}"
-            raise click.BadParameter(problem) from None
-
-    return convert
+def earlier_results(out: Path, names: list[str], overwrite: bool, hint: str = "") -> list[Path]:
+    """Those of these files that exist in `out`. Without `overwrite`, any is an error."""
+    found = [out / name for name in names if (out / name).exists()]
+    if found and not overwrite:
+        raise FileExistsError(f"{found[0]} exists; {hint}choose another --out, or add --overwrite")
+    return found

@@ -123,6 +123,7 @@ def _weight(q: int) -> xr.DataArray:
 def _compare(
     ax: Axes, label: str, x: Array, curve: Array, at: object, measured: xr.DataArray | None
 ) -> None:
+    """Draw a closed form over `x` as a line, and the values `measured` over `at` as markers."""
     dashes = ["-", "-.", ":", (0, (6, 1, 1, 1, 1, 1))][len(ax.get_legend_handles_labels()[1]) % 4]
     line = style(ax, marker=None, linestyle=dashes, label=label)
     points = style(ax, linestyle="", fillstyle="none", gid="mpo")

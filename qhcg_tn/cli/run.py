@@ -1,25 +1,64 @@
-"""`qhcg run` and `qhcg resume`."""
+"""`qhcg run` and `qhcg resume`, whose options are built from `Settings` and `Record`."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from ..inputs.fields import abouts
+from ..inputs.fields import About, abouts
 from ..inputs.record import Record
 from ..inputs.settings import ABOUT, Settings, running_names
-from .folders import earlier_results
-from .options import FOLDER, FORMATS, NAMES, format_option, listed, options_for, unchecked_option
+from .options import FOLDER, FORMATS, NAMES, earlier_results, format_option, given, unchecked_option
 
 if TYPE_CHECKING:
     from ..runs.run import Run
 
+Command = TypeVar("Command", bound=Callable[..., object])
 _HOW = {name: about for name, about in ABOUT.items() if name in running_names()}
 _WHAT = {name: about for name, about in ABOUT.items() if name not in _HOW}
 
 
+def _options_for(record: type, fields: dict[str, About]) -> Callable[[Command], Command]:
+    """An option for each of these fields that has one. Its value is None unless it is given."""
+
+    def decorate(command: Command) -> Command:
+        for name, about in reversed(fields.items()):
+            if (option := about.option) is None:
+                continue
+            flags = [f"--{x.replace('_', '-')}" for x in (about.called, name) if x]
+            default = getattr(record, name, None)
+            kind = click.Choice(option.choices) if option.choices else option.kind
+            command = click.option(
+                *flags,
+                name,
+                type=str if option.listed else kind,
+                callback=_listed(option.kind) if option.listed else None,
+                is_flag=option.kind is bool or None,
+                default=None,
+                metavar=option.metavar,
+                help=f"{option.help}  [default: {default}]" if default else option.help,
+            )(command)
+        return command
+
+    return decorate
+
+
+def _listed(kind: type) -> Callable[[click.Context, click.Parameter, str | None], object]:
+    """A callback that reads an option such as 1,2,3 as a list."""
+
+    def convert(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+        try:
+            return None if text is None else [kind(item) for item in text.split(",")]
+        except ValueError:
+            problem = f"expected {kind.__name__}s and commas, got {text!r}"
+            raise click.BadParameter(problem) from None
+
+    return convert
+
+
 @click.command(epilog=NAMES)
-@options_for(Settings, _WHAT)
+@_options_for(Settings, _WHAT)
 @click.option("--nearest-unitary", is_flag=True, help="Project a gate file onto the unitaries.")
 @click.option("--out", type=FOLDER, required=True, help="Folder for the results.")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
@@ -30,8 +69,8 @@ _WHAT = {name: about for name, about in ABOUT.items() if name not in _HOW}
     metavar="T",
     help="Repeat the first T steps on the other engine, and print the agreement.",
 )
-@options_for(Record, abouts(Record))
-@options_for(Settings, _HOW)
+@_options_for(Record, abouts(Record))
+@_options_for(Settings, _HOW)
 @format_option
 def run(
     out: Path,
@@ -56,11 +95,10 @@ def run(
     from ..runs.run import begin
     from ..support.files import owning
 
-    given: dict[str, Any] = {"gate": "hardcore", "operator": names.SUITABLE_OPERATOR}
-    given |= _given(options)
-    record = Record(**{name: given.pop(name) for name in abouts(Record) if name in given})
-    given["gate"] = names.Name(given["gate"], Path(), nearest_unitary)
-    problem = checked_problem(Settings(**given, record=record))
+    options = {"gate": "hardcore", "operator": names.SUITABLE_OPERATOR} | given(options)
+    record = Record(**{name: options.pop(name) for name in abouts(Record) if name in options})
+    options["gate"] = names.Name(options["gate"], Path(), nearest_unitary)
+    problem = checked_problem(Settings(**options, record=record))
     with owning(path := out / "run.nc"):
         stale = earlier_results(out, _results(), overwrite, "qhcg resume continues a run; ")
         code = _finish(evolved := begin(problem), path, problem.settings.running(), suffix, stale)
@@ -80,9 +118,9 @@ def run(
 @click.option("--t", type=int, help="The step to go on to.  [default: the one first asked for]")
 @click.option("--time", type=float, help="The physical time to go on to, in place of --t.")
 @click.option(
-    "--times", metavar="T,...", callback=listed(int), help="More steps at which to record."
+    "--times", metavar="T,...", callback=_listed(int), help="More steps at which to record."
 )
-@options_for(Settings, _HOW)
+@_options_for(Settings, _HOW)
 @unchecked_option
 @format_option
 def resume(path: Path, unchecked: bool, suffix: str, **options: Any) -> int:
@@ -99,11 +137,7 @@ def resume(path: Path, unchecked: bool, suffix: str, **options: Any) -> int:
     from ..support.files import owning
 
     with owning(path := run_file(path)):
-        return _finish(load(path, check=not unchecked), path, _given(options), suffix, stale=[])
-
-
-def _given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
+        return _finish(load(path, check=not unchecked), path, given(options), suffix, stale=[])
 
 
 def _results() -> list[str]:
@@ -118,7 +152,10 @@ def _results() -> list[str]:
 
 
 def _finish(run: "Run", path: Path, options: dict[str, Any], suffix: str, stale: list[Path]) -> int:
-    """Evolve with checkpoints at `path`, then write what there is beside it."""
+    """Evolve with checkpoints at `path`, write tables and figures, and return the exit code.
+
+    The `stale` files of an earlier run are removed only once the new run is saved.
+    """
     from ..plots.images import write_run_figures
     from ..runs.files.tables import write_tables
 

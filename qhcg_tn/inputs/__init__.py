@@ -1,1 +1,1 @@
-"""What users bring: matrix files, numerals and names."""
+"""What users give: the settings of a run, what to record, names and matrix files."""

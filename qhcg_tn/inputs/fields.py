@@ -1,4 +1,8 @@
-"""What a field of `Settings` or `Record` says about itself, and signatures made from fields."""
+"""The metadata of the fields of `Settings` and `Record`, and the signatures that are built from it.
+
+A setting is declared once, as a dataclass field with an `About`. Functions such as `evolve` get
+their parameters and the text of their docstrings from those fields.
+"""
 
 import dataclasses
 import functools
@@ -11,6 +15,8 @@ from typing import Any, ParamSpec, TypeVar
 Value = TypeVar("Value")
 Result = TypeVar("Result")
 Given = ParamSpec("Given")
+# The `outside_key` of a setting such as `threads`.
+RUNNING = "it says how to run, and changes no result"
 
 
 @dataclass(frozen=True)
@@ -30,15 +36,18 @@ class About:
 
     Attributes:
         doc: Its line in the docstring of each function that takes it.
+        option: Its option on the command line, if it has one.
         check: Refuses a bad value, and returns a good one in its one standard form.
         label: The checked value as a number or text, for attributes and figures.
         coordinate: The same for the axis of a sweep, if it differs.
         phrase: How the summary of a run mentions a value other than the default.
-        swept: Whether a sweep takes a list of values. These fields label a dataset.
+        swept: Whether a sweep takes a list of values. These fields label a dataset. One that says
+            how to run is not swept.
         always_labelled: Whether a dataset states it even at its default.
         named: Whether its text may be the name of a file.
-        is_list: For a value that is a list itself, tells a list of values from one value.
-        outside_key: Why it is neither stored nor part of a case's key, if it is not.
+        is_list: Whether a sweep was given several values, where a single value is a list too.
+        outside_key: Empty if it is stored, and hashed into the key that identifies a case of a
+            sweep. Otherwise the reason why it need not be.
         called: Its name outside `evolve`, if that differs.
     """
 
@@ -56,8 +65,10 @@ class About:
     called: str = ""
 
 
-def described(default: Value, about: About) -> Value:
-    return dataclasses.field(default=default, metadata={"about": about})
+def described(default: Value, *values: Any, **named: Any) -> Value:
+    """A dataclass field with this default. The other arguments are those of `About`."""
+    named.setdefault("swept", named.get("outside_key") != RUNNING)
+    return dataclasses.field(default=default, metadata={"about": About(*values, **named)})
 
 
 def abouts(record: type) -> dict[str, About]:
@@ -65,7 +76,7 @@ def abouts(record: type) -> dict[str, About]:
 
 
 def with_fields(text: str | None, record: type, names: Collection[str]) -> str | None:
-    """A docstring with its line {fields} replaced by those of these fields that it lacks."""
+    """Replace {fields} in a docstring by the line of each of `names` that it does not describe."""
     if not text:  # which `python -OO` removes
         return text
     indent = " " * (text.index("{fields}") - text.rindex("\n", 0, text.index("{fields}")) - 1)
@@ -82,13 +93,13 @@ def with_fields(text: str | None, record: type, names: Collection[str]) -> str |
 def takes(
     record: Callable[Given, Value], without: Collection[str] = ()
 ) -> Callable[[Callable[[Value], Result]], Callable[Given, Result]]:
-    """Turn a function of one record into a function of its fields."""
+    """Turn f(record) into a function whose parameters are the record's fields, bar `without`."""
     fields = [x for name, x in inspect.signature(record).parameters.items() if name not in without]
 
     def decorate(function: Callable[[Value], Result]) -> Callable[Given, Result]:
         @functools.wraps(function)
         def by_fields(*values: Given.args, **named: Given.kwargs) -> Result:
-            bound(by_fields, *values, **named)
+            bound(by_fields, *values, **named)  # so that a bad call is reported under its name
             return function(record(*values, **named))
 
         present(by_fields, record, fields)  # type: ignore[arg-type]

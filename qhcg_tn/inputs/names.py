@@ -1,4 +1,7 @@
-"""The names of `model`, with matrix files added, as the command and study files use them."""
+"""Turn text such as "xxz:dt=0.25" or "U.npy" into a circuit or an operator.
+
+`model` parses the names. This adds matrix files, which it cannot read itself.
+"""
 
 import os
 from collections.abc import Collection
@@ -16,7 +19,7 @@ SUITABLE_OPERATOR = object()  # stands for Z on qubits, and else for E^12
 
 
 class _Default(str):
-    """A name that the user did not type."""
+    """A default, which can be told from the same text typed by the user."""
 
 
 DEFAULT_OPERATOR = _Default("1,2")
@@ -35,6 +38,8 @@ class Name(str):
 
 
 class _FilesOf(Files):
+    """Reads the files that a text mentions, relative to its folder if it is a `Name`."""
+
     def __init__(self, text: str | Path) -> None:
         name = text if isinstance(text, Name) else Name("")
         self.folder, self.project = name.folder, name.project

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..mpo.svd.truncation import checked_cutoff, checked_max_bond
 from ..support import scalars
 from . import values
-from .fields import About, Option, abouts, described
+from .fields import RUNNING, About, Option, abouts, described
 from .record import Record
 from .values import optional, whole
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 ENGINES = ("blocks", "quimb")
 PICTURES = ("heisenberg", "schrodinger", "propagator")
-RUNNING = "it says how to run, and changes no result"
 _IN_CIRCUIT = "the circuit holds it"
 
 _GATE = About(
@@ -50,200 +49,157 @@ class Settings:
     operator: OperatorLike = field(metadata={"about": _OPERATOR})
     t: int | None = described(
         None,
-        About(
-            "The number of steps. A step is one layer, one step of a Hamiltonian, or one period.",
-            Option("Steps: layers, steps of a Hamiltonian, or periods.", int),
-            optional(whole("t", low=0)),
-            swept=False,
-        ),
+        "The number of steps. A step is one layer, one step of a Hamiltonian, or one period.",
+        Option("Steps: layers, steps of a Hamiltonian, or periods.", int),
+        optional(whole("t", low=0)),
+        swept=False,
     )
     cutoff: float = described(
         1e-12,
-        About(
-            "The share of the squared norm that one split may drop.",
-            Option("Share of weight that one split may drop.", float),
-            checked_cutoff,
-            always_labelled=True,
-        ),
+        "The largest discarded weight of one truncation, as a share of the squared norm.",
+        Option("Largest discarded weight of one truncation.", float),
+        checked_cutoff,
+        always_labelled=True,
     )
     max_bond: int | None = described(
         None,
-        About(
-            "The largest bond dimension. There is no limit by default.",
-            Option("Largest bond dimension.  [default: no limit]", int),
-            checked_max_bond,
-            label=lambda limit: limit or "none",
-            coordinate=lambda limit: limit or math.inf,
-            always_labelled=True,
-        ),
+        "The largest bond dimension. There is no limit by default.",
+        Option("Largest bond dimension.  [default: no limit]", int),
+        checked_max_bond,
+        label=lambda limit: limit or "none",
+        coordinate=lambda limit: limit or math.inf,
+        always_labelled=True,
     )
     _: KW_ONLY
     tolerance: float | None = described(
         None,
-        About(
-            "The error allowed in what is recorded, in place of `cutoff`. The run is repeated at "
-            "ever lower cutoffs until two agree, and says how far it holds. The tolerance is "
-            "absolute, but for correlations and OTOCs is relative to their largest value.",
-            Option("The error allowed in the results. The run then chooses its cutoff.", float),
-            optional(lambda value: scalars.proper_share("tolerance", value)),
-            label=lambda tolerance: tolerance or "none",
-            coordinate=lambda tolerance: tolerance or math.inf,
-        ),
+        "The error allowed in what is recorded, in place of `cutoff`. The run is repeated at "
+        "ever lower cutoffs until two agree, and says how far it holds. The tolerance is "
+        "absolute, but for correlations and OTOCs is relative to their largest value.",
+        Option("The error allowed in the results. The run then chooses its cutoff.", float),
+        optional(lambda value: scalars.proper_share("tolerance", value)),
+        label=lambda tolerance: tolerance or "none",
+        coordinate=lambda tolerance: tolerance or math.inf,
     )
     time: float | None = described(
         None,
-        About(
-            "The physical time to reach, in place of `t`. It must be a whole number of steps.",
-            Option("The physical time to reach, in place of --t.", float),
-            optional(lambda value: scalars.real_number("time", value, low=0)),
-            swept=False,
-            outside_key="the number of steps holds it",
-        ),
+        "The physical time to reach, in place of `t`. It must be a whole number of steps.",
+        Option("The physical time to reach, in place of --t.", float),
+        optional(lambda value: scalars.real_number("time", value, low=0)),
+        swept=False,
+        outside_key="the number of steps holds it",
     )
     q: int | None = described(
         None,
-        About(
-            "The number of states on a site, for a name or for terms that leave it open.",
-            Option("States on a site.  [default: 3 for the gas, else 2]", int),
-            optional(whole("q", low=2)),
-            outside_key=_IN_CIRCUIT,
-        ),
+        "The number of states on a site, for a name or for terms that leave it open.",
+        Option("States on a site.  [default: 3 for the gas, else 2]", int),
+        optional(whole("q", low=2)),
+        outside_key=_IN_CIRCUIT,
     )
     seed: int | None = described(
         None,
-        About(
-            "For disorder and random circuits that have no seed of their own.",
-            Option("For disorder or a random circuit.", int),
-            optional(whole("seed", low=0)),
-            outside_key=_IN_CIRCUIT,
-        ),
+        "For disorder and random circuits that have no seed of their own.",
+        Option("For disorder or a random circuit.", int),
+        optional(whole("seed", low=0)),
+        outside_key=_IN_CIRCUIT,
     )
     start: int = described(
         1,
-        About(
-            "The first site of the operator.",
-            Option("The first site of the operator.", int),
-            whole("start"),
-            phrase="starting on site {}",
-        ),
+        "The first site of the operator.",
+        Option("The first site of the operator.", int),
+        whole("start"),
+        phrase="starting on site {}",
     )
     sites: range | None = described(
         None,
-        About(
-            'A range or text such as "1..10", for an open chain. Only gates that lie wholly '
-            "inside it act.",
-            Option("An open chain, such as 1..20.  [default: infinite]", metavar="A..B"),
-            values.chain,
-            label=values.chain_name,
-            phrase="on sites {}",
-            is_list=lambda value: isinstance(value, list | tuple),
-        ),
+        'A range or text such as "1..10", for an open chain. Only gates that lie wholly '
+        "inside it act.",
+        Option("An open chain, such as 1..20.  [default: infinite]", metavar="A..B"),
+        values.chain,
+        label=values.chain_name,
+        phrase="on sites {}",
+        is_list=lambda value: isinstance(value, list | tuple),
     )
     ensemble: Reals | None = described(
         None,
-        About(
-            "q probabilities, for the stationary product state whose norm is used throughout.",
-            Option("The probability of each state.  [default: uniform]", float, "P,...", True),
-            optional(values.probabilities),
-            label=values.ensemble_name,
-            phrase="in the ensemble {}",
-            is_list=values.holds_lists,
-        ),
+        "q probabilities, for the stationary product state ρ in the norm ‖O‖² = tr(ρ O† O).",
+        Option("The probability of each state.  [default: uniform]", float, "P,...", True),
+        optional(values.probabilities),
+        label=values.ensemble_name,
+        phrase="in the ensemble {}",
+        is_list=values.holds_lists,
     )
     density: float | None = described(
         None,
-        About(
-            "Short for the ensemble (1 - n, n / (q - 1), ..., n / (q - 1)).",
-            Option("The share of sites that hold a particle.", float),
-            optional(lambda value: scalars.proper_share("density", value)),
-            outside_key="the ensemble holds it",
-        ),
+        "Short for the ensemble (1 - n, n / (q - 1), ..., n / (q - 1)).",
+        Option("The share of sites that hold a particle.", float),
+        optional(lambda value: scalars.proper_share("density", value)),
+        outside_key="the ensemble holds it",
     )
     picture: str = described(
         PICTURES[0],
-        About(
-            '"heisenberg" evolves O <- U† O U. On an open chain, "schrodinger" evolves ρ <- U ρ U† '
-            'from any state that `expectation` takes, and "propagator" evolves O <- U O.',
-            Option("What is evolved: an operator, a state, or U(t) O.", choices=PICTURES),
-            lambda value: scalars.one_of("picture", value, PICTURES),
-            phrase="in the {} picture",
-        ),
+        '"heisenberg" evolves O <- U† O U. On an open chain, "schrodinger" evolves ρ <- U ρ U† '
+        'from any state that `expectation` takes, and "propagator" evolves O <- U O.',
+        Option("What is evolved: an operator, a state, or U(t) O.", choices=PICTURES),
+        lambda value: scalars.one_of("picture", value, PICTURES),
+        phrase="in the {} picture",
     )
     engine: str = described(
         ENGINES[0],
-        About(
-            '"blocks", which is fast, or "quimb", which is plain and independent of it.',
-            Option("What does the tensor work.", choices=ENGINES),
-            lambda value: scalars.one_of("engine", value, ENGINES),
-            phrase="on the {} engine",
-        ),
+        '"blocks", which is fast, or "quimb", which is plain and independent of it.',
+        Option("The code that does the contractions and SVDs.", choices=ENGINES),
+        lambda value: scalars.one_of("engine", value, ENGINES),
+        phrase="on the {} engine",
     )
     record: Record | None = described(
-        None,
-        About("What to record besides the bond dimension, the OSEE and the error.", swept=False),
+        None, "What to record besides the bond dimension, the OSEE and the error.", swept=False
     )
     checkpoint: PathLike | None = described(
         None,
-        About(
-            "A new file to save to every `checkpoint_every` seconds, and at any stop.",
-            swept=False,
-            outside_key=RUNNING,
-        ),
+        "A new file to save to every `checkpoint_every` seconds, and at any stop.",
+        outside_key=RUNNING,
     )
     checkpoint_every: float = described(
         300,
-        About(
-            "Seconds between checkpoints.",
-            Option("Seconds between checkpoints.", float),
-            lambda value: scalars.real_number("checkpoint_every", value, low=0),
-            swept=False,
-            outside_key=RUNNING,
-        ),
+        "Seconds between checkpoints.",
+        Option("Seconds between checkpoints.", float),
+        lambda value: scalars.real_number("checkpoint_every", value, low=0),
+        outside_key=RUNNING,
     )
     memory_limit: float | str | None = described(
         None,
-        About(
-            'For the run, in bytes or as "8 GiB". By default, half of the machine\'s memory.',
-            Option(
-                "The most memory for the run, such as 8GiB.  [default: half of all]",
-                metavar="SIZE",
-            ),
-            optional(values.size_in_bytes),
-            swept=False,
-            outside_key=RUNNING,
+        'For the run, in bytes or as "8 GiB". By default, half of the machine\'s memory.',
+        Option(
+            "The most memory for the run, such as 8GiB.  [default: half of all]", metavar="SIZE"
         ),
+        optional(values.size_in_bytes),
+        outside_key=RUNNING,
     )
     threads: int | None = described(
         None,
-        About(
-            "How many gates to work on at once. By default, one for each core.",
-            Option("Gates to work on at once.  [default: all cores]", int),
-            optional(whole("threads", low=1)),
-            swept=False,
-            outside_key=RUNNING,
-        ),
+        "How many gates to work on at once. By default, one for each core.",
+        Option("Gates to work on at once.  [default: all cores]", int),
+        optional(whole("threads", low=1)),
+        outside_key=RUNNING,
     )
     progress: bool | None = described(
         None,
-        About(
-            "Whether to show a bar. By default, long runs in a terminal or notebook do.",
-            swept=False,
-            outside_key=RUNNING,
-        ),
+        "Whether to show a bar. By default, long runs in a terminal or notebook do.",
+        outside_key=RUNNING,
     )
     on_interrupt: str = described(
         "return",
-        About(
-            'After Ctrl-C, whether to "return" the steps so far with a warning, or to "raise" '
-            "KeyboardInterrupt, whose attribute `run` holds them. That also ends a loop of runs.",
-            check=lambda value: scalars.one_of("on_interrupt", value, ["return", "raise"]),
-            swept=False,
-            outside_key=RUNNING,
-        ),
+        'After Ctrl-C, whether to "return" the steps so far with a warning, or to "raise" '
+        "KeyboardInterrupt, whose attribute `run` holds them. That also ends a loop of runs.",
+        check=lambda value: scalars.one_of("on_interrupt", value, ["return", "raise"]),
+        outside_key=RUNNING,
     )
 
     def checked(self) -> Settings:
-        """With each value in its standard form. What depends on other values is checked later."""
+        """A copy with each value checked and in standard form.
+
+        Each is checked alone. `runs/checking.py` checks that they fit together.
+        """
         return replace(self, **{k: about.check(getattr(self, k)) for k, about in ABOUT.items()})
 
     def running(self) -> dict[str, Any]:
@@ -265,10 +221,11 @@ LABELLED = {about.called or key: key for key, about in ABOUT.items() if about.sw
 
 
 def running_names() -> list[str]:
-    """The fields that say how to run, rather than what."""
+    """The fields that say how to run, such as `threads`, and change no result."""
     return [name for name, about in ABOUT.items() if about.outside_key == RUNNING]
 
 
 def default_label(name: str) -> object:
+    """The label of a setting at its default, or None if it has no default."""
     key = LABELLED.get(name, "")
     return ABOUT[key].label(getattr(Settings, key)) if hasattr(Settings, key) else None

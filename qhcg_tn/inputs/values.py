@@ -50,6 +50,7 @@ def ensemble_name(shares: Iterable[float] | None) -> str:
 
 
 def holds_lists(ensemble: object) -> bool:
+    """Whether this is a list of ensembles, rather than the probabilities of one."""
     return any(map(scalars.is_list, scalars.as_list(ensemble, "ensemble", ordered=False)))
 
 

@@ -166,7 +166,7 @@ def test_a_new_setting_that_says_how_to_run_needs_only_its_field():
     program = """if True:
         import sys, qhcg_tn.inputs as inputs, importlib.util as util
         spec = util.find_spec("qhcg_tn.inputs.settings")
-        field = 'quiet: bool = described(False, About("Hush.", swept=False, outside_key=RUNNING))'
+        field = 'quiet: bool = described(False, "Hush.", outside_key=RUNNING)'
         source = spec.loader.get_source(spec.name)
         source = source.replace("def checked(", field + "\\n    def checked(")
         inputs.settings = sys.modules[spec.name] = util.module_from_spec(spec)
