@@ -95,7 +95,7 @@ def run(
     from ..runs.run import begin
     from ..support.files import owning
 
-    options = {"gate": "hardcore", "operator": names.SUITABLE_OPERATOR} | given(options)
+    options = {"gate": "hardcore", "operator": names.SUITABLE_OPERATOR, **given(options)}
     record = Record(**{name: options.pop(name) for name in abouts(Record) if name in options})
     options["gate"] = names.Name(options["gate"], Path(), nearest_unitary)
     problem = checked_problem(Settings(**options, record=record))

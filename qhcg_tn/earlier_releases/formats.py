@@ -14,13 +14,16 @@ from ..support.checks import real_if_possible
 from ..support.trees import Tree
 
 _KINDS = ("periodic", "trotter", "function")
-_OSEE_AT_END = 1e-4  # of the moving share; a weight that counts as an arrival gives more OSEE
+# An operator whose weight at an end is large enough to count has more OSEE than this at the cut
+# before that end. It is in units of the traceless part's share of the weight.
+_OSEE_AT_END = 1e-4
 
 
 def setup(group: xr.Dataset, data: xr.Dataset) -> Tree:
+    """The description of the run: its settings, circuit, initial operator and record."""
     old = json.loads(group.attrs["settings"])
     cutoff, max_bond = old["truncation"]["cutoff"], old["truncation"]["max_bond"]
-    # Format 1 has no checksum, but has these twice.
+    # Format 1 has no checksum, but it stores these two settings twice, which can reveal an edit.
     if (data.cutoff, str(data.max_bond)) != (cutoff, str(max_bond or "none")):
         raise ValueError("its two copies of the settings differ")
     settings = {
@@ -41,7 +44,10 @@ def setup(group: xr.Dataset, data: xr.Dataset) -> Tree:
 
 
 def progress(old: dict[str, Any], group: xr.Dataset) -> dict[str, Any]:
-    """Format 1 kept no sum of its gates, and format 2 none for a user's class that did not vary."""
+    """The stored progress, with `gate_sum`, the checksum of the gates, set to None if not kept.
+
+    Format 1 kept none, and format 2 none for a user's class whose gates did not vary.
+    """
     about = json.loads(group.attrs["settings"])["circuit"]
     summed = isinstance(about, dict) and (about.get("kind") in _KINDS or old.get("gate_sum"))
     return old | {"gate_sum": old.get("gate_sum") if summed else None}
@@ -67,8 +73,8 @@ def ends(data: xr.Dataset, circuit: Circuit, support: range) -> dict[str, int]:
 
 
 def _may_be_on(site: int, cut: int, data: xr.Dataset, circuit: Circuit, support: range) -> Array:
-    """For each step, whether the operator may have weight on a site, which lies behind `cut`."""
-    if not circuit.has_layers:  # only the size of its cone is known, to within one site
+    """For each step, whether the operator may have weight on a site, which lies beyond `cut`."""
+    if not circuit.has_layers:  # only the size of its light cone is known, to within one site
         sizes = np.rint(data.osee_bound_light_cone.values / np.log(circuit.q)) + 1
         return sizes > max(support[-1] - site, site - support[0])
     if circuit.trims_tails:  # a Hamiltonian cannot move weight across a cut without entangling it
@@ -115,9 +121,8 @@ def _circuit(group: xr.Dataset, about: Any, data: xr.Dataset) -> Tree:
 
 
 def _record(group: xr.Dataset, old: dict[str, Any], q: int) -> Tree:
-    record: Tree = {
-        x: {"probe": group[x].values, "q": q} for x in ("correlation", "otoc") if x in group
-    }
+    probes = [name for name in ("correlation", "otoc") if name in group]
+    record: Tree = {name: {"probe": group[name].values, "q": q} for name in probes}
     if old["renyi"]:
         record["renyi"] = {"indices": list(map(float, old["renyi"]))}
     if old["spectra"]:

@@ -22,15 +22,14 @@ def function_keys(
     when: tuple[int, tuple[int, ...] | None],
     gates: Iterable[Array],
 ) -> Iterator[str]:
-    """For a stored run with these steps and `times`, under each type that its scale may have had.
+    """The possible keys of a stored run, whose number of steps and recorded times are `when`.
 
-    `gates` are the first gate, and then all gates of the cone in order.
+    The key hashed the `repr` of the chain's scale, so there is one for each type that it may have
+    had. `gates` are the first gate, and then all gates of the light cone in order.
     """
     record, matrix = description["record"], description["operator"]
-    renyi, cuts = (
-        record.get("renyi", {}).get("indices", ()),
-        record.get("spectra", {}).get("cuts", ()),
-    )
+    renyi = record.get("renyi", {}).get("indices", ())
+    cuts = record.get("spectra", {}).get("cuts", ())
     settings = (when[0], truncation, tuple(renyi), tuple(cuts), "weights" in record, when[1])
     probes = (record.get(name, {}).get("probe") for name in ("correlation", "otoc"))
     listed = list(map(_matrix, gates))
@@ -47,8 +46,5 @@ def function_keys(
 def _matrix(matrix: Array | None) -> bytes:
     listed = scipy.sparse.coo_array(np.zeros((1, 1)) if matrix is None else matrix)
     listed.sum_duplicates()
-    parts = (listed.shape, listed.nnz, listed.coords, listed.data + 0.0)
-    return b"".join(
-        np.array(x, kind).tobytes()
-        for x, kind in zip(parts, ("<i8", "<i8", "<i8", "<c16"), strict=True)
-    )
+    integers, values = (listed.shape, listed.nnz, listed.coords), (listed.data + 0.0).astype("<c16")
+    return b"".join(np.array(x, "<i8").tobytes() for x in integers) + values.tobytes()

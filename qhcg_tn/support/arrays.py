@@ -6,7 +6,7 @@ from .aliases import Array
 
 
 def snap(array: Array, tolerance: float = 1e-14) -> Array:
-    """Set rounding noise to exact zero, so that sparsity and realness show. NaN stays NaN."""
+    """Set rounding noise to exact zero, to reveal sparsity and real entries. NaN stays NaN."""
     real = np.where(np.abs(array.real) <= tolerance, 0.0, array.real)
     if np.iscomplexobj(array):
         imaginary = np.where(np.abs(array.imag) <= tolerance, 0.0, array.imag)

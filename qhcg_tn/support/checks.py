@@ -7,13 +7,10 @@ import numpy as np
 
 from . import foreign
 from .aliases import Array
-from .memory import fits_in_memory as fits_in_memory
-from .scalars import as_list as as_list
-from .scalars import check_listing as check_listing
-from .scalars import one_of as one_of
-from .scalars import real_number as real_number
-from .scalars import renyi_index as renyi_index
-from .scalars import whole_number as whole_number
+
+# Callers find every check here, also those that are defined in files that need no NumPy.
+from .memory import fits_in_memory  # noqa: F401
+from .scalars import as_list, check_listing, one_of, real_number, renyi_index, whole_number  # noqa: F401
 
 
 def whole_numbers(name: str, values: Any, low: int | None = None) -> Array:

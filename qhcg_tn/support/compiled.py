@@ -1,4 +1,4 @@
-"""How loops are compiled: each when first needed, and free of the interpreter's lock.
+"""The decorators that compile loops with numba, on first use and without the GIL.
 
 numba's public cache misses a change in a callee's file, fails on a disk that it cannot write, and
 keeps an index that two processes can mix up. So its files are replaced by the ones below. That
@@ -40,7 +40,7 @@ _outlooks: dict[object, str] = {}  # for each `compiled` function, what its comp
 def _njit(function: Function, *savings: str, **options: Any) -> Any:
     """The `savings` are private options that only save time, so unknown ones are left out."""
     known = (x for x in ("no_cfunc_wrapper", *savings) if hasattr(CPUTargetOptions, x))
-    options |= {name: name != "_nrt" for name in known}
+    options |= {name: name != "_nrt" for name in known}  # `_nrt` is switched off, the others on
     return numba.njit(function, nogil=True, error_model="numpy", **options)
 
 
@@ -50,9 +50,8 @@ def compiled(function: Function) -> Function:
     try:
         dispatcher._cache, _outlooks[dispatcher] = _Cache(dispatcher), _CACHED
     except Exception as error:  # numba raises these two if there is no folder to write to
-        _outlooks[dispatcher] = (
-            _UNWRITABLE if isinstance(error, RuntimeError | OSError) else _UNKNOWN
-        )
+        is_unwritable = isinstance(error, RuntimeError | OSError)
+        _outlooks[dispatcher] = _UNWRITABLE if is_unwritable else _UNKNOWN
     return dispatcher
 
 
@@ -62,7 +61,7 @@ def inner(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """For a hot one that makes and returns no array, so that calls need not count references."""
+    """As `inner`, for a hot function that allocates and returns no array: no reference counts."""
     return _njit(function, "no_cpython_wrapper", "_nrt")
 
 
@@ -89,7 +88,10 @@ class _Cache(FunctionCache):
 
 
 class _Files:
-    """One file for each signature, named by all that its code depends on."""
+    """One file for each signature, named by a hash of all that its machine code depends on.
+
+    A file starts with the SHA-256 of the rest, so that a damaged one is not loaded.
+    """
 
     def __init__(self, folder: Path, dispatcher: Any) -> None:
         self.folder, self.dispatcher = folder, dispatcher
@@ -122,10 +124,8 @@ class _Files:
 @functools.cache
 def _announce(library: str, outlook: str) -> None:
     if sys.stderr is not None:
+        message = f"{library} is compiling loops for this kind of run, for some seconds. {outlook}"
         with suppress(OSError, ValueError):
-            message = (
-                f"{library} is compiling loops for this kind of run, for some seconds. {outlook}"
-            )
             print(message, file=sys.stderr, flush=True)
 
 
@@ -144,7 +144,7 @@ def quimb_tensor() -> Any:
 
 @dataclass
 class _Announcer(event.Listener):
-    """numba tells it of each function that was not found in a cache."""
+    """Tells the user why the run pauses. numba calls it for each function that is not cached."""
 
     of_quimb: bool = False
 

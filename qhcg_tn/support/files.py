@@ -1,9 +1,15 @@
-"""Read text as people save it, and write files all or nothing."""
+"""Read text in any usual encoding, write files atomically, and lock them against other writers.
+
+The operating system releases a lock when its process ends, however it ends. `filelock.FileLock` is
+not used, because it leaves its marker among the results, and fails on some file systems without
+locks.
+"""
 
 import codecs
 import itertools
 import os
 import re
+import threading
 import time
 import uuid
 from collections.abc import Iterator
@@ -11,18 +17,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from .locks import locked, remove_locked, try_lock
+from filelock import lock_descriptor
 
-# Seconds for which a draft must have lain untouched to count as abandoned.
+_held: set[tuple[int, Path]] = set()  # each path that this process has locked, with the thread
+
+# A file is first written as a hidden draft, and then renamed. These are the seconds for which a
+# draft must have lain untouched to count as abandoned.
 _UNLOCKED_AGE = 10  # its writer holds no lock just after making it, or while Windows renames it
-_UNLOCKABLE_AGE = 24 * 3600  # where no lock can tell
+_UNLOCKABLE_AGE = 24 * 3600  # on a file system without locks
 
-_MARKS = [  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = {  # UTF-32's little-endian byte-order mark begins with UTF-16's, so it goes first
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 def as_path(name: str, value: object) -> Path:
@@ -32,12 +39,12 @@ def as_path(name: str, value: object) -> Path:
 
 
 def printable(name: str) -> str:
-    """Python holds a file's name that is not UTF-8 as text that no file or figure can show."""
+    """Python holds a file name that is not UTF-8 as surrogates. Turn those into Latin-1."""
     return re.sub("[\ud800-\udfff]", lambda byte: chr(ord(byte[0]) % 256), name)
 
 
 def read_at_most(path: Path, most_bytes: int, what: str) -> bytes:
-    """Also for a pipe or a device, which has no size."""
+    """The content, unless it is too long. A pipe or a device has no size, so it is counted too."""
     if path.stat().st_size <= most_bytes:
         with path.open("rb") as file:
             pieces = iter(lambda: file.read(2**20), b"")
@@ -49,7 +56,7 @@ def read_at_most(path: Path, most_bytes: int, what: str) -> bytes:
 
 def decode(raw: bytes) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or a Western code page."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = next((name for name, marks in _MARKS.items() if raw.startswith(marks)), "utf-8")
     if encoding == "utf-8" and 4 * raw.count(0) > len(raw):  # UTF-16 without its mark
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
@@ -99,7 +106,7 @@ def clear_drafts(folder: Path) -> None:
             with draft.open("r+b") as file:
                 is_free = try_lock(file)
                 if is_free or (is_free is None and age > _UNLOCKABLE_AGE):
-                    remove_locked(file, draft)
+                    _remove_locked(file, draft)
 
 
 @contextmanager
@@ -108,3 +115,61 @@ def owning(path: Path) -> Iterator[None]:
     with locked(path):
         clear_drafts(path.resolve().parent)
         yield
+
+
+def try_lock(file: IO) -> bool | None:
+    """True if it is now ours, False if another holds it, and None if the file system cannot say.
+
+    NFS locks only a file that is open for writing.
+    """
+    try:
+        return lock_descriptor(file.fileno(), blocking=False)
+    except OSError:
+        return None
+
+
+def _remove_locked(file: IO, path: Path) -> None:
+    """Remove an open file if that is allowed, but never after another has locked it."""
+    with suppress(OSError):
+        try:
+            path.unlink()
+        except PermissionError:  # Windows refuses while anyone has it open, the next holder too
+            file.close()
+            path.unlink()
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Be the only writer of `path`, or refuse at once. One thread may nest these.
+
+    Where the file system has no locks, nobody is refused.
+    """
+    path = path.resolve()
+    marker, holder = path.with_name(f".{path.name}.lock"), (threading.get_ident(), path)
+    if holder in _held:
+        yield
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file, is_ours = _acquired(marker, path)
+    with file:
+        _held.add(holder)
+        try:
+            yield
+        finally:
+            _held.remove(holder)
+            if is_ours:
+                _remove_locked(file, marker)
+
+
+def _acquired(marker: Path, path: Path) -> tuple[IO, bool]:
+    """The open marker file, and whether we may remove it, which we may if we locked or made it."""
+    while True:
+        is_new = not marker.exists()
+        file = marker.open("ab")
+        if (is_locked := try_lock(file)) is False:
+            file.close()
+            raise FileExistsError(f"another run is writing {path}; wait for it, or write elsewhere")
+        with suppress(FileNotFoundError):  # the last holder may have removed it meanwhile
+            if os.path.samestat(os.fstat(file.fileno()), marker.stat()):
+                return file, is_locked or is_new
+        file.close()

@@ -1,4 +1,4 @@
-"""The one door to matrix decompositions. Every result is checked before anyone uses it.
+"""All matrix decompositions of the package. Every result is checked before it is used.
 
 LAPACK can fail and report success: on some processors `gesdd` returns a singular vector of NaNs for
 a finite matrix, or vectors that are orthogonal only to 4e-10. So each defining identity, such as
@@ -73,7 +73,7 @@ def is_svd(matrix: Array, left: Array, values: Array, right: Array, slack: float
 
 
 def singular_values(matrix: Array) -> Array:
-    """Descending."""
+    """In descending order."""
     return first_sound(
         "singular values",
         matrix,
@@ -84,14 +84,14 @@ def singular_values(matrix: Array) -> Array:
 
 
 def bidiagonal_singular_values(diagonal: Array, above: Array) -> Array:
-    """Descending, each accurate to its own size. Both real arrays have the same length."""
+    """Of a real upper bidiagonal matrix: descending, and each to high relative accuracy.
 
-    def by_dqds() -> Array:  # SciPy ships it, but only for Cython
-        values, size, info = (
-            diagonal.copy(),
-            np.array([len(diagonal)], np.intc),
-            np.ones(1, np.intc),
-        )
+    `above` is the superdiagonal, padded to the length of `diagonal`.
+    """
+
+    def by_dqds() -> Array:  # SciPy ships LAPACK's dqds algorithm, but only for Cython
+        values = diagonal.copy()  # LAPACK overwrites it with the singular values
+        size, info = np.array([len(diagonal)], np.intc), np.ones(1, np.intc)
         arrays = size, values, above.copy(), np.empty(4 * len(values)), info
         _by_address(routine_address("lapack", "dlasq1"), *arrays)
         return values * np.nan if info[0] else values
@@ -101,7 +101,7 @@ def bidiagonal_singular_values(diagonal: Array, above: Array) -> Array:
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
-    """The rising eigenvalues and the eigenvectors of the Hermitian matrix with this lower half."""
+    """Ascending eigenvalues, and eigenvectors, of the Hermitian matrix with this lower triangle."""
     below = np.tril(matrix, -1)
     hermitian = below + below.conj().T + np.diag(matrix.diagonal().real)
 
@@ -139,7 +139,7 @@ def is_qr(matrix: Array, isometry: Array, rest: Array) -> bool:
 
 
 def triangle(matrix: Array) -> Array:
-    """The factor R of a QR decomposition, whose columns have the same overlaps."""
+    """The factor R of a QR decomposition, for which R†R = A†A."""
     return first_sound(
         "QR decomposition",
         matrix,
@@ -160,9 +160,9 @@ def pivot_columns(matrix: Array) -> Array:
 
 
 def root(gram: Array, negligible: float) -> Array:
-    """R with R†R = G, from the upper half of G, whose diagonal is at most 1.
+    """R with R†R = G, from the upper triangle of a Gram matrix G whose diagonal is at most 1.
 
-    Weights that are `negligible` get no row.
+    It is a pivoted Cholesky factor, which has no row for a pivot that is at most `negligible`.
     """
 
     def by_cholesky() -> Array:
@@ -199,7 +199,7 @@ def solve(matrix: Array, targets: Array) -> Array:
 
 
 def least_squares(matrix: Array, targets: Array) -> Array:
-    """The shortest X among those that bring A X closest to B."""
+    """The X of least norm among those that minimise ‖A X - B‖."""
     left, values, right = svd(matrix)
     count = _rank(values, matrix)
     return (right[:count].conj().T / values[:count]) @ (left[:, :count].conj().T @ targets)
@@ -229,7 +229,7 @@ def exponential(matrix: Array) -> Array:
 
 
 def routine_address(library: str, name: str) -> int:
-    """Of a routine in SciPy's "blas" or "lapack", which is safe to call with 32-bit integers."""
+    """The address of a routine in SciPy's "blas" or "lapack", which must take 32-bit integers."""
     from numba.extending import get_cython_function_address  # numba is slow to import
 
     # LAPACK writes its version into three integers. If those are 64 bits wide, it also overwrites
@@ -251,12 +251,15 @@ def _by_address(address: int, *arrays: Array) -> None:
 
 @functools.lru_cache(256)
 def _fixed_vector(size: int, dtype: Any = float) -> Array:
-    """Entries between 1 and 2, all different, so that neither one defect nor a pair can hide."""
+    """The test vector, with entries in [1, 2) that are all different.
+
+    None is small, so no wrong column is missed, and two opposite errors do not cancel.
+    """
     return (1 + np.arange(size) * _GOLDEN % 1).astype(dtype)
 
 
 def _vanishes(defect: Array, size: float) -> bool:
-    """False if there is a NaN or an infinity."""
+    """Whether the defect is at most `MOST_DEFECT` times `size`. A NaN or an infinity fails."""
     most, tiny = _limits(defect.dtype)
     return _largest(defect) <= most * max(size, tiny) < math.inf
 

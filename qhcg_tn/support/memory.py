@@ -1,4 +1,4 @@
-"""Large allocations ask here first, and so answer to the limit of the run that makes them."""
+"""The check made before each large allocation, against the memory limit of the current run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,12 +6,12 @@ from contextvars import ContextVar
 
 from .machine import total_memory
 
-_SMALL = 2**24  # bytes; this is lost among what Python and its libraries hold anyway
+_SMALL = 2**24  # bytes that are always allowed, being little beside what Python itself holds
 _limit: ContextVar[float | None] = ContextVar("memory_limit", default=None)
 
 
 class OverLimitError(ValueError, MemoryError):
-    """Before a run it is a bad request, and during one it stops the run as any lack of memory."""
+    """Before a run it is a bad argument. During one it stops the run, as MemoryError does."""
 
 
 @contextmanager

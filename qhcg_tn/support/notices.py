@@ -6,7 +6,7 @@ import warnings
 
 
 class TruncationWarning(UserWarning):
-    """Truncation or rounding has begun to take more than the cutoff suggests."""
+    """The error from truncation or rounding has grown larger than the cutoff suggests."""
 
 
 class IncompleteWarning(UserWarning):

@@ -11,8 +11,8 @@ _DELAY = 2.0  # seconds; a shorter job shows nothing
 class _Bar(tqdm):
     """It locks out other threads only.
 
-    tqdm's lock between processes is a named semaphore unless they start by forking, which from
-    Python 3.14 on they nowhere do. A worker's abrupt end would leak it.
+    tqdm's lock between processes is a named semaphore unless they start by forking, which is
+    no system's default from Python 3.14 on. A worker's abrupt end would leak it.
     """
 
 

@@ -1,12 +1,13 @@
-"""How much of a float is rounding."""
+"""The sizes of floating-point rounding errors that the package assumes."""
 
 from fractions import Fraction
 from typing import Any
 
 STEP_ROUNDING = 1e-15  # the relative error that the arithmetic of one step typically adds
-# In an entry of order 1 that was computed. It is 45 roundings, enough for a product over sites.
+# The error of a computed entry of order 1. It is 45 eps, enough for a product over sites.
 ENTRY_ROUNDING = 1e-14
-# Another number lies within ENTRY_ROUNDING of such a fraction with a chance of about 1e-6.
+# A random number lies within ENTRY_ROUNDING of a fraction with such a denominator with a
+# probability of about 1e-6.
 _LARGEST_DENOMINATOR = 10**4
 
 
@@ -20,6 +21,6 @@ def gathered_rounding(steps: Any, shrinkage: Any = 1.0) -> Any:
 
 
 def small_fraction(value: float) -> Fraction | None:
-    """The fraction that a float is but for rounding, if there is one."""
+    """The fraction with a small denominator that equals `value` up to rounding, if any does."""
     fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
     return fraction if abs(fraction - value) <= ENTRY_ROUNDING else None

@@ -53,7 +53,7 @@ def is_list(value: object) -> TypeGuard[Iterable[Any]]:
 
 
 def check_listing(name: str, value: object, ordered: bool = True) -> None:
-    """A loop over a dict drops its values, and one over a set has an order of its own."""
+    """Refuse a dict, whose values a loop would drop, and a set if the order matters."""
     if isinstance(value, Mapping):
         raise TypeError(
             f"{name} must be a list, got the dict {value!r:.60}; list its keys or its values"

@@ -31,7 +31,7 @@ class Summary(NamedTuple):
         caption = "<br>".join(map(html.escape, self.captions))
         rows = "".join(line(row, "td" if n else "th") for n, row in enumerate(self.table))
         parts = f"<p>{caption}</p><table>{rows}</table><p>{html.escape(self.key)}</p>"
-        # A user's dollar signs are no mathematics.
+        # These classes keep MathJax from typesetting dollar signs in a user's labels.
         return f'<div class="tex2jax_ignore mathjax_ignore">{parts}</div>'
 
 

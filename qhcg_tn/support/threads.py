@@ -29,7 +29,7 @@ SERIAL_ENVIRONMENT = {
 _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()
 _own = threading.local()  # in a thread of `map_in_threads`, the size of its pool as `threads`
-_holders: list[object] = []
+_holders: list[object] = []  # a token for each `serial_blas` block that is open
 _lowered: list[tuple[LibController, int]] = []  # each process-wide limit, with what it was
 
 
@@ -37,7 +37,8 @@ _lowered: list[tuple[LibController, int]] = []  # each process-wide limit, with 
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread for the calling thread.
 
-    Where the limit is process-wide, of overlapping users the last to leave restores it.
+    With MKL and OpenMP the limit belongs to the thread. Otherwise it is process-wide, and if
+    several threads are inside this block, the last to leave puts back the old limit.
     """
     token = object()
     own: list[tuple[LibController, int]] = []
@@ -71,6 +72,7 @@ def _set_threads(library: LibController, count: int) -> None:
 def map_in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int
 ) -> list[Result]:
+    """The results in order. A deferred Ctrl-C is raised between items, and cancels the rest."""
     check = safe_point()
 
     def work(item: Item) -> Result:
@@ -96,19 +98,24 @@ def _submit(call: Callable[[], Result], threads: int) -> Future[Result]:
 
 @functools.lru_cache(1)
 def _pool(threads: int) -> ThreadPoolExecutor:
-    """It is kept, since starting threads takes as long as a small layer. A fork has none."""
+    """The pool is reused, since starting threads takes as long as a small layer."""
     return ThreadPoolExecutor(threads, "qhcg_tn", lambda: setattr(_own, "threads", threads))
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked child has no threads
 
 
 def map_in_idle_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Within `map_in_threads`, its threads help with these once they have nothing else to do."""
+    """A map nested in `map_in_threads`, such as over the blocks of one large gate.
+
+    The caller works through a queue of the items, and any thread of the pool that falls idle joins
+    in. The caller never waits for a thread that has not begun, so this cannot deadlock.
+    """
     if (threads := getattr(_own, "threads", 1)) == 1 or len(items) < 2:
         return [function(item) for item in items]
-    # The pool keeps even a cancelled call for a while, so that must end up holding no arrays.
+    # The pool keeps even a cancelled call for a while. So the items are reached only through this
+    # queue, which is emptied at the end to free their arrays.
     waiting = collections.deque(enumerate(functools.partial(function, item) for item in items))
     results: dict[int, Result] = {}
 

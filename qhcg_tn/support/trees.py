@@ -1,6 +1,7 @@
 """Descriptions as trees: JSON's lists and dicts, whose leaves may also be ranges and arrays.
 
-One description of a run serves its file, its key, and the comparison with a stored run.
+One description of a run is written to its file, hashed into its key in a store, and compared with
+that of a stored run.
 """
 
 import hashlib
@@ -20,7 +21,7 @@ _TAG = "$"  # the key that marks a leaf for which JSON has no type
 
 
 def outline(tree: Tree) -> str:
-    """All but the entries of the arrays, as text that is the same on every machine."""
+    """The tree with only the shapes of its arrays, as text that is the same on every machine."""
     return _as_json(tree, lambda array: {"shape": array.shape})
 
 
@@ -45,7 +46,7 @@ def arrays(tree: Tree) -> list[Array]:
 
 
 def close(first: Tree, second: Tree, tolerance: float) -> bool:
-    """Whether they are equal, but for a share `tolerance` of each array's largest entry."""
+    """Whether they are equal, each pair of arrays to within max|a - b| <= tolerance max|a|."""
     return outline(first) == outline(second) and all(
         not math.prod(a.shape) or _largest(a - b) <= tolerance * _largest(a)
         for a, b in zip(arrays(first), arrays(second), strict=True)
@@ -91,6 +92,8 @@ def from_dataset(data: xr.Dataset) -> Tree:
 
 
 def _as_json(tree: Tree, on_array: Callable[[Array], dict[str, object]]) -> str:
+    """JSON with sorted keys, in which each array is replaced by what `on_array` returns."""
+
     def plain(item: Tree) -> Tree:
         if isinstance(item, np.generic):
             item = item.item()
@@ -108,7 +111,7 @@ def _as_json(tree: Tree, on_array: Callable[[Array], dict[str, object]]) -> str:
 
 
 def entries(array: Any) -> tuple[Array, Array]:
-    """The flat places and the values of the non-zero entries, in order."""
+    """The flat indices and values of the non-zero entries, in order. Adding 0.0 removes -0.0."""
     if not scipy.sparse.issparse(array):
         places = np.flatnonzero(array)
         return places, array.ravel()[places] + 0.0

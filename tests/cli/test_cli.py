@@ -11,7 +11,7 @@ import xarray as xr
 
 import qhcg_tn as qh
 from qhcg_tn.cli import main
-from qhcg_tn.support.locks import try_lock
+from qhcg_tn.support.files import try_lock
 
 
 def qhcg(capsys, command):

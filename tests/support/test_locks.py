@@ -12,14 +12,13 @@ from pathlib import Path
 import psutil
 import pytest
 
-from qhcg_tn.support.files import clear_drafts, write_atomically
-from qhcg_tn.support.locks import locked
+from qhcg_tn.support.files import clear_drafts, locked, write_atomically
 
 fcntl = pytest.importorskip("fcntl")
 
 HOLDER = """
 import pathlib, sys
-from qhcg_tn.support.locks import locked
+from qhcg_tn.support.files import locked
 with locked(pathlib.Path(sys.argv[1])):
     print("held", flush=True)
     sys.stdin.read()

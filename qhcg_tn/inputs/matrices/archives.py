@@ -77,7 +77,7 @@ def _choose(name: str | None, names: Collection[str], candidates: list[str], wha
 
 
 def _could_be_meant(shape: tuple[int, ...]) -> bool:
-    """Wider than square matrices, so that one is never read in place of a misshapen other."""
+    """Arrays that are not square count too, or a misshapen matrix would be passed over silently."""
     return sum(size > 1 for size in shape) >= 2
 
 
@@ -138,7 +138,7 @@ def _worksheet(raw: bytes, name: str | None) -> str:
 
 
 def _has_rows_of_numbers(cells: Iterable["ReadOnlyCell"]) -> bool:
-    """Unlike a sheet of notes or of settings, which has at most one number in a row."""
+    """Whether two rows hold several numbers. A sheet of notes or settings has one in a row."""
     numbers = (x for x in cells if x.data_type != "s" or not numerals.has_words(x.value))
     return sum(count > 1 for count in collections.Counter(x.row for x in numbers).values()) > 1
 

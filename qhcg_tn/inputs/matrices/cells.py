@@ -19,7 +19,10 @@ _ALONE = "Write the full matrix alone, inside [ and ]"
 
 
 def matrix(rows: list[Line], header: Line | None, bracketed: bool) -> Array:
-    """The one square matrix that the rows can mean."""
+    """The one square matrix that the rows can mean.
+
+    Every separator is tried. Those that give a square table of numbers must all agree on it.
+    """
     # Octave and C++ write (re,im). Beside tabs, that could be a spreadsheet's negative decimal.
     if all(not _PAIR.sub("", row).strip(" ") for _, row in rows):
         rows = [(number, _PAIR.sub(r" \1+\2j ", row)) for number, row in rows]
@@ -112,6 +115,7 @@ def _numbers(rows: list[Line], table: Table, separator: str) -> Array:
 
 
 def _wrong_shape(rows: list[Line], tables: list[Table], header: Line | None) -> ValueError:
+    """The likeliest reason why no separator gave a square table."""
     if not rows:
         return ValueError("no line of it is a row of numbers")
     for number, row in rows:
@@ -122,9 +126,8 @@ def _wrong_shape(rows: list[Line], tables: list[Table], header: Line | None) -> 
         key=lambda c: (len(rows) in c and len(rows) > 1, sum(c)),
     )
     if header and set(counts) == {len(rows) + 1}:
-        return ValueError(
-            f"a row is missing, or line {header[0]} has a bad entry: {header[1]!r:.60}"
-        )
+        number, title = header
+        return ValueError(f"a row is missing, or line {number} has a bad entry: {title!r:.60}")
     wrong = next((i for i, count in enumerate(counts) if count != len(rows)), 0)
     return ValueError(
         f"it must be square, but has {len(rows)} rows, and {counts[wrong]} entries on line "

@@ -46,13 +46,14 @@ def _starts_as_binary(path: Path) -> bool:
 
 
 def _from_text(text: str) -> Array:
+    """Drop the comments and titles, find the rows, and split those into entries."""
     if re.search(r"%MatrixMarket\s+matrix", text, re.IGNORECASE):
         return market.read(text)
-    body = lines.body(text)
-    found, bracketed = rows.rows(body.lines)
-    matrix = cells.matrix(found, body.header, bracketed)
+    body, factor, header = lines.body(text)
+    found, bracketed = rows.rows(body)
+    matrix = cells.matrix(found, header, bracketed)
     # MATLAB shows only a corner of a large matrix, under its true size.
-    size = body.header and re.fullmatch(r"\s*(\d{1,9})×\1\s*", body.header[1])
+    size = header and re.fullmatch(r"\s*(\d{1,9})×\1\s*", header[1])
     if size and int(size[1]) != len(matrix):
         raise ValueError(f"its size is given as {size[0].strip()}, but it has {len(matrix)} rows")
-    return matrix if body.factor == 1 else body.factor * matrix
+    return matrix if factor == 1 else factor * matrix

@@ -87,6 +87,7 @@ def doubt(table: Table, header: list[str]) -> str | None:
 
 
 def _is_corner(corner: str, labels: list[str], entries: Table) -> bool:
+    """Whether the top left cell is empty or names the index, rather than being an entry."""
     if numerals.is_mathematical(corner) and corner.lower() not in _MISSING:
         # An index named i is common, and pandas would write the number as 1j.
         return corner != "I" and _counts(labels) and labels[0] == "0" and _all_floats(entries)
@@ -95,7 +96,7 @@ def _is_corner(corner: str, labels: list[str], entries: Table) -> bool:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    """Numbers in another order would permute the basis, so they do not count."""
+    """Whether they are distinct names, or number the basis states in their standard order."""
     states = [cell.removeprefix(KET) for cell in cells]
     if not all(map(str.isdigit, states)):
         return len(set(cells)) == len(cells) and _named(cells)
@@ -110,6 +111,7 @@ def _named(cells: list[str]) -> bool:
 
 
 def _counts(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(cells == [str(k + start) for k in range(len(cells))] for start in (0, 1))
 
 

@@ -1,7 +1,6 @@
 """Tell the lines of a matrix from the comments, titles and factors around them."""
 
 import re
-from typing import NamedTuple
 
 from . import numerals
 
@@ -10,7 +9,7 @@ Line = tuple[int, str]  # its number in the file, and its text
 _LOOKALIKES = str.maketrans("−–\u00a0\u2009\u202f“”", '--   ""')
 # Neither a spreadsheet's #DIV/0! nor the sign of "50 %" starts a comment.
 _COMMENT = re.compile(r"^\s*+(?:```|%|//)|\s%(?! ?(?:[\t,;\"]|$))|(?:^|\s)#(?![A-Z/]++[!?0]|N/A)")
-KET = "ket"  # |01> and <01| become the word ket01, whose marks then pass for no separator
+KET = "ket"  # |01> and <01| become the word ket01, so that the bar is not taken for a separator
 _STATE = re.compile(r"\|([\w↑↓+, -]{1,20})[>⟩]|[<⟨]([\w↑↓+, -]{1,20})\|")
 _STATE_LETTERS = str.maketrans("↑↓+-", "udpm", ", ")
 _PROMPT = re.compile(r"^\s*+Out ?\[\d*+\](?://\w++)? ?[:=]")
@@ -37,14 +36,11 @@ _LIST_HEADER = re.compile(r"\W*+(?:rows?\W++col(?:umn)?s?|col(?:umn)?s?\W++rows?
 _OCTAVE_DENSE = re.compile(r"(?:global )?(?:float )?(?:complex |bool )?matrix")
 
 
-class Body(NamedTuple):
-    lines: list[Line]
-    factor: complex
-    header: Line | None  # the last title, which may label the columns
+def body(text: str) -> tuple[list[Line], complex, Line | None]:
+    """The lines from the first row on, their common factor, and the last title above them.
 
-
-def body(text: str) -> Body:
-    """The lines from the first row on. A line above them is applied, harmless or an error."""
+    That title may label the columns. Any line above the rows must be a factor or a harmless title.
+    """
     lines: list[Line] = []
     factor: complex = 1
     header = None
@@ -71,7 +67,7 @@ def body(text: str) -> Body:
             header = (number, line)
     if not lines:
         raise ValueError("no line of it is a row of numbers")
-    return Body(lines, factor, header)
+    return lines, factor, header
 
 
 def _as_word(state: re.Match[str]) -> str:

@@ -86,7 +86,7 @@ def _tokens(text: str) -> list[_Token]:
 
 
 def _above_the_cut(value: complex) -> complex:
-    """Negation leaves -0 as an imaginary part, which would make the root of -1 into -i."""
+    """Turn an imaginary part -0, as negation leaves it, into +0. Otherwise sqrt(-1) gives -i."""
     return complex(value.real, value.imag + 0.0)
 
 

@@ -23,8 +23,12 @@ def rows(lines: list[Line]) -> tuple[list[Line], bool]:
     if lines[0][1].lstrip().startswith(("[", "{")):
         return _bracketed(lines), True
     if len(lines) == 1:
-        return [(lines[0][0], row) for row in lines[0][1].split(";") if row.strip()], False
+        return _at_semicolons(lines), False
     return lines, False
+
+
+def _at_semicolons(lines: list[Line]) -> list[Line]:
+    return [(number, row) for number, text in lines for row in text.split(";") if row.strip()]
 
 
 def _column_groups(lines: list[Line]) -> list[Line]:
@@ -97,9 +101,7 @@ def _bracketed(lines: list[Line]) -> list[Line]:
     if not _ENDING.fullmatch(ending := "".join(text.strip() for _, text in outside)):
         raise _unexpected(outside[0][0], "nothing after the matrix", ending)
     if len(found) == 1 and not is_nested:
-        return [
-            (number, row) for number, text in found[0] for row in text.split(";") if row.strip()
-        ]
+        return _at_semicolons(found[0])
     return [(pieces[0][0], " ".join(text for _, text in pieces)) for pieces in found]
 
 

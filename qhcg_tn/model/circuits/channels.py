@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from ...support import checks, foreign_channels
+from ...support import checks, foreign
 from ...support.aliases import Array, MatrixLike, QutipOperator
 from ...support.linalg import eigh
 from ...support.rounding import STEP_ROUNDING
@@ -85,7 +85,7 @@ def channel(kraus: Iterable[MatrixLike] | ChannelLike, *, normalise: bool = Fals
     if not isinstance(normalise, bool | np.bool_):
         raise TypeError(f"normalise must be True or False, got {normalise!r:.60}")
     allowed = _LOST_DIGITS if normalise else _LIBRARY_ROUNDING
-    if foreign_channels.is_channel(kraus):
+    if foreign.is_channel(kraus):
         return foreign_channel("kraus", kraus, allowed)
     matrices = _listed(kraus)
     # Exact enough matrices stay as they were given, since keys and stored runs hold them.
@@ -96,7 +96,7 @@ def channel(kraus: Iterable[MatrixLike] | ChannelLike, *, normalise: bool = Fals
 
 def foreign_channel(name: str, value: object, allowed: float = _LIBRARY_ROUNDING) -> Channel:
     """From argument `name`, which is another library's channel to within `allowed`."""
-    images = checks.finite(name, foreign_channels.superoperator(name, value))
+    images = checks.finite(name, foreign.superoperator(name, value))
     q = _local_dimension(len(images))
     choi = checks.real_if_possible(images.swapaxes(1, 2).reshape(q * q, q * q))
     weights, vectors = eigh(choi)

@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Self
 
-from ...support import checks, foreign_channels
+from ...support import checks, foreign
 from ...support.aliases import CircuitLike
 from ..gates.library import RandomCircuit
 from ..gates.unitaries import Gate
@@ -203,7 +203,7 @@ def _check_size(parts: list[Any]) -> None:
 
 
 def _as_part(name: str, part: object) -> Circuit:
-    if foreign_channels.is_channel(part):
+    if foreign.is_channel(part):
         return foreign_channel(name, part)
     return as_circuit(_from_name(part) if isinstance(part, str) else part)
 
