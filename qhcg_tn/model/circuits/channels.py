@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Channel(Circuit, kind="channel"):
         return {}, list(self.kraus)
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         return cls(q=q, kraus=np.array(list(map(dense, matrices))))
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from ...support import checks
 from ..gates.maps import SizeDamping
@@ -26,7 +26,7 @@ class Daoe(Circuit, kind="daoe"):
         return {"spared": self.spared, "gamma": self.gamma}, []
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         return cls(q=q, **about)
 
     @property

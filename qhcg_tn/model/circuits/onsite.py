@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
@@ -33,7 +33,7 @@ class Onsite(Circuit, kind="onsite"):
         return {"by_site": self.by_site}, [self.gate]
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         return cls(q=q, gate=dense(matrices[0]), by_site=about["by_site"])
 
     @property
@@ -52,7 +52,7 @@ class Onsite(Circuit, kind="onsite"):
     def is_opaque(self) -> bool:
         return self.by_site
 
-    def afresh(self) -> Circuit:
+    def afresh(self) -> Self:
         if self.by_site and self.function is None:
             raise not_stored("a kick in this run's circuit is a Python function")
         return replace(self)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
@@ -47,7 +47,7 @@ class Periodic(Captioned, kind="periodic"):
         return list(self.gates)
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         gates = tuple(as_gate("a gate", matrix, q) for matrix in matrices)
         source = of_gates(about["run_seed"], 0) if "run_seed" in about else None
         return cls(q=q, gates=gates, stride=about["stride"], length=about["length"], source=source)
@@ -56,7 +56,7 @@ class Periodic(Captioned, kind="periodic"):
     def disorders(self) -> list[Disorder]:
         return [self.source] if self.source else []
 
-    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Self:
         """Each random gate gets the next seed, as in a name."""
         if self.source is None or self.source not in new:
             return self

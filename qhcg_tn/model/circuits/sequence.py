@@ -45,7 +45,7 @@ class Sequence(Captioned, kind="sequence"):
         return about, [matrix for tree in trees for matrix in tree["matrices"]]
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         rest = iter(matrices)
         parts = []
         for tree in about["parts"]:  # which holds only the number of its matrices
@@ -102,10 +102,10 @@ class Sequence(Captioned, kind="sequence"):
             return self
         return replace(self._each(lambda part: part.on(sites)), sites=sites)
 
-    def afresh(self) -> Circuit:
+    def afresh(self) -> Self:
         return self._each(lambda part: part.afresh())
 
-    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Self:
         return self._each(lambda part: part.with_disorders(new))
 
     @property
@@ -117,13 +117,13 @@ class Sequence(Captioned, kind="sequence"):
     def q_is_guessed(self) -> bool:
         return all(part.q_is_guessed for part in self.parts)
 
-    def with_q(self, q: int) -> Circuit:
+    def with_q(self, q: int) -> Self:
         return replace(self._each(lambda part: part.with_q(q)), q=q)
 
-    def with_finer_step(self) -> Circuit:
+    def with_finer_step(self) -> Self:
         return self._each(lambda part: part.with_finer_step())
 
-    def with_half_step(self) -> Circuit:
+    def with_half_step(self) -> Self:
         """The period stays, and its Hamiltonians take twice the steps."""
         finer = self.with_finer_step()
         return super().with_half_step() if finer is self else finer

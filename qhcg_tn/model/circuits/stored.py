@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Absent(Circuit):
     def has_layers(self) -> bool:
         return False
 
-    def afresh(self) -> Circuit:
+    def afresh(self) -> Self:
         raise not_stored("this run's circuit is of your own class")
 
 

@@ -96,7 +96,7 @@ class Trotter(Captioned, kind="trotter"):
         return about, [x.matrix for x in self._all_terms]
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         pairs = zip(map(dense, matrices), about["strengths"], strict=True)
         rest, counts = itertools.starmap(Term.rebuilt, pairs), about.get("jumps", [])
         terms = tuple(itertools.islice(rest, len(matrices) - sum(counts)))
@@ -163,7 +163,7 @@ class Trotter(Captioned, kind="trotter"):
     def disorders(self) -> list[Disorder]:
         return list(self.numbered or _disorders_of(self._all_terms))
 
-    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Self:
         if not self.numbered and not new:
             return self
         by_id = {id(old): seeded for old, seeded in new.items()}
@@ -182,7 +182,7 @@ class Trotter(Captioned, kind="trotter"):
     def q_is_guessed(self) -> bool:
         return self.reading is not None and self.reading.is_guess
 
-    def with_q(self, q: int) -> Circuit:
+    def with_q(self, q: int) -> Self:
         if q == self.q:
             return self
         commuting = all_commute([x.matrix for x in self.terms], q)
@@ -196,7 +196,7 @@ class Trotter(Captioned, kind="trotter"):
             warn_if_off_chain(placed, self.q, sites)
         return super().on(sites)
 
-    def afresh(self) -> Circuit:
+    def afresh(self) -> Self:
         """A function is asked again, and one that a file could not hold says so."""
         for opaque in (x for x in self._all_terms if x.is_opaque):
             opaque.on(self.sites[0] if self.sites else 0)
@@ -212,10 +212,10 @@ class Trotter(Captioned, kind="trotter"):
         reach = int(min(speed * self.dt * t, 1e15)) + 20
         return min(width + 2 * reach, super().expected_sites(width, t))
 
-    def with_half_step(self) -> Circuit:
+    def with_half_step(self) -> Self:
         return replace(self, dt=self.dt / 2)
 
-    def with_finer_step(self) -> Circuit:
+    def with_finer_step(self) -> Self:
         return replace(self, substeps=2 * self.substeps)
 
     @property

@@ -8,7 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple, Self, TypeGuard
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
@@ -72,7 +72,7 @@ class Varying(Captioned, kind="function"):
         return [self.first_gate]
 
     @classmethod
-    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Circuit:
+    def rebuilt(cls, q: int, about: dict[str, Any], matrices: list[Gate]) -> Self:
         # A stored run must open even if NumPy's random numbers have changed; `afresh` shows that.
         random, source = None, None
         if stored := about.get("random"):
@@ -87,7 +87,7 @@ class Varying(Captioned, kind="function"):
     def disorders(self) -> list[Disorder]:
         return [self.source] if self.source else []
 
-    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Circuit:
+    def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Self:
         source = new.get(self.source) if self.source else None
         if source is None or not isinstance(self.function, RandomCircuit):
             return self
@@ -109,7 +109,7 @@ class Varying(Captioned, kind="function"):
     def as_given(self) -> object:
         return self.description()[0]
 
-    def afresh(self) -> Circuit:
+    def afresh(self) -> Self:
         if self.function is None:
             raise not_stored("this run's circuit is a Python function", "function")
         first = self.function(self.state_layer(0), self.first_site)
