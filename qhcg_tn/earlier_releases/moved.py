@@ -43,7 +43,7 @@ MOVED = {
     "study.sweep": "sweeps.sweep",
     "study.trust": "analysis.trust",
     **{f"inputs.matrix_{x}": f"inputs.matrices.{x}" for x in _MATRIX_FILES},
-    "model.captions": "model.gates.captions model.operators.captions",
+    "model.captions": "model.circuits.periodic model.operators.captions",
     "model.gate_properties": "model.circuits.names model.gates.properties",
     "model.gates": "model.circuits.names model.gates.library",
     "model.integrability": "model.circuits.names model.gates.integrability",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol, Self, TypeAlias
 
@@ -11,18 +11,20 @@ import numpy as np
 
 from ...support import checks, foreign
 from ...support.aliases import Array, MatrixLike, QutipOperator
-from ...support.linalg import eigh
+from ...support.linalg import eigh, singular_values
 from ...support.rounding import STEP_ROUNDING
-from ..gates.maps import LocalMap
-from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, dense
+from ..gates.maps import LocalMap, dissipation
+from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, check_list, dense, width_of
 from ..operators.matrices import check_local_dimension, one_site_matrices
 from ..text.recipes import ParsedName, named
 from .circuit import Circuit, Layer
+from .terms import Term
 
 # Qiskit drops each Kraus operator with a weight below 1e-8, and QuTiP each below 1e-9.
 _LIBRARY_ROUNDING = 1e-7
 _LOST_DIGITS = 0.01  # a larger defect is a mistake, which `normalise` would only hide
 _NEWTON_STEPS = 6  # each squares the defect
+_STRONGEST = 1e12  # the largest |L|² dt for which the channel of a jump L is attempted
 
 
 class _QiskitChannel(Protocol):
@@ -39,7 +41,7 @@ ChannelLike: TypeAlias = QutipOperator | _QiskitChannel | _CirqChannel
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Channel(Circuit, kind="channel"):
     kraus: Array
-    name: str = "a channel"
+    label: str = "a channel"
 
     def layers(self, step: int) -> list[Layer]:
         return [Layer(1, 1, 0, lambda _: self._map, unitary=False)]
@@ -55,21 +57,17 @@ class Channel(Circuit, kind="channel"):
     def known_gates(self) -> list[Gate]:
         return [self._map]
 
-    @property
-    def label(self) -> str:
-        return self.name
-
     @cached_property
     def _map(self) -> LocalMap:
         return LocalMap(self.kraus, self.kraus)
 
 
-def _read_kraus(request: ParsedName) -> dict[str, Any]:
+def _read_kraus(parsed: ParsedName) -> dict[str, Any]:
     """MATRIX;MATRIX;..., perhaps ending in ;normalise."""
-    texts, arguments = [text.strip() for text in request.listed.split(";")], {}
+    texts, arguments = [text.strip() for text in parsed.listed.split(";")], {}
     if texts[-1] == "normalise":
         texts, arguments = texts[:-1], {"normalise": True}
-    return {"kraus": [request.matrix(text) for text in texts], **arguments}
+    return {"kraus": [parsed.matrix(text) for text in texts], **arguments}
 
 
 @named("channel", read=_read_kraus)
@@ -122,7 +120,7 @@ def depolarising(p: float, q: int = 2) -> Circuit:
     p, q = _probability(p), _local_dimension(q)
     units = np.eye(q * q).reshape(-1, q, q)
     kraus = np.array([(1 - p) ** 0.5 * np.eye(q), *(p / q) ** 0.5 * units])
-    return Channel(q=q, kraus=kraus, name=f"depolarising, p = {p:g}")
+    return Channel(q=q, kraus=kraus, label=f"depolarising, p = {p:g}")
 
 
 @named("dephasing", "dephasing")
@@ -136,7 +134,7 @@ def dephasing(p: float, q: int = 2) -> Circuit:
     p, q = _probability(p), _local_dimension(q)
     projectors = np.eye(q)[:, None] * np.eye(q)[:, :, None]
     kraus = np.array([(1 - p) ** 0.5 * np.eye(q), *p**0.5 * projectors])
-    return Channel(q=q, kraus=kraus, name=f"dephasing, p = {p:g}")
+    return Channel(q=q, kraus=kraus, label=f"dephasing, p = {p:g}")
 
 
 @named("amplitude_damping", "amplitude damping")
@@ -144,7 +142,7 @@ def amplitude_damping(p: float) -> Circuit:
     """On every qubit, state 1 decays to state 0 with the probability `p`."""
     p = _probability(p)
     kraus = np.array([[[1, 0], [0, (1 - p) ** 0.5]], [[0, p**0.5], [0, 0]]])
-    return Channel(q=2, kraus=kraus, name=f"amplitude damping, p = {p:g}")
+    return Channel(q=2, kraus=kraus, label=f"amplitude damping, p = {p:g}")
 
 
 def _probability(p: object) -> float:
@@ -159,13 +157,8 @@ def _local_dimension(q: object) -> int:
     return size
 
 
-def _listed(kraus: object) -> Array:
-    if isinstance(kraus, str) or not isinstance(kraus, Iterable) or getattr(kraus, "ndim", 3) == 2:
-        raise TypeError(
-            "kraus must be a list of matrices, or a channel of Qiskit, QuTiP or Cirq; "
-            f"got {kraus!r:.60}"
-        )
-    checks.check_listing("kraus", kraus, ordered=False)
+def _listed(kraus: Any) -> Array:
+    check_list("kraus", kraus, of="matrices, or a channel of Qiskit, QuTiP or Cirq", ordered=False)
     listed = {f"kraus[{n}]": x for n, x in enumerate(kraus)}
     matrices = one_site_matrices(listed) if listed else []
     if len(shapes := {matrix.shape for matrix in matrices}) != 1:
@@ -205,3 +198,52 @@ def _remedy(defect: float, otherwise: str) -> str:
         "If it has only lost digits, use circuits.channel(kraus, normalise=True), "
         "or end the name of the channel in ;normalise"
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Dissipator:
+    """Jumps of one width. Each is a sum of terms, which makes one operator from each site on."""
+
+    jumps: tuple[tuple[Term, ...], ...]
+    q: int
+    width: int
+    _maps: dict[tuple[float, int | None], LocalMap] = field(default_factory=dict)
+
+    @property
+    def is_uniform(self) -> bool:
+        return all(term.strength is None for jump in self.jumps for term in jump)
+
+    def channel(self, time: float, site: int) -> LocalMap:
+        if (key := (time, None if self.is_uniform else site)) not in self._maps:
+            self._maps[key] = _checked_channel([self._on(jump, site) for jump in self.jumps], time)
+        return self._maps[key]
+
+    def rate(self, site: int) -> float:
+        """Σ ‖L‖², which is about the fastest rate of decay."""
+        return sum(singular_values(self._on(jump, site))[0] ** 2 for jump in self.jumps)
+
+    def _on(self, jump: tuple[Term, ...], site: int) -> Array:
+        size = self.q**self.width
+        parts = [x.on(site) * np.kron(x.matrix, np.eye(size // len(x.matrix))) for x in jump]
+        return np.sum(parts, axis=0)
+
+
+def _checked_channel(jumps: list[Array], time: float) -> LocalMap:
+    """Rounding in the exponential grows with the rate, and shows as a change of the identity."""
+    largest = max(float(abs(jump).max()) for jump in jumps)
+    if largest <= (_STRONGEST / time) ** 0.5:
+        channel, one = dissipation(jumps, time), np.eye(len(jumps[0]))
+        if abs(channel(one) - one).max() <= UNITARITY_TOLERANCE:
+            return channel
+    raise ValueError(
+        f"jumps must be weak enough for their channel to be accurate to {UNITARITY_TOLERANCE:g}, "
+        f"which holds while strength² dt is below about 1e4; got an entry of {largest:.3g} for a "
+        f"time of {time:.3g}. Lower the strength, which is the root of the rate, or dt"
+    )
+
+
+def dissipators(jumps: tuple[tuple[Term, ...], ...], q: int) -> list[Dissipator]:
+    by_width: dict[int, list[tuple[Term, ...]]] = {}
+    for jump in jumps:
+        by_width.setdefault(max(width_of(term.matrix, q) for term in jump), []).append(jump)
+    return [Dissipator(tuple(by_width[width]), q, width) for width in sorted(by_width)]

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import collections
-import dataclasses
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.special
@@ -117,7 +116,7 @@ def given_seed(listed: list[Disorder], seed: int) -> dict[Disorder, Disorder]:
     taken = {x.gate_seed for x in gates if x.seed is not None}
     free = (n for n in itertools.count() if of_gates(seed, n).gate_seed not in taken)
     streams |= zip((x for x in gates if x.seed is None), free, strict=False)
-    return {x: dataclasses.replace(x, seed=seed, stream=n) for x, n in streams.items()}
+    return {x: replace(x, seed=seed, stream=n) for x, n in streams.items()}
 
 
 def warn_if_correlated(listed: list[Disorder]) -> None:

@@ -26,6 +26,8 @@ class Onsite(Circuit, kind="onsite"):
     function: Callable[[int], MatrixLike] | None = None
     _gates: dict[int, Gate] = field(default_factory=dict, init=False)  # what `function` gave
 
+    label = "a kick"
+
     def layers(self, step: int) -> list[Layer]:
         return [Layer(1, 1, 0, self._gate)]
 
@@ -39,10 +41,6 @@ class Onsite(Circuit, kind="onsite"):
     @property
     def known_gates(self) -> list[Gate]:
         return [self.gate]
-
-    @property
-    def label(self) -> str:
-        return "a kick"
 
     @property
     def varies(self) -> bool:
@@ -70,18 +68,18 @@ class Onsite(Circuit, kind="onsite"):
         return self._gates[site]
 
 
-def _read_gate(request: ParsedName) -> dict[str, Any]:
+def _read_gate(parsed: ParsedName) -> dict[str, Any]:
     """gate=X, file=K.npy, or kick=0.7 X for the exponential of a field."""
-    key, _, value = (part.strip() for part in request.listed.partition("="))
+    key, _, value = (part.strip() for part in parsed.listed.partition("="))
     if key == "file":
-        return {"gate": request.gate_file(value)}
+        return {"gate": parsed.gate_file(value)}
     if key == "gate":
-        return {"gate": request.matrix(value)}
+        return {"gate": parsed.matrix(value)}
     if key != "kick":
         raise ValueError(
-            f"circuit onsite needs gate=X, file=K.npy or kick=0.7 X; got {request.listed!r:.60}"
+            f"circuit onsite needs gate=X, file=K.npy or kick=0.7 X; got {parsed.listed!r:.60}"
         )
-    given = request.matrix(value)
+    given = parsed.matrix(value)
     if isinstance(given, str) and len(as_matrix("kick", given)) > 2:
         raise ValueError(f"kick must be on one site, got {given!r:.60}")
     return {"gate": Recipe("kick", {"field": given})}

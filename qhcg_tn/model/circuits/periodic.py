@@ -12,15 +12,17 @@ import scipy.sparse
 
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
-from ..gates.captions import gate_caption, registered_caption
-from ..gates.library import hardcore
+from ..gates.library import hardcore, swap, xxz
 from ..gates.names import named_gate
-from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, as_gate, same_gate, width_of
+from ..gates.permutations import images_of, square_root
+from ..gates.unitaries import UNITARITY_TOLERANCE, Gate, as_gate, check_list, same_gate, width_of
 from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
 from ..text.recipes import ParsedName, named
 from .circuit import Captioned, Circuit, Everywhere, Layer
 from .disorder import Disorder, of_gates
+
+_LARGEST_LISTED_Q = 4  # beyond this the list of a permutation's images is too long for a caption
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -68,7 +70,7 @@ class Periodic(Captioned, kind="periodic"):
     @property
     def caption(self) -> Caption:
         if self.model:
-            return registered_caption(self.model)
+            return ParsedName(self.model).caption
         if len(self.gates) > 1:
             return verbatim(f"a sequence of {len(self.gates)} gates")
         if (width := width_of(self.gates[0], self.q)) != 2 or self.stride != 2:
@@ -95,9 +97,9 @@ def repeated_gate(circuit: Circuit, stride: int) -> Gate | None:
     return circuit.known_gates[0] if is_repeated else None
 
 
-def _read_gates(request: ParsedName) -> dict[str, Any]:
+def _read_gates(parsed: ParsedName) -> dict[str, Any]:
     """NAME;NAME;..., where each random gate gets the next seed."""
-    return {"gates": [request.part(text, n) for n, text in enumerate(request.listed.split(";"))]}
+    return {"gates": [parsed.part(text, n) for n, text in enumerate(parsed.listed.split(";"))]}
 
 
 @named("periodic", read=_read_gates)
@@ -110,9 +112,7 @@ def periodic(gates: Iterable[MatrixLike], q: int | None = None, stride: int = 2)
         q: The number of states of a site. Without it, the gates are on two sites.
         stride: The distance between the gates of a layer.
     """
-    if not isinstance(gates, Iterable) or isinstance(gates, str) or getattr(gates, "ndim", 3) == 2:
-        raise TypeError(f"gates must be a list of gates, got {gates!r:.60}")
-    checks.check_listing("gates", gates)
+    check_list("gates", gates, of="gates")
     return _checked({f"gates[{n}]": gate for n, gate in enumerate(gates)}, q, stride)
 
 
@@ -188,3 +188,21 @@ def _commutator(gate: Gate, spare: int) -> float:
     checks.fits_in_memory("checking that the gates commute", 80 * entries, "use a narrower gate")
     first, second = scipy.sparse.kron(listed, one), scipy.sparse.kron(one, listed)
     return float(abs(first @ second - second @ first).max())
+
+
+def gate_caption(gate: Gate, q: int) -> Caption:
+    """The caption of the name that makes this two-site gate, if there is such a name."""
+    if q <= _LARGEST_LISTED_Q and (images := images_of(gate)) is not None:
+        for name, known in {"swap": swap(q), "square_root": square_root()}.items():
+            if same_gate(gate, known):
+                return ParsedName(name).caption
+        return ParsedName(f"from_permutation:{','.join(map(str, images))}").caption
+    if q == 2:
+        # An XXZ gate has U_00 = exp(-i dt Δ), and (U_11, i U_12) = exp(i dt Δ) (cos 2dt, sin 2dt).
+        phase = -np.angle(gate[0, 0])
+        cosine, sine = (np.array([gate[1, 1], 1j * gate[1, 2]]) * np.exp(-1j * phase)).real
+        if (dt := np.arctan2(sine, cosine) / 2) and same_gate(gate, xxz(dt, phase / dt), 1e-13):
+            if abs(phase) > 1e-14 * abs(dt):
+                return ParsedName(f"xxz:dt={dt:.6g},delta={phase / dt:.6g}").caption
+            return ParsedName(f"xx:dt={dt:.6g}").caption
+    return verbatim("a repeated two-site gate")

@@ -50,16 +50,14 @@ def fewest_substeps(circuit: Circuit, sites: range) -> int:
     wrong, as when a strong field makes whole turns in each, or strong noise acts as a projector.
     """
     count = 1
-    for part in _hamiltonians(circuit):
-        if part.automatic and not part.is_exact:
-            angle = part.dt * part.fastest_rate(sites)
-            if angle > MOST_SUBSTEPS:
-                raise ValueError(
-                    f'substeps="auto" allows {MOST_SUBSTEPS} in a step, but dt = {part.dt:g} would '
-                    f"need {angle:.3g} to resolve the strongest term; choose a smaller dt"
-                )
-            while angle > count * (1 + 1e-9):
-                count *= 2
+    for part in (x for x in _hamiltonians(circuit) if x.automatic and not x.is_exact):
+        if (angle := part.dt * part.fastest_rate(sites)) > MOST_SUBSTEPS:
+            raise ValueError(
+                f'substeps="auto" allows {MOST_SUBSTEPS} in a step, but dt = {part.dt:g} would '
+                f"need {angle:.3g} to resolve the strongest term; choose a smaller dt"
+            )
+        while angle > count * (1 + 1e-9):
+            count *= 2
     return count
 
 

@@ -13,7 +13,7 @@ from typing import Any, Self
 from ...support import checks, foreign
 from ...support.aliases import CircuitLike
 from ..gates.library import RandomCircuit
-from ..gates.unitaries import Gate
+from ..gates.unitaries import Gate, check_list
 from ..text.captions import Caption
 from ..text.reading import number
 from ..text.recipes import SEEDS_APART, ParsedName, named
@@ -150,13 +150,13 @@ class Sequence(Captioned, kind="sequence"):
         return self if parts == self.parts else replace(self, parts=parts)
 
 
-def _read_parts(request: ParsedName) -> dict[str, Any]:
+def _read_parts(parsed: ParsedName) -> dict[str, Any]:
     """NAME|NAME|..., perhaps ending in |period=1. Parts that are random get different seeds."""
-    texts, arguments = request.listed.split("|"), {}
+    texts, arguments = parsed.listed.split("|"), {}
     key, _, value = texts[-1].partition("=")
     if key.strip() == "period":
         texts, arguments = texts[:-1], {"period": number("period", value.strip())}
-    return {"parts": [request.part(x, n * SEEDS_APART) for n, x in enumerate(texts)], **arguments}
+    return {"parts": [parsed.part(x, n * SEEDS_APART) for n, x in enumerate(texts)], **arguments}
 
 
 @named("sequence", read=_read_parts)
@@ -176,11 +176,13 @@ def sequence(parts: Iterable[CircuitLike | ChannelLike], period: float | None = 
     >>> qh.evolve(kicked, "Z", time=2).t
     4
     """
-    if isinstance(parts, str) or not isinstance(parts, Iterable) or getattr(parts, "ndim", 3) == 2:
-        raise TypeError(f"parts must be a list of circuits or gates, got {parts!r:.60}")
-    checks.check_listing("parts", parts)
+    check_list("parts", parts, of="circuits or gates")
     listed = list(itertools.islice(parts, _MOST_PARTS + 1))
-    _check_size(listed)
+    if (size := sum(x._size if isinstance(x, Sequence) else 1 for x in listed)) > _MOST_PARTS:
+        raise ValueError(
+            f"parts must number at most {_MOST_PARTS:,}, counting all those of inner sequences; "
+            f"got {size:,} or more. For a long drive, give the gates as a function (layer, site)"
+        )
     circuits = tuple(_as_part(f"parts[{n}]", x) for n, x in enumerate(listed))
     if len(sizes := {part.q for part in circuits}) != 1:
         raise ValueError(f"parts must be one or more circuits of one q, got q = {sorted(sizes)}")
@@ -194,24 +196,14 @@ def sequence(parts: Iterable[CircuitLike | ChannelLike], period: float | None = 
     return whole if whole._depth <= _DEEPEST else replace(whole, parts=whole._written_out())
 
 
-def _check_size(parts: list[Any]) -> None:
-    if (size := sum(x._size if isinstance(x, Sequence) else 1 for x in parts)) > _MOST_PARTS:
-        raise ValueError(
-            f"parts must number at most {_MOST_PARTS:,}, counting all those of inner sequences; "
-            f"got {size:,} or more. For a long drive, give the gates as a function (layer, site)"
-        )
-
-
 def _as_part(name: str, part: object) -> Circuit:
     if foreign.is_channel(part):
         return foreign_channel(name, part)
-    return as_circuit(_from_name(part) if isinstance(part, str) else part)
-
-
-def _from_name(text: str) -> object:
-    """What is random in it is left to take the seed of the run."""
-    recipe = ParsedName(text, awaits_seed=True).recipe()
+    if not isinstance(part, str):
+        return as_circuit(part)
+    # Whatever is random in a name stays unseeded, so that it takes the seed of the run.
+    recipe = ParsedName(part, awaits_seed=True).recipe()
     made = recipe.built()
-    if "seed" not in recipe.arguments:
-        return made
-    return replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([text])
+    if "seed" in recipe.arguments:
+        made = replace(made, seed=None) if isinstance(made, RandomCircuit) else periodic([part])
+    return as_circuit(made)

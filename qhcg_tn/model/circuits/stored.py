@@ -23,6 +23,8 @@ class Absent(Circuit):
     about: dict[str, Any]
     matrices: list[Gate]
 
+    has_layers = False
+
     def layers(self, step: int) -> list[Layer]:
         return self.afresh().layers(step)
 
@@ -32,10 +34,6 @@ class Absent(Circuit):
     @property
     def known_gates(self) -> list[Gate]:
         return []
-
-    @property
-    def has_layers(self) -> bool:
-        return False
 
     def afresh(self) -> Self:
         raise not_stored("this run's circuit is of your own class")

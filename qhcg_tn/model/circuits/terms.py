@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import dataclasses
+import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeAlias
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...support import checks
 from ...support.aliases import Array, OperatorLike
 from ...support.notices import warn
+from ...support.rounding import ENTRY_ROUNDING
 from ...support.spelling import for_stdout
+from ..gates.unitaries import width_of
 from ..operators.arguments import warn_if_of_time
 from ..operators.captions import as_sum
-from ..operators.dimensions import Legs, is_power, legs_of, q_of, readings, warn_if_regrouped
+from ..operators.dimensions import Legs, is_power, legs_of, q_of, readings
 from ..operators.matrices import as_matrix, check_local_dimension, has_sites, implied_q
 from ..text.paulis import is_bare_sum
 from ..text.reading import number
@@ -69,7 +71,7 @@ class Term:
         if isinstance(self.strength, dict):
             return [[site, x.real, x.imag] for site, x in sorted(self.strength.items())]
         if isinstance(self.strength, Disorder):
-            return dataclasses.asdict(self.strength)
+            return asdict(self.strength)
         return self.strength and "function"
 
     @classmethod
@@ -154,14 +156,14 @@ def term(
 PIECES.update(term=term, terms=lambda terms: sum(terms), uniform=uniform, normal=normal)
 
 
-def read_terms(request: ParsedName, text: str) -> list[Recipe]:
+def read_terms(parsed: ParsedName, text: str) -> list[Recipe]:
     """Terms between semicolons, each of which may begin with uniform(a, b) or normal(a, b)."""
-    return [_read_term(request, item.strip()) for item in text.split(";")]
+    return [_read_term(parsed, item.strip()) for item in text.split(";")]
 
 
-def read_sum(request: ParsedName, text: str) -> object:
+def read_sum(parsed: ParsedName, text: str) -> object:
     """As `read_terms`, but added up. A lone plain term on one or two sites stays as it is."""
-    terms, q = read_terms(request, text), request.q
+    terms, q = read_terms(parsed, text), parsed.q
     operator, strength = terms[0].arguments["operator"], terms[0].arguments["strength"]
     is_plain = isinstance(operator, str) or q is None or len(operator) <= q * q
     if len(terms) == 1 and strength == 1 and is_plain:
@@ -177,7 +179,7 @@ def bracketed(text: str) -> str:
     return f"{text[: found.start(4)].rstrip()} ({found[4].strip()})"
 
 
-def _read_term(request: ParsedName, text: str) -> Recipe:
+def _read_term(parsed: ParsedName, text: str) -> Recipe:
     strength: object = 1.0
     if (plain := bracketed(text)) != text:
         warn(
@@ -190,18 +192,10 @@ def _read_term(request: ParsedName, text: str) -> Recipe:
         kind, *values, text = (part.strip() for part in found.groups())
         keys = ("low", "high") if kind == "uniform" else ("mean", "deviation")
         strength = Recipe(kind, {key: number(key, x) for key, x in zip(keys, values, strict=True)})
-    return Recipe("term", {"operator": request.matrix(text), "strength": strength, "q": request.q})
+    return Recipe("term", {"operator": parsed.matrix(text), "strength": strength, "q": parsed.q})
 
 
-class Reading(NamedTuple):
-    """The q of some terms, by the rule of `operators.dimensions`."""
-
-    q: int
-    others: tuple[int, ...] = ()  # which a run's other arguments may still choose
-    is_guess: bool = False
-
-
-def reading_of(terms: list[Term]) -> Reading:
+def infer_q(terms: list[Term]) -> tuple[int, tuple[int, ...], bool]:
     """Where only the sizes decide, q is the one for which the terms couple any sites."""
     sizes, stated = {len(x.matrix) for x in terms}, {x.q for x in terms if x.q is not None}
     possible = [q for q in sorted(stated) or readings(sizes) if all(is_power(x, q) for x in sizes)]
@@ -222,12 +216,7 @@ def reading_of(terms: list[Term]) -> Reading:
             f"got one with {max(sizes)}"
         )
     others = tuple(x for x in possible if x != q and max(sizes) <= max(MOST_STATES, x * x))
-    return Reading(q, others, is_guess=bool(others) and not carried)
-
-
-def warn_of_regrouped_terms(terms: Iterable[Term], q: int) -> None:
-    for legs in {x.legs for x in terms if x.q is None}:
-        warn_if_regrouped(legs, q)
+    return q, others, bool(others) and not carried
 
 
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
@@ -238,23 +227,6 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
             new = replace(new, matrix=old.matrix + new.matrix)
         found[key] = new
     return tuple(sorted(found.values(), key=lambda x: -len(x.matrix)))
-
-
-def warn_if_off_chain(placed: Iterable[tuple[Term, int]], q: int, line: range) -> None:
-    """For terms, each with the number of sites that it needs, on an open chain."""
-    for one, width in placed:
-        starts = range(line.start, line.stop - width + 1)
-        listed = one.strength if isinstance(one.strength, dict) else {}
-        outside = [site for site, value in listed.items() if value and site not in starts]
-        if outside or not starts:
-            where = f" on the sites {outside!s:.60}" if outside else ""
-            warn(
-                f"The term {one.label(q):.60} does nothing{where}, since it covers {width} "
-                f"site(s) from its first on, and must lie within the chain {line[0]}..{line[-1]}. "
-                "The chain is no ring. Move the term, or leave it out.",
-                UserWarning,
-            )
-            return
 
 
 def _scaled(factor: complex, matrix: Array) -> Array:
@@ -270,3 +242,33 @@ def _number(name: str, value: object) -> complex:
     if array.ndim or not np.isfinite(array):
         raise ValueError(f"{name} must be a finite number, got {value!r:.60}")
     return checks.real_if_possible(array).item()
+
+
+def all_commute(matrices: list[Array], q: int) -> bool:
+    random = np.random.default_rng(0)
+    firsts, seconds = _generic_sums(matrices, random), _generic_sums(matrices, random)
+    for first, second in itertools.product(firsts, seconds):
+        for shift in range(width_of(first, q)):
+            skipped = q**shift
+            vector = random.normal(size=max(len(first), skipped * len(second)))
+            one_way = _applied(first, 1, _applied(second, skipped, vector))
+            other_way = _applied(second, skipped, _applied(first, 1, vector))
+            if np.linalg.norm(one_way - other_way) > ENTRY_ROUNDING * np.linalg.norm(vector):
+                return False
+    return True
+
+
+def _generic_sums(matrices: Iterable[Array], random: np.random.Generator) -> list[Array]:
+    """One for each size, with singular values of order 1. A weak term counts as much as any."""
+    sums = []
+    for size, group in itertools.groupby(sorted(matrices, key=len), key=len):
+        scaled = [x / abs(x).max() for x in group]
+        weights = random.uniform(1, 2, len(scaled)) * random.choice([-1, 1], len(scaled))
+        total = sum(w * x / np.linalg.norm(x) for w, x in zip(weights, scaled, strict=True))
+        sums.append(total * size**0.5 / np.linalg.norm(weights))
+    return sums
+
+
+def _applied(matrix: Array, skipped: int, vector: Array) -> Array:
+    """The matrix acts behind sites that have `skipped` states in all."""
+    return (matrix @ vector.reshape(skipped, len(matrix), -1)).ravel()

@@ -19,29 +19,18 @@ import numpy as np
 from ...support import checks
 from ...support.aliases import Array, MatrixLike
 from ...support.linalg import eigh, singular_values
+from ...support.notices import warn
 from ..gates.library import check_hermitian, exponential
 from ..gates.unitaries import Gate, dense, gate_matrix, width_of
+from ..operators.dimensions import warn_if_regrouped
 from ..text.captions import Caption, plain, with_parameters
 from ..text.reading import number
 from ..text.recipes import ParsedName, named
+from .channels import Dissipator, dissipators
 from .circuit import Captioned, Circuit, Layer
 from .clock import Clock
-from .commuting import all_commute
 from .disorder import Disorder
-from .jumps import Dissipator, dissipators
-from .terms import (
-    Reading,
-    Term,
-    Terms,
-    bracketed,
-    merged,
-    read_sum,
-    read_terms,
-    reading_of,
-    term,
-    warn_if_off_chain,
-    warn_of_regrouped_terms,
-)
+from .terms import Term, Terms, all_commute, bracketed, infer_q, merged, read_sum, read_terms, term
 
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))  # five second-order steps of these lengths make a fourth-order one
 _STAGES = {1: [1.0], 2: [1.0], 4: [_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI]}
@@ -77,10 +66,14 @@ class Trotter(Captioned, kind="trotter"):
     commuting: bool = False  # then the terms make one exact layer
     jumps: tuple[tuple[Term, ...], ...] = ()
     given: tuple[Term, ...] = ()
-    reading: Reading | None = None
+    other_q: tuple[int, ...] = ()
+    q_is_guessed: bool = False
     numbered: tuple[Disorder, ...] = ()
     _gates: dict[tuple[float, object], Gate] = field(default_factory=dict, init=False)
     _strengths: dict[tuple[Term, int], complex] = field(default_factory=dict, init=False)
+
+    trims_tails = True
+    pattern_length = 1
 
     def layers(self, step: int) -> list[Layer]:
         return [self._layer(*group, share) for group, share in self._schedule]
@@ -112,14 +105,6 @@ class Trotter(Captioned, kind="trotter"):
         noisy = [layer for layer in self.layers(0) if not layer.unitary]
         channels = [x.gate(site) for x in noisy if self.sites is None or x.width <= len(self.sites)]
         return self._generating_gates + list(dict.fromkeys(channels))
-
-    @property
-    def trims_tails(self) -> bool:
-        return True
-
-    @property
-    def pattern_length(self) -> int:
-        return 1
 
     @property
     def varies(self) -> bool:
@@ -176,25 +161,37 @@ class Trotter(Captioned, kind="trotter"):
 
     @property
     def possible_q(self) -> tuple[int, ...]:
-        return (self.q, *self.reading.others) if self.reading else (self.q,)
-
-    @property
-    def q_is_guessed(self) -> bool:
-        return self.reading is not None and self.reading.is_guess
+        return (self.q, *self.other_q)
 
     def with_q(self, q: int) -> Self:
         if q == self.q:
             return self
         commuting = all_commute([x.matrix for x in self.terms], q)
-        return replace(self, q=q, reading=Reading(q), commuting=commuting)
+        return replace(self, q=q, other_q=(), q_is_guessed=False, commuting=commuting)
 
     def on(self, sites: range | None) -> Self:
         if self.given and sites is not None and sites != self.sites:
-            placed = [(x, width_of(x.matrix, self.q)) for x in self.terms]
-            for group in self._dissipators:
-                placed += [(x, group.width) for jump in group.jumps for x in jump]
-            warn_if_off_chain(placed, self.q, sites)
+            self._warn_if_off_chain(sites)
         return super().on(sites)
+
+    def _warn_if_off_chain(self, line: range) -> None:
+        """Warn of the first term that is asked for where it does not fit on an open chain."""
+        placed = [(x, width_of(x.matrix, self.q)) for x in self.terms]
+        for group in self._dissipators:
+            placed += [(x, group.width) for jump in group.jumps for x in jump]
+        for one, width in placed:
+            starts = range(line.start, line.stop - width + 1)
+            listed = one.strength if isinstance(one.strength, dict) else {}
+            outside = [site for site, value in listed.items() if value and site not in starts]
+            if outside or not starts:
+                where = f" on the sites {outside!s:.60}" if outside else ""
+                warn(
+                    f"The term {one.label(self.q):.60} does nothing{where}, since it covers "
+                    f"{width} site(s) from its first on, and must lie within the chain "
+                    f"{line[0]}..{line[-1]}. The chain is no ring. Move the term, or leave it out.",
+                    UserWarning,
+                )
+                return
 
     def afresh(self) -> Self:
         """A function is asked again, and one that a file could not hold says so."""
@@ -304,8 +301,8 @@ def _formula(terms: Iterable[str]) -> str:
     return f"H = {formula}" if len(formula) <= _LONGEST_FORMULA else "a Hamiltonian"
 
 
-def _typeset(request: ParsedName) -> str:
-    values = request.values
+def _typeset(parsed: ParsedName) -> str:
+    values = parsed.values
     terms = [x.strip() for key in ("bond", "field") for x in values.pop(key, "").split(";")]
     return with_parameters(_formula(map(bracketed, filter(None, terms))), values)
 
@@ -344,15 +341,16 @@ def trotter(
     given = _as_terms("bond", bond, 2)
     if field is not None:
         single = _as_terms("field", field, 1)
-        q = single[0].q if isinstance(bond, Terms) else reading_of(list(given)).q
+        q = single[0].q if isinstance(bond, Terms) else infer_q(list(given))[0]
         if not isinstance(field, Terms) and (shape := single[0].matrix.shape) != (q, q):
             raise ValueError(f"field must be {q} x {q} to match bond, got shape {shape}")
         given += single
     noise = _checked_jumps(jumps, order)
     jump_terms, with_zeros = list(itertools.chain(*noise)), merged(given)
-    reading = reading_of([*given, *jump_terms])
-    q, terms = reading.q, tuple(x for x in with_zeros if x.matrix.any())
-    warn_of_regrouped_terms([*given, *jump_terms], q)
+    q, other_q, q_is_guessed = infer_q([*given, *jump_terms])
+    terms = tuple(x for x in with_zeros if x.matrix.any())
+    for legs in {x.legs for x in (*given, *jump_terms) if x.q is None}:
+        warn_if_regrouped(legs, q)
     for constant in (x for x in terms if x.strength is None):
         check_hermitian("field" if len(constant.matrix) == q else "bond", constant.matrix)
     if not (dt := checks.real_number("dt", dt)) > 0:
@@ -360,11 +358,8 @@ def trotter(
     if (order := checks.whole_number("order", order)) not in _STAGES:
         raise ValueError(f"order must be 1, 2 or 4, got {order}")
     automatic = isinstance(substeps, str) and substeps == "auto"
-    substeps = (
-        1
-        if automatic
-        else checks.whole_number('substeps, unless it is "auto",', substeps, 1, MOST_SUBSTEPS)
-    )
+    first = 1 if automatic else substeps  # where the search of a tolerance starts
+    substeps = checks.whole_number('substeps, unless it is "auto",', first, 1, MOST_SUBSTEPS)
     return Trotter(
         q=q,
         terms=terms,
@@ -375,7 +370,8 @@ def trotter(
         commuting=isinstance(bond, Terms) and all_commute([x.matrix for x in terms], q),
         jumps=noise,
         given=given,
-        reading=reading,
+        other_q=other_q,
+        q_is_guessed=q_is_guessed,
         numbered=_disorders_of([*with_zeros, *jump_terms]),
     )
 
@@ -385,16 +381,6 @@ def _disorders_of(terms: Iterable[Term]) -> tuple[Disorder, ...]:
     return tuple(x for x in strengths if isinstance(x, Disorder))
 
 
-def _listed_jumps(jumps: Any) -> list[Terms]:
-    """A lone jump stands for a list of one, also if it is a matrix written as lists."""
-    listed = [jumps] if _is_one_matrix(jumps) else checks.as_list(jumps, "jumps", ordered=False)
-    try:
-        return [x if isinstance(x, Terms) else term(x) for x in listed]
-    except (TypeError, ValueError) as error:
-        expected = "jumps must be a list of qh.term(...), matrices or names"
-        raise type(error)(f"{expected}, but for one of them: {error}") from None
-
-
 def _is_one_matrix(value: object) -> bool:
     try:
         return checks.as_matrix("jumps", value).ndim == 2
@@ -402,8 +388,14 @@ def _is_one_matrix(value: object) -> bool:
         return False
 
 
-def _checked_jumps(jumps: object, order: object) -> tuple[tuple[Term, ...], ...]:
-    listed = _listed_jumps(jumps)
+def _checked_jumps(jumps: Any, order: object) -> tuple[tuple[Term, ...], ...]:
+    """The terms of each jump. A lone jump stands for a list of one, also as nested lists."""
+    given = [jumps] if _is_one_matrix(jumps) else checks.as_list(jumps, "jumps", ordered=False)
+    try:
+        listed = [x if isinstance(x, Terms) else term(x) for x in given]
+    except (TypeError, ValueError) as error:
+        expected = "jumps must be a list of qh.term(...), matrices or names"
+        raise type(error)(f"{expected}, but for one of them: {error}") from None
     if sum(bool(_disorders_of(jump.terms)) for jump in listed) > 1:
         checks.check_listing("jumps", jumps)  # their order decides which gets which random values
     if listed and order == 4:

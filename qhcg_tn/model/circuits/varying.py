@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, Self, TypeGuard
 
 from ...support import checks, foreign
 from ...support.aliases import MatrixLike
-from ..gates.captions import registered_caption
 from ..gates.library import RandomCircuit
 from ..gates.unitaries import Gate, as_gate
 from ..operators.arguments import warn_if_swapped
 from ..operators.matrices import check_local_dimension
 from ..text.captions import Caption, verbatim
+from ..text.recipes import ParsedName
 from .circuit import Captioned, Circuit, Layer, not_stored
 from .disorder import Disorder, of_gates, stored_source
 from .periodic import Periodic, periodic
@@ -34,6 +33,8 @@ class Varying(Captioned, kind="function"):
     first_gate: Gate
     first_site: int = 0
     source: Disorder | None = None  # of the seed, if the function is a `RandomCircuit`
+
+    varies = True
 
     @classmethod
     def of(
@@ -59,12 +60,11 @@ class Varying(Captioned, kind="function"):
         return [Layer(2, 2, self.state_layer(step), functools.partial(self._gate, step))]
 
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
-        about = {"kind": "function", "first_site": self.first_site, "length": self.length}
+        about: dict = {"kind": "function", "first_site": self.first_site, "length": self.length}
         if isinstance(self.function, RandomCircuit):
-            random = dataclasses.asdict(self.function)
+            about["random"] = asdict(self.function)
             if self.seed_given:  # a circuit that is passed again is seeded with this, or else 0
-                random["run_seed"] = self.seed_given
-            return {**about, "random": random}, self.known_gates
+                about["random"]["run_seed"] = self.seed_given
         return about, self.known_gates
 
     @property
@@ -98,7 +98,7 @@ class Varying(Captioned, kind="function"):
     def caption(self) -> Caption:
         if not isinstance(random := self.function, RandomCircuit):
             return verbatim("a function's gates")
-        caption = registered_caption(f"{random.kind}_circuit")
+        caption = ParsedName(f"{random.kind}_circuit").caption
         own = [x.seed for x in self.disorders if x.stream is None]  # a run states its seed itself
         return caption._replace(seed=own[0]) if own else caption
 
@@ -114,10 +114,6 @@ class Varying(Captioned, kind="function"):
             raise not_stored("this run's circuit is a Python function", "function")
         first = self.function(self.state_layer(0), self.first_site)
         return replace(self, first_gate=as_gate("the first gate", first))
-
-    @property
-    def varies(self) -> bool:
-        return True
 
     def _gate(self, step: int, site: int) -> Gate:
         if (step, site) == (0, self.first_site):

@@ -85,9 +85,8 @@ class LocalMap(Map):
         return self.kets.shape[1:]
 
     def __call__(self, operators: Array) -> Array:
-        return functools.reduce(
-            np.add, (bra.conj().T @ operators @ ket for bra, ket in sides(self))
-        )
+        terms = (bra.conj().T @ operators @ ket for bra, ket in sides(self))
+        return functools.reduce(np.add, terms)
 
     def adjoint(self) -> "LocalMap":
         return LocalMap(self.bras.conj().mT, self.kets.conj().mT)
@@ -131,9 +130,8 @@ class SizeDamping(Map):
         counted = np.eye(states, k=1)
         counted[-1, -1] = np.exp(-self.gamma)
         rest = np.eye(len(identity)) - plain
-        arrays = [
-            np.multiply.outer(np.eye(states), plain) + np.multiply.outer(counted, rest)
-        ] * count
+        bulk = np.multiply.outer(np.eye(states), plain) + np.multiply.outer(counted, rest)
+        arrays = [bulk] * count
         arrays[0] = arrays[0][:1]
         arrays[-1] = arrays[-1].sum(axis=1, keepdims=True)
         return arrays
@@ -141,11 +139,9 @@ class SizeDamping(Map):
 
 def sides(gate: Gate) -> list[tuple[Gate, Gate]]:
     """Each pair (A, B) of O -> Σ A† O B."""
-    return (
-        list(zip(gate.bras, gate.kets, strict=True))
-        if isinstance(gate, LocalMap)
-        else [(gate, gate)]
-    )
+    if isinstance(gate, LocalMap):
+        return list(zip(gate.bras, gate.kets, strict=True))
+    return [(gate, gate)]
 
 
 def identifying_matrix(gate: Gate) -> Gate:

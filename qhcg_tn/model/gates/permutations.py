@@ -27,15 +27,15 @@ from .unitaries import Gate
 Rule: TypeAlias = Mapping[Any, Any] | Callable[..., Sequence[int]]
 
 
-def typeset_permutation(images: str) -> str:
-    return f"a permutation ({images})"
+def _numbers_for(key: str, each: str) -> Callable[[ParsedName], dict[str, Any]]:
+    """The reader of a name such as "xxc:1,2", whose list of numbers is the argument `key`."""
+    return lambda parsed: {key: [number(each, x) for x in re.split(r"[,\s]+", parsed.listed)]}
 
 
-def _read_images(request: ParsedName) -> dict[str, object]:
-    return {"images": [number("each image", x) for x in re.split(r"[,\s]+", request.listed)]}
+_read_images = _numbers_for("images", "each image")
 
 
-@named("from_permutation", read=_read_images, typeset=lambda x: typeset_permutation(x.listed))
+@named("from_permutation", read=_read_images, typeset=lambda x: f"a permutation ({x.listed})")
 def from_permutation(images: Integers | str | Rule, *, q: int | None = None) -> Array:
     """The gate that sends basis state i to images[i], where |a, b> is state q a + b.
 
@@ -107,11 +107,7 @@ def _numbered(rule: Mapping[Any, Any], q: int | None) -> list[int]:
     return images
 
 
-def _read_sizes(request: ParsedName) -> dict[str, object]:
-    return {"sizes": [number("each size", x) for x in re.split(r"[,\s]+", request.listed)]}
-
-
-@named("xxc", read=_read_sizes)
+@named("xxc", read=_numbers_for("sizes", "each size"))
 def xxc(sizes: Integers) -> Array:
     """The XXC gate: two states of one kind stay put, and two of different kinds are swapped.
 
@@ -164,7 +160,7 @@ def mirror_image(images: tuple[int, ...]) -> tuple[int, ...]:
 
 def relabelled(images: tuple[int, ...]) -> Array:
     """U -> (a ⊗ b) U (b⁻¹ ⊗ a⁻¹) as rows of images. These keep the rank on each sublattice."""
-    relabellings = _relabellings(math.isqrt(len(images)))[::2]
+    relabellings = _relabellings(math.isqrt(len(images)))[::2]  # those without the reflection
     return np.array([after[np.array(images)[before]] for before, after in relabellings])
 
 

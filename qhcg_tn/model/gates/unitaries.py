@@ -1,6 +1,7 @@
 """A gate's matrix: checked, and held dense or sparse."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -100,3 +101,10 @@ def weakest_amplitude(gate: Gate, q: int) -> float:
     else:
         values = np.concatenate(schmidt_values(gate, q) or [np.ones(1)])
     return float(values[values > 1e-14 * values.max()].min())
+
+
+def check_list(name: str, value: object, of: str, ordered: bool = True) -> None:
+    """Refuse a name or a single matrix in place of a list, though both can be iterated over."""
+    if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 3) == 2:
+        raise TypeError(f"{name} must be a list of {of}, got {value!r:.60}")
+    checks.check_listing(name, value, ordered)

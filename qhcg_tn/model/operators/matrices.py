@@ -27,6 +27,7 @@ GAS_Q = 3  # the q of a name, where nothing else decides it
 _LONGEST_DENSE = 6  # sites
 _MOST_FACTORS = 100_000
 _STATES = re.compile(r"\s*(-?\d+)\s*,\s*(-?\d+)\s*")
+_AXES = ("X", "Y", "Z")  # on their own, these may be in lower case
 _KNOWN = ["a,b", "X", "Y", "Z", "identity", "gell_mann:n", "traceless:a,b"]
 
 
@@ -197,7 +198,7 @@ def named_operator(text: str, q: int, files: Files = NO_FILES) -> Any:
         return ket_bra(a, b, q)
     if name.lower() == "identity" and not rest:
         return np.eye(q)
-    lone = _is_lone_letter(name) and not rest
+    lone = name.upper() in _AXES and not rest
     if lone or (looks_like_pauli_text(text) and not files.has(text)):  # a file XX goes first
         if q != 2:
             raise ValueError(f"operator {name:.60} needs q = 2, got q = {q}; try gell_mann:1")
@@ -219,21 +220,13 @@ def ket_bra_states(text: str) -> tuple[int, int] | None:
 
 def _named_product(text: str, q: int, files: Files) -> MatrixProductOperator:
     factors: list[Any] = []
-    for item, count in map(_repeated, text.split(";")):
+    for item in text.split(";"):
+        factor, star, times = (part.strip() for part in item.rpartition("*"))  # as in Z*3
+        factor, count = (factor, int(times)) if star and times.isdecimal() else (item.strip(), 1)
         if len(factors) + count > _MOST_FACTORS:
             raise ValueError(f"a product may have {_MOST_FACTORS} factors, got {text!r:.60}")
-        factors += [named_operator(item, q, files)] * count
+        factors += [named_operator(factor, q, files)] * count
     return product(factors, q=q)
-
-
-def _repeated(item: str) -> tuple[str, int]:
-    """The factor and the count in Z*3."""
-    factor, star, count = (part.strip() for part in item.rpartition("*"))
-    return (factor, int(count)) if star and count.isdecimal() else (item.strip(), 1)
-
-
-def _is_lone_letter(text: str) -> bool:
-    return text.upper() in ("X", "Y", "Z")
 
 
 def implied_q(values: Iterable[Any]) -> int:
@@ -243,7 +236,7 @@ def implied_q(values: Iterable[Any]) -> int:
         if is_mpo(value):
             return int(value.phys_dim(next(value.gen_sites_present())))
         for part in re.split("[:;]", as_text(value)):
-            if looks_like_pauli_text(part) or _is_lone_letter(part.partition("*")[0].strip()):
+            if looks_like_pauli_text(part) or part.partition("*")[0].strip().upper() in _AXES:
                 q = 2
     return q
 

@@ -87,9 +87,7 @@ def as_state(value: Any, q: int, chain: range | None) -> PhysicalState:
         return MatrixProductState(_mps_arrays(value, q), chain.start if chain and fills else 0)
     if callable(value) and not foreign.is_foreign(value):
         warn_if_of_time("state", value)
-        return ProductState(
-            (), 0, False, lambda site: _density_matrix(f"state({site})", value(site), q)
-        )
+        return ProductState((), 0, False, lambda n: _density_matrix(f"state({n})", value(n), q))
     return ProductState((_density_matrix("state", value, q),))
 
 

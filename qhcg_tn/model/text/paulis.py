@@ -59,7 +59,7 @@ def looks_like_pauli_text(text: str) -> bool:
 
 def is_bare_sum(text: str) -> bool:
     """Whether it is Pauli text of several terms, with no brackets around them all."""
-    reader = _Reader(text.strip().replace("−", "-"))
+    reader = _Reader(text)
     reader.take(_SIGNS)
     try:
         reader.term(1.0, depth=0)
@@ -72,7 +72,7 @@ def pauli_terms(text: str) -> Terms:
     """Each term's coefficient and letters, with brackets multiplied out."""
     if not isinstance(text, str) or not text.strip():
         raise ValueError(f"{_EXPECTED}, got {text!r:.60}")
-    reader = _Reader(text.strip().replace("−", "-"))
+    reader = _Reader(text)
     terms = reader.sum(depth=0)
     if reader.place < len(reader.text):
         raise reader.unreadable()
@@ -94,7 +94,7 @@ class _Reader:
     """Recursive descent. A plain number is a term with no letters."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.place = text, 0
+        self.text, self.place = text.strip().replace("−", "-"), 0
 
     def take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
         if found := pattern.match(self.text, self.place):

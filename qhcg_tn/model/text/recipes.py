@@ -1,7 +1,7 @@
 """The grammar `name:key=value,key=value` of gates and circuits, and the registry of their names.
 
-A function enters the registry with `@named(...)`. A `Request` reads a text into a `Recipe`, which
-calls that function when it is built.
+A function enters the registry with `@named(...)`. A `ParsedName` turns a text into a `Recipe`,
+which calls that function when it is built.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from .paulis import looks_like_pauli_text
 from .reading import NO_FILES, Files, checked_name, number, suggestion
 
 SEEDS_APART = 10**12  # so that no part of one seed's circuit comes again under another seed
+_ValueReader = Callable[["ParsedName", str], object]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -37,9 +38,7 @@ class Entry:
 
     make: Callable[..., Any]
     title: str = ""
-    keys: Mapping[str, tuple[str, Callable[[ParsedName, str], object]]] = field(
-        default_factory=dict
-    )
+    keys: Mapping[str, tuple[str, _ValueReader]] = field(default_factory=dict)
     fixed: Mapping[str, object] = field(default_factory=dict)
     default_q: int | None = 2
     seed_is_optional: bool = False
@@ -175,7 +174,7 @@ class ParsedName:
 
 
 def recipe(text: str, q: int | None, seed: int | None, files: Files = NO_FILES) -> Recipe:
-    """`Request.recipe`, under its released name."""
+    """`ParsedName.recipe`, under its released name."""
     return ParsedName(text, q, seed, files).recipe()
 
 
