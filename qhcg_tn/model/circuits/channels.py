@@ -1,4 +1,4 @@
-"""One channel on every site."""
+"""Noise: one channel on every site, and the channels of Lindblad jumps in a Trotter step."""
 
 from __future__ import annotations
 
@@ -93,7 +93,10 @@ def channel(kraus: Iterable[MatrixLike] | ChannelLike, *, normalise: bool = Fals
 
 
 def foreign_channel(name: str, value: object, allowed: float = _LIBRARY_ROUNDING) -> Channel:
-    """From argument `name`, which is another library's channel to within `allowed`."""
+    """Another library's channel, which must be one to within `allowed`, from argument `name`.
+
+    Its Kraus operators are the eigenvectors of its Choi matrix, times the roots of the eigenvalues.
+    """
     images = checks.finite(name, foreign.superoperator(name, value))
     q = _local_dimension(len(images))
     choi = checks.real_if_possible(images.swapaxes(1, 2).reshape(q * q, q * q))
@@ -179,7 +182,10 @@ def _trace_defect(kraus: Array) -> float:
 
 
 def _normalised(name: str, kraus: Array, allowed: float) -> Array:
-    """K S^(-1/2), by Newton's steps, which unlike an SVD keep the zeros of a conservation law."""
+    """K S^(-1/2) with S = Σ K†K, by the Newton iteration K <- K - K (S - 1) / 2.
+
+    Unlike an SVD, this keeps the exact zeros that a conservation law gives K.
+    """
     if not (defect := _trace_defect(kraus)) <= allowed:
         mistake = "Look for an operator that is missing, lacks its weight, or is given as K†"
         raise ValueError(
@@ -202,7 +208,7 @@ def _remedy(defect: float, otherwise: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Dissipator:
-    """Jumps of one width. Each is a sum of terms, which makes one operator from each site on."""
+    """Lindblad operators on `width` sites. Each is a sum of terms, and is placed on every site."""
 
     jumps: tuple[tuple[Term, ...], ...]
     q: int
@@ -214,6 +220,7 @@ class Dissipator:
         return all(term.strength is None for jump in self.jumps for term in jump)
 
     def channel(self, time: float, site: int) -> LocalMap:
+        """exp(time D) for the dissipator D of the jumps that begin on `site`."""
         if (key := (time, None if self.is_uniform else site)) not in self._maps:
             self._maps[key] = _checked_channel([self._on(jump, site) for jump in self.jumps], time)
         return self._maps[key]
@@ -229,7 +236,11 @@ class Dissipator:
 
 
 def _checked_channel(jumps: list[Array], time: float) -> LocalMap:
-    """Rounding in the exponential grows with the rate, and shows as a change of the identity."""
+    """The channel of the jumps, unless rounding spoils it.
+
+    The error of the exponential grows with the rate. It shows in the image of the identity, which
+    an exact channel keeps.
+    """
     largest = max(float(abs(jump).max()) for jump in jumps)
     if largest <= (_STRONGEST / time) ** 0.5:
         channel, one = dissipation(jumps, time), np.eye(len(jumps[0]))
@@ -243,6 +254,7 @@ def _checked_channel(jumps: list[Array], time: float) -> LocalMap:
 
 
 def dissipators(jumps: tuple[tuple[Term, ...], ...], q: int) -> list[Dissipator]:
+    """The jumps grouped by their width."""
     by_width: dict[int, list[tuple[Term, ...]]] = {}
     for jump in jumps:
         by_width.setdefault(max(width_of(term.matrix, q) for term in jump), []).append(jump)

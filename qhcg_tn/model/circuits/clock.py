@@ -1,4 +1,4 @@
-"""How steps are counted and spoken of."""
+"""The conversion between steps and physical time, and the words for both."""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,7 +11,7 @@ _WHOLE = 1e-9  # steps by which a typed time may miss a whole number of them
 
 class Clock(NamedTuple):
     dt: float | None = None  # the physical time of a step, if it has one
-    unit: str = "layer"  # what a step is otherwise
+    unit: str = "layer"  # what a step is called if it has no physical time
 
     def time(self, steps: Array | float) -> Array | float:
         """Three steps of 0.1 give 0.3, which the plain product does not."""
@@ -21,6 +21,7 @@ class Clock(NamedTuple):
         return steps * float(step.numerator) / step.denominator
 
     def steps(self, time: object) -> int:
+        """The number of steps in a physical `time`, which must be whole."""
         count = checks.real_number("time", time, low=0) / (self.dt or 1)
         if not count < 2**53 or abs(count - round(count)) > _WHOLE * max(count, 1):
             below = count // 1
@@ -31,7 +32,7 @@ class Clock(NamedTuple):
         return round(count)
 
     def when(self, step: float) -> str:
-        """As a plot shows it."""
+        """The time of a step as text for a plot, such as "t = 4" or "time 0.4"."""
         return self.span(self.time(step))  # type: ignore[arg-type]
 
     def span(self, *times: float) -> str:

@@ -24,7 +24,8 @@ class Disorder:
         kind: "uniform" or "normal". The kind "gates" only holds the seed of some random gates.
         numbers: The two ends, or the mean and the deviation.
         seed: None until a run gives it one, and counts as 0 meanwhile.
-        stream: Tells apart those that got their seed from one run. It is None for its own seed.
+        stream: Its number among those that took the seed of one run, which makes their values
+            independent. It is None if the user gave it a seed.
     """
 
     kind: str
@@ -62,9 +63,11 @@ class Disorder:
         return f"{self.kind}({self.numbers[0]:.15g}, {self.numbers[1]:.15g}), {source}"
 
     def at(self, site: int) -> float:
+        """The value on a site, which depends only on the seed, the stream and the site."""
         place = (self.stream or 0, 2 * abs(site) + (site < 0))
         # NumPy keeps these bits the same in all versions, which it does not promise of a sampler.
         bits = np.random.SeedSequence(self.seed or 0, spawn_key=place).generate_state(1, np.uint64)
+        # A uniform number in (0, 1), which the inverse of the distribution function maps.
         share, (first, second) = ((int(bits[0]) >> 12) + 0.5) / 2**52, self.numbers
         if self.kind == "uniform":
             return first + (second - first) * share
@@ -92,24 +95,24 @@ def normal(mean: float, deviation: float, seed: int | None = None) -> Disorder:
 
 
 def of_gates(seed: int | None, stream: int | None = None) -> Disorder:
-    """What stands for some random gates among a circuit's `disorders`."""
+    """The entry of a circuit's `disorders` that holds the seed of its random gates."""
     return Disorder(_GATES, (0, 0), seed, stream)
 
 
 def stored_source(gate_seed: int, run_seed: int | None) -> Disorder:
-    """As `of_gates`, for gates that were drawn with one seed, in a run that gave them the other."""
+    """The inverse of `gate_seed`: the entry for stored gates, from their seed and the run's."""
     if run_seed is None:
         return of_gates(gate_seed)
     return of_gates(run_seed, (gate_seed - run_seed) // SEEDS_APART)
 
 
 def given_seed(listed: list[Disorder], seed: int) -> dict[Disorder, Disorder]:
-    """Each one that has no seed with this one, and independent of all the others.
+    """Map each unseeded one to a copy with this seed and a stream of its own.
 
-    Strengths and gates are counted apart, so that neither changes when the other is added.
+    Strengths and gates are numbered separately, so that adding one kind does not change the other.
     """
     strengths = [x for x in dict.fromkeys(listed) if not x.is_of_gates]
-    first = int(any(x.seed is not None for x in strengths))  # stream 0 is that of an own seed
+    first = int(any(x.seed is not None for x in strengths))  # a user's seed uses stream 0
     streams = dict(zip((x for x in strengths if x.seed is None), itertools.count(first)))
 
     gates = [x for x in dict.fromkeys(listed) if x.is_of_gates]
@@ -120,7 +123,7 @@ def given_seed(listed: list[Disorder], seed: int) -> dict[Disorder, Disorder]:
 
 
 def warn_if_correlated(listed: list[Disorder]) -> None:
-    """Different strengths with one seed of their own are made from the same random numbers."""
+    """Warn of different strengths with the same seed, which share their random numbers."""
     by_seed = collections.defaultdict(list)
     for one in dict.fromkeys(listed):
         if one.stream is None and one.seed is not None and not one.is_of_gates:

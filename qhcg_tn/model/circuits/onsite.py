@@ -19,7 +19,11 @@ from .circuit import Circuit, Layer, not_stored
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Onsite(Circuit, kind="onsite"):
-    """With `by_site`, `gate` is that of site 1, and `function` is None if it came from a file."""
+    """One layer of one-site unitaries.
+
+    If `by_site`, they are `function(site)` and `gate` is that of site 1. The function is None in a
+    run that was read from a file.
+    """
 
     gate: Gate
     by_site: bool = False

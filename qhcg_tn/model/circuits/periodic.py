@@ -29,7 +29,7 @@ _LARGEST_LISTED_Q = 4  # beyond this the list of a permutation's images is too l
 class Periodic(Captioned, kind="periodic"):
     gates: tuple[Gate, ...]
     stride: int = 2
-    # The place and the name of each random gate, and what holds their seed.
+    # The index and the name of each random gate, and the `Disorder` that holds their seed.
     random_names: tuple[tuple[int, str], ...] = ()
     source: Disorder | None = None
 
@@ -59,7 +59,7 @@ class Periodic(Captioned, kind="periodic"):
         return [self.source] if self.source else []
 
     def with_disorders(self, new: Mapping[Disorder, Disorder]) -> Self:
-        """Each random gate gets the next seed, as in a name."""
+        """The random gates are drawn again, with successive seeds as in "periodic:haar;haar"."""
         if self.source is None or self.source not in new:
             return self
         source, gates = new[self.source], list(self.gates)
@@ -88,6 +88,7 @@ class Periodic(Captioned, kind="periodic"):
         return None
 
     def repeats(self, gate: Gate, stride: int) -> bool:
+        """Whether every layer consists of this gate with this stride."""
         return self.stride == stride and all(x is gate or same_gate(x, gate) for x in self.gates)
 
 
@@ -157,12 +158,13 @@ def folded_xxz() -> Circuit:
 
 
 def _flipping(condition: Callable[[Array, Array], Array]) -> Circuit:
+    """The automaton that flips the middle one of three qubits if `condition(left, right)`."""
     states = np.arange(8)
     return staggered(np.eye(8)[:, states ^ 2 * condition(states >> 2, states & 1)], 2, 2)
 
 
 def _checked(given: dict[str, MatrixLike], q: int | None, stride: int) -> Periodic:
-    """The gates are `given` by the names that an error calls them."""
+    """A periodic circuit of checked gates. The keys of `given` name them in errors."""
     stride = checks.whole_number("stride", stride, low=1)
     q = None if q is None else check_local_dimension(q)
     gates = {name: as_gate(name, named_gate(name, gate, q), q) for name, gate in given.items()}
@@ -183,6 +185,7 @@ def _checked(given: dict[str, MatrixLike], q: int | None, stride: int) -> Period
 
 
 def _commutator(gate: Gate, spare: int) -> float:
+    """The largest entry of [G ⊗ 1, 1 ⊗ G], where the identity has the dimension `spare`."""
     listed, one = scipy.sparse.csr_array(gate), scipy.sparse.eye_array(spare)
     entries = min(listed.nnz**2 * spare**2 / gate.shape[0], (gate.shape[0] * spare) ** 2)
     checks.fits_in_memory("checking that the gates commute", 80 * entries, "use a narrower gate")

@@ -8,6 +8,7 @@ from .trotter import MOST_SUBSTEPS, Trotter
 
 
 def check_automatic_steps(circuit: Circuit, tolerance: float | None) -> None:
+    """Refuse `substeps="auto"` without a tolerance, or mixed with fixed substeps."""
     if chosen_substeps(circuit) is None:
         return
     if tolerance is None:
@@ -20,21 +21,22 @@ def check_automatic_steps(circuit: Circuit, tolerance: float | None) -> None:
 
 
 def trotter_step(circuit: Circuit) -> float | None:
-    """The longest one, or None if no gate of the circuit is an approximation."""
+    """The longest Trotter step in the circuit, or None if it has no Trotter error."""
     return max((x.dt / x.substeps for x in _hamiltonians(circuit) if not x.is_exact), default=None)
 
 
 def chosen_substeps(circuit: Circuit) -> int | None:
-    """The number that its automatic Hamiltonians have at present, or None if it has none."""
+    """The present substeps of its Hamiltonians with `substeps="auto"`, or None if it has none."""
     return next((x.substeps for x in _hamiltonians(circuit) if x.automatic), None)
 
 
 def can_be_refined(circuit: Circuit) -> bool:
+    """Whether a tolerance can lower its Trotter error by taking more substeps."""
     return any(x.automatic and not x.is_exact for x in _hamiltonians(circuit))
 
 
 def with_substeps(circuit: Circuit, count: int | None) -> Circuit:
-    """With this number in each automatic Hamiltonian."""
+    """The circuit with `count` substeps in each Hamiltonian that has `substeps="auto"`."""
     if count is None or chosen_substeps(circuit) in (None, count):
         return circuit
     if isinstance(circuit, Sequence):

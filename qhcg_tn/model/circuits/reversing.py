@@ -25,7 +25,7 @@ def period_of(circuit: Circuit) -> int | None:
 class Reversed(Circuit):
     """Step n is step end - 1 - n of the source, with its layers in reverse. No gate is inverted.
 
-    If the source has a period, this goes on past the source's step 0.
+    If the source is periodic, the steps n >= end continue its pattern backwards.
     """
 
     source: Circuit

@@ -26,12 +26,15 @@ from .periodic import periodic
 from .varying import as_circuit
 
 _MOST_PARTS = 100_000  # with every inner sequence written out
-_DEEPEST = 100  # levels, each of which takes several frames of Python's stack
+_DEEPEST = 100  # levels of nesting, each of which takes several frames of Python's stack
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Sequence(Captioned, kind="sequence"):
-    """What is asked for at each layer or level is cached, so that work is linear in the parts."""
+    """Step n is step n of each part in turn.
+
+    Properties that recurse into the parts are cached, so nesting costs time linear in their number.
+    """
 
     parts: tuple[Circuit, ...]
 
@@ -142,10 +145,12 @@ class Sequence(Captioned, kind="sequence"):
         return 1 + max(part._depth if isinstance(part, Sequence) else 0 for part in self.parts)
 
     def _written_out(self) -> tuple[Circuit, ...]:
+        """Its parts, with every inner sequence replaced by its own parts."""
         inner = (x._written_out() if isinstance(x, Sequence) else (x,) for x in self.parts)
         return tuple(itertools.chain.from_iterable(inner))
 
     def _each(self, change: Callable[[Circuit], Circuit]) -> Self:
+        """The sequence with `change` applied to each part, or itself if none changes."""
         parts = tuple(map(change, self.parts))
         return self if parts == self.parts else replace(self, parts=parts)
 

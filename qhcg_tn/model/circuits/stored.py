@@ -1,4 +1,8 @@
-"""A circuit as a file holds it, and whether another circuit is that same one."""
+"""How a circuit is stored in a file, and how another is recognised as the same circuit.
+
+A file cannot hold a function of the user. So a run keeps a checksum of the gates that it met, and a
+circuit that is passed again must give the same sum.
+"""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -13,7 +17,7 @@ from ..gates.maps import identifying_matrix
 from ..gates.unitaries import Gate
 from .circuit import Circuit, Layer, not_stored
 
-_SAME = 1e-12  # gates that differ by less than this share are one gate, computed twice
+_SAME = 1e-12  # gates with a smaller relative difference are equal up to rounding
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -40,6 +44,7 @@ class Absent(Circuit):
 
 
 def describe(circuit: Circuit) -> trees.Tree:
+    """The circuit as a tree that a file can hold. `rebuild` undoes this."""
     about, matrices = circuit.description()
     tree = {"kind": circuit.kind_in_files, "q": circuit.q, "about": about, "matrices": matrices}
     return tree | {"dt": circuit.dt}
@@ -57,16 +62,16 @@ def continues(new: Circuit, old: Circuit, support: range, t: int, gate_sum: floa
     first, second = describe(old), describe(new)
     if trees.close(first, second, _SAME) and not new.is_opaque:
         return True
-    for tree in (first, second):  # a seed's gates may come back as a plain function's
+    for tree in (first, second):  # a random circuit may be passed again as a plain function
         tree["about"] = {key: item for key, item in tree["about"].items() if key != "random"}
     is_alike = trees.close(first, second, _SAME)
     return is_alike and (gate_sum is None or GateSums(new, support, t).agree(t, gate_sum))
 
 
-def telling_gates(
+def identifying_gates(
     circuit: Circuit, support: range, t: int, steps: Sequence[list[Layer]] = ()
 ) -> Iterator[tuple[int, int, Gate]]:
-    """(step, first site, gate) for all steps, whose layers may be at hand as `steps`."""
+    """(step, first site, gate) of the gates in the checksum. `steps` may give the layers."""
     for step, cone in zip(range(t), circuit.cones(support, t), strict=False):
         gates = circuit.telling_gates(step, cone, steps[step] if steps else None)
         yield from ((step, site, gate) for site, gate in gates)
@@ -79,18 +84,22 @@ class GateSums:
         self, circuit: Circuit, support: range, t: int, steps: Sequence[list[Layer]] = ()
     ) -> None:
         sums, counts = np.zeros((2, t + 1))
-        for step, site, gate in telling_gates(circuit, support, t, steps):
+        for step, site, gate in identifying_gates(circuit, support, t, steps):
             sums[step + 1] += checksum(step, site, gate)
             counts[step + 1] += 1
         self._sums, counts = sums.cumsum(), counts.cumsum()
         self._rounding = _SAME * (circuit.q**2 * counts**0.5 + counts / 100)
 
     def agree(self, t: int, gate_sum: float) -> bool:
+        """Whether a stored `gate_sum` equals the sum up to time `t`, to within rounding."""
         return bool(abs(self._sums[t] - gate_sum) <= self._rounding[t])
 
 
 def checksum(step: int, site: int, gate: Gate) -> float:
-    """A number that a change to the gate or its place moves, and rounding hardly does."""
+    """Re(e^(iφ) l·G·r) for fixed generic vectors l and r, and a phase φ set by the place.
+
+    Unlike a hash it is linear in the gate G, so rounding changes it only by rounding.
+    """
     left, right = _probes(gate.shape[0])
     phase = np.exp(1j * (step * 2**0.5 + site * 3**0.5))
     return float((left @ (identifying_matrix(gate) @ right) * phase).real)

@@ -27,18 +27,25 @@ from .circuit import not_stored
 from .disorder import Disorder, normal, uniform
 
 Strength: TypeAlias = complex | Mapping[int, complex] | Callable[[int], complex]
-MOST_STATES = 64  # of a term on three or more sites, whose gate on operators has the square of this
+MOST_STATES = 64  # rows of a term on three or more sites; its superoperator has 64² rows
 _DISORDER = re.compile(r"(uniform|normal)\s*\(([^(),]*),([^(),]*)\)\s*\*?(.*)", re.DOTALL)
 _DRIVES = " For a drive, make a qh.circuits.sequence of one Hamiltonian for each stretch of time."
 
 
 def _absent(site: int) -> complex:
+    """Stands in for a strength that was a function, in a run that was read from a file."""
     raise not_stored("a strength in this run's circuit is a Python function")
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Σ_i strength(i) x matrix, on the sites from i on. A constant is part of the matrix."""
+    """Σ_i strength(i) x matrix, on the sites from i on.
+
+    Attributes:
+        strength: None if it is uniform. A constant factor is then part of the matrix.
+        q: The number of states of a site, if the user or the operator stated it.
+        legs: The dimensions of the sites, if the user's object had any, such as QuTiP's `dims`.
+    """
 
     matrix: Array
     strength: dict[int, complex] | Callable[[int], complex] | None = None
@@ -51,6 +58,7 @@ class Term:
         return callable(self.strength) and not isinstance(self.strength, Disorder)
 
     def on(self, site: int) -> complex:
+        """The strength on a site."""
         if isinstance(self.strength, Disorder):
             return _number(f"{self.strength!r} on site {site}", self.strength.at(site))
         if not callable(self.strength):
@@ -67,7 +75,7 @@ class Term:
         return f"{factor} ({text})" if " " in text else f"{factor} {text}"
 
     def description(self) -> Any:
-        """Of the strength, for JSON."""
+        """The strength in a form that JSON can hold. `rebuilt` reads it."""
         if isinstance(self.strength, dict):
             return [[site, x.real, x.imag] for site, x in sorted(self.strength.items())]
         if isinstance(self.strength, Disorder):
@@ -88,7 +96,7 @@ class Terms:
     """What `term` returns. These add, subtract and multiply by numbers."""
 
     terms: tuple[Term, ...]
-    __array_ufunc__ = None  # so that a NumPy number times this comes here
+    __array_ufunc__ = None  # so that a NumPy number times this calls __rmul__
 
     def __add__(self, other: Terms | int) -> Terms:
         if isinstance(other, Terms):
@@ -196,14 +204,19 @@ def _read_term(parsed: ParsedName, text: str) -> Recipe:
 
 
 def infer_q(terms: list[Term]) -> tuple[int, tuple[int, ...], bool]:
-    """Where only the sizes decide, q is the one for which the terms couple any sites."""
+    """The q of some terms, the other values that fit them, and whether q is only a guess.
+
+    It follows the rule of `operators.dimensions`: a stated q, then the legs of the objects, then
+    the sizes. Where only the sizes decide, it prefers a q for which some term couples two sites.
+    """
     sizes, stated = {len(x.matrix) for x in terms}, {x.q for x in terms if x.q is not None}
     possible = [q for q in sorted(stated) or readings(sizes) if all(is_power(x, q) for x in sizes)]
-    firm = [q for q in possible if any(len(x.legs) > 1 and q_of(x.legs) == q for x in terms)]
-    possible = firm or possible
-    carried = [q for q in possible if any(q_of(x.legs) == q for x in terms)]
-    best = carried or [q for q in possible if q < max(sizes)] or possible
-    if len(stated) > 1 or not best or (len(best) > 1 and not carried):
+    # An object with several legs settles q. One with a single leg only suggests it.
+    certain = [q for q in possible if any(len(x.legs) > 1 and q_of(x.legs) == q for x in terms)]
+    possible = certain or possible
+    by_legs = [q for q in possible if any(q_of(x.legs) == q for x in terms)]
+    best = by_legs or [q for q in possible if q < max(sizes)] or possible
+    if len(stated) > 1 or not best or (len(best) > 1 and not by_legs):
         found = f"q = {sorted(stated)}" if stated else "no q"
         raise ValueError(
             f"terms must have one q, which term(..., q=) can state; got {found}, and matrices of "
@@ -216,11 +229,11 @@ def infer_q(terms: list[Term]) -> tuple[int, tuple[int, ...], bool]:
             f"got one with {max(sizes)}"
         )
     others = tuple(x for x in possible if x != q and max(sizes) <= max(MOST_STATES, x * x))
-    return q, others, bool(others) and not carried
+    return q, others, bool(others) and not by_legs
 
 
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
-    """With one term for each width and strength, and the widest first. Some may be zero."""
+    """The terms added up to one for each width and strength, widest first. Some may be zero."""
     found: dict[tuple[int, int], Term] = {}
     for new in terms:
         if (old := found.get(key := (len(new.matrix), id(new.strength)))) is not None:
@@ -245,6 +258,11 @@ def _number(name: str, value: object) -> complex:
 
 
 def all_commute(matrices: list[Array], q: int) -> bool:
+    """Whether all terms commute with each other, at every relative shift.
+
+    A commutator is bilinear, so all terms commute if two random linear combinations of them do.
+    That is tested on a random vector, and the work is linear in the number of terms.
+    """
     random = np.random.default_rng(0)
     firsts, seconds = _generic_sums(matrices, random), _generic_sums(matrices, random)
     for first, second in itertools.product(firsts, seconds):
@@ -259,7 +277,7 @@ def all_commute(matrices: list[Array], q: int) -> bool:
 
 
 def _generic_sums(matrices: Iterable[Array], random: np.random.Generator) -> list[Array]:
-    """One for each size, with singular values of order 1. A weak term counts as much as any."""
+    """A random combination of the normalised matrices of each size, with a norm of order 1."""
     sums = []
     for size, group in itertools.groupby(sorted(matrices, key=len), key=len):
         scaled = [x / abs(x).max() for x in group]
@@ -270,5 +288,5 @@ def _generic_sums(matrices: Iterable[Array], random: np.random.Generator) -> lis
 
 
 def _applied(matrix: Array, skipped: int, vector: Array) -> Array:
-    """The matrix acts behind sites that have `skipped` states in all."""
+    """(1 ⊗ matrix ⊗ 1) vector, where the first identity has the dimension `skipped`."""
     return (matrix @ vector.reshape(skipped, len(matrix), -1)).ravel()

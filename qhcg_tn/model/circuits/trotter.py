@@ -1,7 +1,10 @@
-"""A Hamiltonian as a circuit.
+"""A Hamiltonian or a Lindbladian as a circuit, by the Trotter-Suzuki decomposition.
 
-A window is as wide as the widest term, and each term is shared equally among the windows that hold
-it. Windows that start on the same site modulo that width do not overlap, and form one group.
+H is written as a sum over windows of sites, each as wide as the widest term. A term is shared
+equally among the windows that hold it. Windows whose first sites agree modulo that width do not
+overlap, so their gates make one layer. For two-site terms these are the even and the odd bonds.
+Order 1 applies the layers in turn, order 2 forwards and then backwards for half the time each, and
+order 4 is Suzuki's product of five steps of order 2.
 """
 
 from __future__ import annotations
@@ -44,26 +47,30 @@ _KEYS = {
     "jumps": ("jumps", read_terms),
     "substeps": ("substeps", lambda _, text: text if text == "auto" else number("substeps", text)),
 }
-_Group = tuple[Dissipator | None, int]  # the jumps, or None for the Hamiltonian, and the offset
+_Group = tuple[Dissipator | None, int]  # a layer's jumps (None for H) and its offset
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trotter(Captioned, kind="trotter"):
-    """`dt` is the time of a whole step, which has `substeps` Trotter steps.
+    """A circuit whose step lasts `dt` and consists of `substeps` Trotter steps.
 
     Attributes:
-        given: The terms before they were merged. A file does not hold them.
-        reading: How q was found from the terms. A file holds only the result.
-        numbered: Until it is seeded, its random strengths with those of terms that are zero, so
-            that a factor of 0 does not renumber the others.
+        terms: The terms of H, with one for each width and strength.
+        automatic: Whether a tolerance chooses `substeps`, which is then its present choice.
+        commuting: Whether all terms commute, so that they make one layer with no Trotter error.
+        jumps: The Lindblad operators, each as a sum of terms.
+        given: The terms as the user gave them, for captions and warnings. Files do not hold them.
+        other_q: The other values of q that fit the terms, among which a run may still choose.
+        numbered: Until it is seeded, all random strengths, with those of terms that are zero. A
+            factor of 0 then does not change which random numbers the other terms get.
     """
 
     terms: tuple[Term, ...]
     order: int
     dt: float
     substeps: int = 1
-    automatic: bool = False  # then `substeps` is the present choice of a tolerance's search
-    commuting: bool = False  # then the terms make one exact layer
+    automatic: bool = False
+    commuting: bool = False
     jumps: tuple[tuple[Term, ...], ...] = ()
     given: tuple[Term, ...] = ()
     other_q: tuple[int, ...] = ()
@@ -81,7 +88,7 @@ class Trotter(Captioned, kind="trotter"):
     def description(self) -> tuple[dict[str, Any], list[Gate]]:
         about = {"kind": "trotter", "dt": self.dt, "order": self.order, "substeps": self.substeps}
         about["commuting"] = self.commuting
-        if self.automatic:  # the number is then a result, which the run's data hold
+        if self.automatic:  # the chosen number is a result, and is stored in the run's data
             about["substeps"] = "auto"
         about["strengths"] = [x.description() for x in self._all_terms]
         if self.jumps:
@@ -112,13 +119,18 @@ class Trotter(Captioned, kind="trotter"):
 
     @cached_property
     def _generating_gates(self) -> list[Gate]:
+        """Gates under which a basis of one-site operators must be closed to serve all gates.
+
+        For uniform terms they are the gates in the bulk and at both ends. Otherwise every site has
+        its own gate, and the exponentials of the separate terms stand for them all.
+        """
         if all(x.strength is None for x in self.terms):
             line = self.sites or range(3 * self._width)
             starts = line[: len(line) - self._width + 1]
             sites = [starts[len(starts) // 2], *starts[: self._width], *starts[-self._width :]]
             gates = (x.gate(site) for x in self.layers(0) if x.unitary for site in sites)
             return list({id(gate): gate for gate in gates}.values())
-        # What each term keeps, such as a space of operators, any sum of them keeps too.
+        # A space of operators that is invariant under each term is so under any sum of them.
         matrices = {x.matrix.tobytes(): x.matrix for x in self.terms}.values()
         parts = [x for matrix in matrices for x in _hermitian_parts(matrix)]
         # A typical sum goes first, since the engine picks its basis by the first gates.
@@ -194,13 +206,13 @@ class Trotter(Captioned, kind="trotter"):
                 return
 
     def afresh(self) -> Self:
-        """A function is asked again, and one that a file could not hold says so."""
+        """Functions of the site are called again. One that was lost in a file raises here."""
         for opaque in (x for x in self._all_terms if x.is_opaque):
             opaque.on(self.sites[0] if self.sites else 0)
         return replace(self) if self.is_opaque else self
 
     def expected_sites(self, width: int, t: int) -> int:
-        """The operator spreads at a speed set by the coupling, however many layers that takes."""
+        """The front moves at a Lieb-Robinson speed set by the couplings, whatever the step."""
         coupling = [x for x in self.terms if len(x.matrix) > self.q]
         has_wide_jumps = any(x.width > 1 for x in self._dissipators)
         if has_wide_jumps or any(x.strength is not None for x in coupling):
@@ -230,6 +242,7 @@ class Trotter(Captioned, kind="trotter"):
 
     @cached_property
     def _width(self) -> int:
+        """The number of sites of a window."""
         widest = max((width_of(x.matrix, self.q) for x in self.terms), default=1)
         widest = widest if self.commuting else max(widest, 2)
         return widest if self.sites is None else min(widest, len(self.sites))
@@ -244,7 +257,7 @@ class Trotter(Captioned, kind="trotter"):
 
     @cached_property
     def _schedule(self) -> list[tuple[_Group, float]]:
-        """Each layer's group and share of the step. Neighbours of one group are merged."""
+        """The group of each layer and its fraction of dt. Successive layers of a group merge."""
         groups: list[_Group] = [(x, n) for x in self._dissipators for n in range(x.width)]
         groups += [(None, n) for n in range(1 if self.commuting else self._width)]
         if len(groups) == 1:
@@ -263,7 +276,11 @@ class Trotter(Captioned, kind="trotter"):
         return Layer(jumps.width, jumps.width, offset, channel, unitary=False)
 
     def _gate(self, share: float, site: int) -> Gate:
-        """Uniform terms make the same gate everywhere but near the ends."""
+        """exp(-i share dt h) for the window h from `site` on.
+
+        With uniform terms it depends only on the distances to the ends of the chain, so the cache
+        holds one gate for the whole bulk.
+        """
         place: object = site
         if all(x.strength is None for x in self.terms):
             line, far = self.sites, self._width - 1
@@ -275,6 +292,7 @@ class Trotter(Captioned, kind="trotter"):
         return self._gates[share, place]
 
     def _window(self, terms: Iterable[Term], first: int) -> Array:
+        """The part of H that belongs to the window which begins on site `first`."""
         q, width, line = self.q, self._width, self.sites
         total = np.zeros((q**width,) * 2)
         for one in terms:
@@ -290,7 +308,7 @@ class Trotter(Captioned, kind="trotter"):
         return total
 
     def _strength(self, one: Term, site: int) -> complex:
-        """A function is asked once for each site, though several windows share it."""
+        """Cached, so that a function is called once for a site that several windows share."""
         if (one, site) not in self._strengths:
             self._strengths[one, site] = one.on(site)
         return self._strengths[one, site]
@@ -302,6 +320,7 @@ def _formula(terms: Iterable[str]) -> str:
 
 
 def _typeset(parsed: ParsedName) -> str:
+    """The caption in figures of the name "trotter:..."."""
     values = parsed.values
     terms = [x.strip() for key in ("bond", "field") for x in values.pop(key, "").split(";")]
     return with_parameters(_formula(map(bracketed, filter(None, terms))), values)
@@ -409,7 +428,7 @@ def _checked_jumps(jumps: Any, order: object) -> tuple[tuple[Term, ...], ...]:
 
 
 def _as_terms(name: str, value: MatrixLike | Terms, width: int) -> tuple[Term, ...]:
-    """A bare matrix is on `width` sites, but a name says for itself how many it covers."""
+    """A plain matrix is taken to be on `width` sites. Text states its own width."""
     if isinstance(value, Terms):
         return value.terms
     if isinstance(value, str):

@@ -27,12 +27,16 @@ _PARAMETERS_OF_A_GATE = {"dt", "delta", "theta", "phi", "angle", "strength", "se
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Varying(Captioned, kind="function"):
-    """The function is asked once for each place. It is None in a run that came from a file."""
+    """A brick wall with the gates `function(layer, site)`.
+
+    The `first_gate`, on `first_site` in step 0, is kept since it gives q. The function is None in a
+    run that was read from a file.
+    """
 
     function: GateFunction | None
     first_gate: Gate
     first_site: int = 0
-    source: Disorder | None = None  # of the seed, if the function is a `RandomCircuit`
+    source: Disorder | None = None  # holds the seed, if the function is a `RandomCircuit`
 
     varies = True
 
@@ -40,6 +44,7 @@ class Varying(Captioned, kind="function"):
     def of(
         cls, function: GateFunction, length: int | None, start: int, sites: range | None
     ) -> Varying:
+        """The circuit of a function, for an operator that starts on site `start`."""
         _check_function(function)
         warn_if_swapped(function)
         source = None
@@ -175,7 +180,11 @@ def _is_function(source: object) -> TypeGuard[GateFunction]:
 
 
 def _check_function(function: GateFunction) -> None:
-    """A function that builds a gate from its parameters would take the layer and site for them."""
+    """Refuse a function that cannot be one of (layer, site).
+
+    One like `xxz(dt, delta)`, passed without being called, would silently take the layer and the
+    site as its parameters.
+    """
     inner = getattr(function, "func", function)
     name = getattr(inner, "__name__", "this function")
     try:

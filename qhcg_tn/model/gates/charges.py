@@ -22,7 +22,11 @@ def checked_charge(charge: object, q: int, background: Array) -> Array:
 
 
 def check_conserved(gate: Gate, charge: Array) -> None:
-    """A channel need only commute with [Q, ·], which lets it lose particles."""
+    """Refuse a gate that does not commute with the total charge Q.
+
+    A channel need only commute with the superoperator [Q, ·]. That is a weak symmetry, which allows
+    the loss of particles.
+    """
     q, one = len(charge), scipy.sparse.eye_array
     width = width_of(gate, q)
     places = ((one(q**n), charge, one(q ** (width - n - 1))) for n in range(width))

@@ -1,7 +1,8 @@
 """The stationary product state ρ ⊗ ρ ⊗ ... that defines the norm ‖O‖² = tr(ρ^⊗ O† O).
 
-The engine evolves O b^⊗ with b = sqrt(q ρ), whose plain norm that is. Where O is the identity the
-chain then holds b, its background. At infinite temperature b is 1.
+The engine evolves O b^⊗ with b = sqrt(q ρ), since the normalised Hilbert-Schmidt norm of that is
+‖O‖. On sites where O is the identity the chain then holds b, which is called the background. At
+infinite temperature b is 1.
 """
 
 import functools
@@ -55,7 +56,7 @@ def background(q: int, ensemble: Ensemble) -> Array:
 
 
 def state_change(gate: Gate, q: int, ensemble: Ensemble) -> float:
-    """By what share a channel changes ρ^⊗. For a unitary, see `check_stationary`."""
+    """The largest relative change of ρ^⊗ under a channel. It is 0 for any other gate or map."""
     if not isinstance(gate, LocalMap):
         return 0.0
     shares = functools.reduce(np.kron, [background(q, ensemble) ** 2] * width_of(gate, q))

@@ -123,6 +123,7 @@ def _braided(gate: Array, spectral: complex) -> Array:
 
 
 def _exchange_residual(a: Array, b: Array, c: Array, q: int) -> float:
+    """‖a₂₃ b₁₂ c₂₃ - c₁₂ b₂₃ a₁₂‖ in the spectral norm."""
     one = np.eye(q)
     left = np.kron(one, a) @ np.kron(b, one) @ np.kron(one, c)
     right = np.kron(c, one) @ np.kron(one, b) @ np.kron(a, one)

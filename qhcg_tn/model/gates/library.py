@@ -88,7 +88,8 @@ def exponential(matrix: Array, dt: float) -> Array:
             f"which a phase is only rounding; got {angle:.3g}"
         )
     energies, states = eigh(matrix)
-    # As 1 + the rest, so that dt = 0 is exact. Zeros are restored because the engine uses them.
+    # U = 1 + (exp(-i dt H) - 1), which is exact at dt = 0. Entries that are only rounding are set
+    # to zero, since the engine finds its blocks from the pattern of zeros.
     rest = (states * np.expm1(-1j * dt * energies)) @ states.conj().T
     return np.eye(len(matrix)) + snap(rest, 1e-15 * np.abs(rest).max())
 

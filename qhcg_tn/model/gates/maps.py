@@ -15,7 +15,11 @@ from .unitaries import Gate, width_of
 
 
 class Engine(Protocol):
-    """What applies maps. Each way returns the new chain and its `Loss`, and says what it needs."""
+    """What a map needs of an engine.
+
+    Each `apply_` method returns the new chain and its `Loss`, and each `_bytes` method estimates
+    the memory for that.
+    """
 
     def apply_gates(self, chain: Any, gates: dict[int, Gate], width: int) -> Any:
         """Gates or local maps on separate sites, by their first site."""
@@ -34,8 +38,8 @@ class Acting:
 
     Attributes:
         gate: A contraction, which is the true map divided by `stretch`.
-        stretch: The most by which the true map can lengthen an operator, or an error.
-        damping: The largest share of a weight that `gate` can take away.
+        stretch: The norm of the true map, or 1 if that is less. An error grows by at most this.
+        damping: The largest fraction of a squared norm that `gate` can remove, 1 - σ_min².
         is_channel: Whether the true map is completely positive, as a unitary is too.
     """
 
@@ -53,6 +57,8 @@ class Acting:
 
 
 class _ActingOnAllSites(Acting):
+    """A `SizeDamping`, which is applied as one MPO on the whole chain."""
+
     def apply(self, engine: Engine, chain: Any, gates: dict[int, Gate], width: int) -> Any:
         return engine.apply_damping(chain, self.gate)
 
@@ -65,7 +71,7 @@ class Map(abc.ABC):
 
     @abc.abstractmethod
     def acting(self, background: Array, on_state: bool) -> Acting:
-        """On a chain that holds a state, or else an operator times its `background`."""
+        """How it acts on a state if `on_state`, or else on an operator times its `background`."""
 
     @abc.abstractmethod
     def identifying_matrix(self) -> Array:
@@ -101,6 +107,11 @@ class LocalMap(Map):
         return self(generic_matrix(self.shape[0]))
 
     def _as_contraction(self, background: Array) -> Acting:
+        """The map on O b^⊗, divided by its norm if that exceeds 1.
+
+        It takes O b to Σ A† (O b) (b⁻¹ B b). The largest singular value of this superoperator is
+        the `stretch`, and the smallest gives the `damping`.
+        """
         weights = functools.reduce(np.kron, [background] * width_of(self, len(background)))
         kets = self.kets * weights / weights[:, None]
         fits_in_memory("this channel", 100 * len(weights) ** 4, "use a smaller q")
@@ -125,7 +136,11 @@ class SizeDamping(Map):
         return np.full(self.shape, self.length + 1j * self.gamma)
 
     def arrays(self, identity: Array, count: int) -> list[Array]:
-        """Its MPO on `count` sites, as arrays (left, right, out, in). The bond counts factors."""
+        """Its MPO on `count` sites, as arrays (left, right, out, in).
+
+        The bond counts the non-identity factors so far, up to `length`. From there on each further
+        one gives exp(-γ). `identity` is the unit vector of the identity in the one-site basis.
+        """
         plain, states = np.outer(identity, identity.conj()), min(self.length, count) + 1
         counted = np.eye(states, k=1)
         counted[-1, -1] = np.exp(-self.gamma)
@@ -150,6 +165,7 @@ def identifying_matrix(gate: Gate) -> Gate:
 
 
 def generic_matrix(size: int) -> Array:
+    """A fixed matrix of pseudo-random phases, which has no symmetry."""
     return np.exp(1j * np.arange(size**2).reshape(size, size) ** 2)
 
 
@@ -160,6 +176,7 @@ def dissipation(jumps: list[Array], time: float) -> LocalMap:
     one, decay = np.eye(size), np.sum([jump.conj().T @ jump for jump in jumps], axis=0)
     generator = sum(np.kron(jump, jump.conj()) for jump in jumps)
     generator = generator - (np.kron(decay, one) + np.kron(one, decay.T)) / 2
+    # The eigenvectors of the Choi matrix, times the roots of its eigenvalues, are Kraus operators.
     choi = exponential(time * generator).reshape((size,) * 4).swapaxes(1, 2)
     weights, vectors = eigh(choi.reshape(size**2, -1))
     present = weights > 1e-16 * size

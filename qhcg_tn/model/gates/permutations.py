@@ -1,4 +1,8 @@
-"""Gates that permute the two-site states, and their classes."""
+"""Gates that permute the two-site states, and their classes.
+
+A class holds the gates that differ only by a relabelling of the states on each sublattice, or by a
+reflection. They have the same operator Schmidt ranks.
+"""
 
 from __future__ import annotations
 
@@ -180,7 +184,7 @@ def classes(q: int) -> tuple[Array, Array]:
 
 
 def obeys_braid_relation(gates: Array) -> Array:
-    """For rows of images."""
+    """Whether U₁₂ U₂₃ U₁₂ = U₂₃ U₁₂ U₂₃, for each gate given as a row of images."""
     q = math.isqrt(gates.shape[1])
     states = np.arange(q**3)
     left = gates[:, states // q] * q + states % q
@@ -194,7 +198,10 @@ def obeys_braid_relation(gates: Array) -> Array:
 
 @functools.cache
 def _relabellings(q: int) -> list[tuple[Array, Array]]:
-    """U -> (a ⊗ b) U (b⁻¹ ⊗ a⁻¹), with and without reflection, which keep all ranks."""
+    """The permutations (before, after) of U -> (a ⊗ b) U (b⁻¹ ⊗ a⁻¹), for all a and b.
+
+    Each pair is followed by the one that also exchanges the two sites.
+    """
     states = np.arange(q * q).reshape(q, q)
     mirror, found = states.T.ravel(), []
     for a, b in itertools.product(itertools.permutations(range(q)), repeat=2):

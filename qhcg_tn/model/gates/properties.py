@@ -78,11 +78,12 @@ def properties(gate: MatrixLike, *, q: int | None = None) -> Properties:
 
 
 def _conserved(gate: Array, q: int) -> Array:
+    """A basis of the kernel of Q -> [U, Q ⊗ 1 + 1 ⊗ Q] on traceless Hermitian Q."""
     basis = np.array([gell_mann(n, q) for n in range(1, q * q)])
     sums = np.kron(basis, np.eye(q)) + np.kron(np.eye(q), basis)
     changes = (gate @ sums - sums @ gate).reshape(len(basis), -1)
     directions, sizes, _ = svd(np.hstack([changes.real, changes.imag]))
-    # Against what the gate does change, so that a gate near the identity does not conserve all.
+    # Relative to the largest singular value, or a gate near the identity would conserve every Q.
     kept = directions[:, sizes <= max(UNITARITY_TOLERANCE * sizes[0], 1e-14)].T
     kept *= np.sign(kept[np.arange(len(kept)), abs(kept).argmax(axis=1)])[:, None]
     return snap(np.tensordot(kept, basis, 1))

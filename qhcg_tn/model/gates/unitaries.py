@@ -91,9 +91,9 @@ def schmidt_values(gate: Gate, q: int) -> list[Array]:
 
 
 def weakest_amplitude(gate: Gate, q: int) -> float:
-    """The amplitude of the least likely thing that the gate does, rounding aside.
+    """The smallest operator Schmidt value of a gate at any cut, apart from rounding.
 
-    It is the smallest operator Schmidt value at any cut, or for a sparse gate the smallest entry.
+    For a sparse gate, the smallest non-zero entry stands in for it.
     """
     values: Array
     if scipy.sparse.issparse(gate):

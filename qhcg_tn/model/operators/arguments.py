@@ -1,4 +1,4 @@
-"""A user's function whose arguments are named for something that they will not be given."""
+"""Warnings for a user's function whose argument names suggest that time and site are mixed up."""
 
 import inspect
 import re
@@ -11,7 +11,7 @@ _SITE = re.compile(r"_*(sites?|bond|pos|position)(\d*|_.*)", re.IGNORECASE)
 
 
 def warn_if_of_time(name: str, function: Callable[..., object], remedy: str = "") -> None:
-    """For argument `name`, which must be a function of the site."""
+    """Warn if argument `name`, which is called with the site, looks like a function of time."""
     first = next(iter(_argument_names(function)), "")
     if _TIME.fullmatch(first):
         warn(
@@ -22,7 +22,7 @@ def warn_if_of_time(name: str, function: Callable[..., object], remedy: str = ""
 
 
 def warn_if_swapped(function: Callable[..., object]) -> None:
-    """For a function that will be called with (layer, site)."""
+    """Warn if a function that is called with (layer, site) seems to expect (site, layer)."""
     first, second = [*_argument_names(function), "", ""][:2]
     if _SITE.fullmatch(first) or _TIME.fullmatch(second):
         warn(

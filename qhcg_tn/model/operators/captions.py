@@ -13,7 +13,7 @@ from .matrices import ket_bra_states
 
 _MOST_TERMS = 4
 _WIDEST_STRING = 4  # sites
-_NEGLIGIBLE = 1e-14  # share of a coefficient that is taken for rounding
+_NEGLIGIBLE = 1e-14  # relative size below which a coefficient is rounding
 
 
 def operator_caption(matrix: Array | None, q: int, width: int) -> Caption:
@@ -31,7 +31,7 @@ def caption_of_name(text: str) -> Caption:
 
 
 def as_sum(matrix: Array, q: int) -> Caption | None:
-    """A few matrix units or Pauli strings, if that is all there is to it."""
+    """The matrix written as a sum of a few Pauli strings or matrix units, if it is one."""
     entries, width = np.argwhere(matrix), round(math.log(len(matrix), q))
     is_one_unit = width == len(entries) == 1
     if q == 2 and width <= _WIDEST_STRING and not is_one_unit:
@@ -63,7 +63,7 @@ def _matrix_unit(a: int, b: int) -> Caption:
 
 
 def _factor(value: complex) -> str:
-    """As it stands before a term, so that 1 is left out."""
+    """A coefficient as text before a term, where 1 is left out."""
     is_real = abs(value.imag) <= _NEGLIGIBLE * abs(value)
     text = f"{value.real:.5g}" if is_real else f"({value:.5g})"
     return {"1": "", "-1": "-"}.get(text, f"{text} ")

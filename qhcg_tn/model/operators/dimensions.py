@@ -5,8 +5,8 @@
 2. Otherwise the legs of an object decide, such as QuTiP's `dims`.
 3. Otherwise the sizes do. Where they allow two readings, a warning names both.
 
-A lone leg is weak evidence, because libraries give one to any plain matrix. It decides where
-nothing else does, and it never contradicts anything.
+Libraries describe any plain n x n matrix as one site with n states. So an object with a single leg
+sets q only where nothing else does, and another q is no conflict with it.
 """
 
 import math
@@ -21,7 +21,7 @@ Legs = tuple[int, ...]  # the number of states of each site, or empty if an obje
 
 
 def legs_of(value: Any) -> Legs:
-    """As an array of legs, or an object of QuTiP, Qiskit, Cirq, Stim or TeNPy, has them."""
+    """The dimensions of an object's sites: from its shape, or as its own library states them."""
     if isinstance(value, np.ndarray):
         return value.shape[: value.ndim // 2] if value.ndim > 2 else ()
     if hasattr(value, "issuper"):
@@ -50,6 +50,7 @@ def _cirq_legs(value: Any) -> Legs:
 
 
 def q_of(legs: Legs) -> int | None:
+    """The dimension that all the legs have, or None."""
     return legs[0] if len(set(legs)) == 1 else None
 
 
@@ -70,7 +71,7 @@ def as_sites(size: int, q: int) -> str:
 
 
 def warn_if_regrouped(legs: Legs, q: int) -> None:
-    """For an object that is used with this q, whatever its legs say."""
+    """Warn if an object that states its sites is used with a q that groups them differently."""
     if len(legs) > 1 and q_of(legs) != q and is_power(size := math.prod(legs), q):
         warn(
             f"An object with {len(legs)} sites of {list(legs)} states is read as "

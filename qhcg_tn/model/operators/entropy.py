@@ -16,8 +16,9 @@ def entropies(weights: Array, starts: Array, alpha: float) -> Array:
     def per_spectrum(values: Array) -> Array:
         return np.add.reduceat(values, starts)
 
-    # Measured from the largest weight, so that an entropy far below 1e-16 keeps its digits and a
-    # large alpha does not underflow.
+    # With the ratios r_i = p_i / p_0 for i > 0 and their sum R, S = log(1 + R) + excess, where
+    # excess = log((1 + Σ r^α) / (1 + R)) / (1 - α). In this form an entropy far below 1e-16 keeps
+    # its digits, and a large alpha does not underflow.
     lengths = np.append(starts[1:], len(weights)) - starts
     ratios = weights / np.repeat(weights[starts], lengths)
     ratios[starts] = 0

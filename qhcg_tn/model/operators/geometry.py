@@ -24,8 +24,9 @@ def check_cut(cut: object, sites: range, name: str = "cut") -> int:
 
 
 def sublattice_counts(t: Array | int, cut: Array | int) -> tuple[Array, Array]:
-    """(n_A, n_B): the A sites right of the cut, and the B sites left of it.
+    """(n_A, n_B): the numbers of A sites right of the cut and of B sites left of it.
 
-    The cone's first site is L; then come A, B, A, ..., A.
+    In the exact solution of the gas, the light cone's first site is called L, and the others are in
+    turn A, B, A, ..., A.
     """
     return np.asarray((t - cut + 1) // 2), np.asarray((cut + t - 1) // 2)

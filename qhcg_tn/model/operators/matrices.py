@@ -122,7 +122,7 @@ def mpo_from_arrays(arrays: Sequence[Array]) -> MatrixProductOperator:
 
 
 def check_local_dimension(q: object) -> int:
-    """Finding the local basis takes arrays of q³ entries, even for a sparse gate."""
+    """Check q, and that the q³ entries needed to find the one-site basis fit in memory."""
     q = whole_number("q", q, low=2)
     fits_in_memory(f"a circuit with q = {q}", 100 * q**3, "choose a smaller q")
     return q
@@ -230,7 +230,7 @@ def _named_product(text: str, q: int, files: Files) -> MatrixProductOperator:
 
 
 def implied_q(values: Iterable[Any]) -> int:
-    """That of an MPO, or 2 if any name holds Pauli text, or else that of the gas."""
+    """The q that names and MPOs imply: that of an MPO, else 2 for Pauli text, else `GAS_Q`."""
     q = GAS_Q
     for value in values:
         if is_mpo(value):

@@ -1,4 +1,4 @@
-"""A sum of long Pauli strings as an MPO, on whose bonds the strings share what they can."""
+"""A sum of long Pauli strings as an MPO, built as a finite-state automaton."""
 
 import collections
 from typing import TypeAlias
@@ -9,13 +9,17 @@ from ...support.aliases import Array
 from ...support.memory import fits_in_memory
 from ..text.paulis import LETTERS, Terms
 
-_Rest: TypeAlias = tuple[tuple[int, complex], ...]  # a sum of the strings' ends, by their numbers
+_Rest: TypeAlias = tuple[tuple[int, complex], ...]  # a sum of suffixes, as (number, coefficient)
 _COPIES = 6  # of the arrays, while they are brought to a canonical form
 
 
 def sum_arrays(terms: Terms) -> list[Array]:
-    """Arrays (left, right, 2, 2). A bond has a state for each rest of the sum, up to a factor."""
-    # Number the different ends of the strings. Each is a letter and then a shorter end.
+    """The MPO's arrays (left, right, 2, 2), from left to right.
+
+    A state of a bond is the sum of suffixes that remains to its right, up to a factor. Prefixes
+    that leave proportional sums share a state, which keeps the bond dimension small.
+    """
+    # Number the different suffixes. Each is a letter and a shorter suffix, and -1 is the empty one.
     ends: dict[tuple[str, int], int] = {}
     whole: dict[int, complex] = collections.defaultdict(float)
     for factor, word in terms:
@@ -43,7 +47,7 @@ def sum_arrays(terms: Terms) -> list[Array]:
 
 
 def _branches(state: _Rest, parts: list[tuple[str, int]]) -> list[tuple[str, complex, _Rest]]:
-    """For each first letter, what follows it as a factor times a sum whose largest term is 1."""
+    """Write a sum as Σ letter ⊗ factor x rest, where the largest coefficient of each rest is 1."""
     by_letter = collections.defaultdict(list)
     for end, factor in state:
         letter, shorter = parts[end]

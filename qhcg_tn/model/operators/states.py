@@ -18,7 +18,10 @@ from .matrices import is_mpo, mpo_from_arrays
 
 @dataclass(frozen=True, eq=False)
 class ProductState:
-    """Density matrices from `first` on. They repeat if `periodic`, or else `function` goes on."""
+    """One-site density matrices for the sites from `first` on.
+
+    If `periodic`, they repeat in both directions. Otherwise `function` gives those of other sites.
+    """
 
     arrays: tuple[Array, ...]
     first: int = 0
@@ -37,7 +40,7 @@ class ProductState:
         return self.function(site)
 
     def covering(self, sites: range) -> "ProductState":
-        """With a function's values on these sites written down, so that they can be stored."""
+        """With its function's values on these sites tabulated, so that a file can hold them."""
         if self.periodic:
             return self
         return ProductState(tuple(map(self.on_site, sites)), sites.start, False, self.function)
@@ -65,7 +68,7 @@ PhysicalState: TypeAlias = ProductState | MatrixProductState
 
 
 def describe_state(state: PhysicalState) -> dict[str, Any]:
-    """`periodic` is None for an MPS."""
+    """The arguments of `rebuild_state`, for a file. `periodic` is None for an MPS."""
     periodic = state.periodic if isinstance(state, ProductState) else None
     return {"arrays": state.arrays, "first": state.first, "periodic": periodic}
 
@@ -106,6 +109,8 @@ def density_operator(given: Any, q: int, line: range) -> OperatorLike:
         )
     size = sum(100 * x.size**2 for x in state.arrays)
     checks.fits_in_memory("the density matrix of this MPS", size, "compress it")
+    # |ψ><ψ|, site by site. Each tensor is divided by the growth of the left environment of <ψ|ψ>,
+    # so the trace is 1 and nothing overflows.
     overlaps, arrays = np.ones((1, 1)), []
     for array in state.arrays:
         overlaps = np.einsum("ab,asc,bsd->cd", overlaps, array, array.conj(), optimize=True)
@@ -159,6 +164,7 @@ def _density_matrix(name: str, value: Any, q: int) -> Array:
 
 
 def _mps_arrays(mps: Any, q: int) -> tuple[Array, ...]:
+    """The arrays (left, physical, right) of a quimb MPS, each scaled to be of order 1."""
     count = mps.num_tensors
     if list(mps.gen_sites_present()) != list(range(count)) or (mps.cyclic and count > 1):
         raise ValueError(f"state must be an open MPS with one tensor on each site, got {mps!r:.60}")

@@ -1,4 +1,4 @@
-"""What a circuit or an operator is called. These texts are only ever output."""
+"""The names of circuits and operators in tables and figures. They are never parsed again."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -51,6 +51,7 @@ def plain(text: object) -> str:
 
 
 def raised(digits: object) -> str:
+    """The digits as superscripts."""
     return str(digits).translate(_RAISED)
 
 

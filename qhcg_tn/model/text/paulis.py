@@ -91,7 +91,7 @@ def pauli_terms(text: str) -> Terms:
 
 
 class _Reader:
-    """Recursive descent. A plain number is a term with no letters."""
+    """A recursive-descent parser of Pauli text. A plain number is a term with no letters."""
 
     def __init__(self, text: str) -> None:
         self.text, self.place = text.strip().replace("−", "-"), 0

@@ -16,7 +16,7 @@ from .captions import Caption, plain, verbatim, with_parameters
 from .paulis import looks_like_pauli_text
 from .reading import NO_FILES, Files, checked_name, number, suggestion
 
-SEEDS_APART = 10**12  # so that no part of one seed's circuit comes again under another seed
+SEEDS_APART = 10**12  # between the seeds of a circuit's parts, so runs with seeds 1, 2 share none
 _ValueReader = Callable[["ParsedName", str], object]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -112,7 +112,7 @@ class ParsedName:
 
     @property
     def caption(self) -> Caption:
-        """It opens no file, and refuses no text."""
+        """The text and its typeset form. This opens no file and never raises."""
         entry = CIRCUITS.get(self.name)
         if entry and entry.typeset:
             return Caption(self.text, plain(entry.typeset(self)))
@@ -128,7 +128,7 @@ class ParsedName:
         return Recipe(self.name, entry.read(self) if entry.read else self._arguments(entry))
 
     def part(self, text: str, seed_offset: int) -> Recipe | str:
-        """One of several circuits in a list, each of which needs a seed of its own."""
+        """The recipe of one circuit in a list, whose seed is that of the run plus `seed_offset`."""
         if self.awaits_seed:  # a list takes names too, and seeds them when the run begins
             return text
         if self.seed is None:
@@ -148,6 +148,7 @@ class ParsedName:
         return self.files.read("the term", text, ["Pauli text such as XX + 0.5 ZZ"])
 
     def _arguments(self, entry: Entry) -> dict[str, Any]:
+        """The arguments of `entry.make`: the fixed ones, q, the seed, and each key=value."""
         name, parameters = self.name, inspect.signature(entry.make).parameters
         arguments = dict(entry.fixed)
         if "q" in parameters and entry.default_q is not None:
@@ -174,7 +175,7 @@ class ParsedName:
 
 
 def recipe(text: str, q: int | None, seed: int | None, files: Files = NO_FILES) -> Recipe:
-    """`ParsedName.recipe`, under its released name."""
+    """The same as `ParsedName.recipe`, under its released name."""
     return ParsedName(text, q, seed, files).recipe()
 
 
@@ -185,7 +186,7 @@ def _built(item: Any) -> Any:
 
 
 def _recipes_in(item: object) -> Iterator[Recipe]:
-    """At any depth, beginning with the item itself."""
+    """All recipes nested in the item, beginning with itself."""
     if isinstance(item, Recipe):
         yield item
         item = list(item.arguments.values())
@@ -195,7 +196,7 @@ def _recipes_in(item: object) -> Iterator[Recipe]:
 
 
 def _split_at_commas(text: str) -> list[str]:
-    """But not at those in brackets."""
+    """Split a text at the commas that are outside brackets."""
     items: list[list[str]] = [[]]
     depth = 0
     for piece in text.split(","):
