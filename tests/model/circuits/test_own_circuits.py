@@ -89,3 +89,19 @@ def test_parameters_are_variables_of_a_sweep(tmp_path):
 def test_a_period_only_names_the_times():
     plain, timed = (qh.circuits.sequence([np.eye(4)], period) for period in (None, 1))
     assert qh.evolve(timed, Z, 3).operator.sites == qh.evolve(plain, Z, 3).operator.sites
+
+
+def test_members_of_the_base_classes_can_be_overridden():
+    def swaps(step):
+        return [wall(SWAP, step)]
+
+    def with_q(self, q):
+        return qh.circuits.periodic([qh.gates.swap(q)])
+
+    def afresh(self):
+        raise LookupError("asked again")
+
+    circuit = own(swaps, possible_q=(2, 4), with_q=with_q)
+    assert qh.evolve(circuit, np.diag([1.0, 2, 3, 4]), 1, q=4).data.q == 4
+    with pytest.raises(LookupError, match="asked again"):
+        qh.evolve(own(swaps, afresh=afresh), Z, 1).extend(2)
