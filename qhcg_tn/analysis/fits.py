@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, overload
 
@@ -17,13 +17,12 @@ from ..support.aliases import Array, Cut, RunLike, Runs
 from ..support.notices import warn
 from ..support.summaries import Summarised, Summary
 from . import variables
-from .laws import FORMULAS, WITH_OFFSET, Law, Series, best_parameters, fit_laws
-from .rivals import judge
-from .seeds import mean_over_seeds, usable_seeds
+from .laws import FORMULAS, WITH_OFFSET, Law, Series, best_parameters, fit_laws, judge
 from .trust import AT_END, TRUNCATED, knows_truncation, left_out, trusted_until
-from .variables import CLOCKS, clock_of, first_end, pattern_length, physical_times
+from .variables import CLOCKS, Data, clock_of, first_end, pattern_length, physical_times
 
 # Which times are fitted.
+Window = tuple[float, float] | None  # the first and the last, or None for the default
 FEWEST_POINTS = 4  # of one parity; one more than any law has parameters, so a misfit can show
 _TRANSIENT = 0.25  # share of the last time that is skipped by default, as the laws are for late t
 _TIME_ROUNDING = 1e-12  # relative; keeps a time such as 3 * 0.1 in a window that ends at 0.3
@@ -97,7 +96,7 @@ class _Points(NamedTuple):
     t: Array
     y: Array
     period: int  # of the pattern of gates; steps have one parity if they are equal modulo this
-    note: str  # on what was left out
+    note: str  # says which times were left out, and why
 
     def where(self, mask: Array) -> _Points:
         return self._replace(steps=self.steps[mask], t=self.t[mask], y=self.y[mask])
@@ -167,7 +166,7 @@ def fit_growth(
             rows.append({"best": None, "verdict": str(error)})
     if refusals and len(refusals) == len(rows):
         raise refusals[0]
-    numbers = _numbers(Law("", 0, 0, 0, 0, 0)).keys()
+    numbers = _numbers(Law("", 0, 0, 0, 0, 0)).keys()  # columns exist even if no case has a law
     return pd.DataFrame(rows, cases[0], ["best", *numbers, "first_time", "last_time", "verdict"])
 
 
@@ -189,12 +188,13 @@ def _cases(source: Runs | xr.DataArray) -> tuple[pd.Index, list[Any]] | None:
 
 
 def _row(fit: GrowthFit) -> dict[str, Any]:
+    """One case's row in the table of several."""
     row = {"best": fit.best, "first_time": fit.window[0], "last_time": fit.window[1]}
     return row | {"verdict": fit.verdict} | (_numbers(fit.laws[fit.best]) if fit.best else {})
 
 
 def _numbers(law: Law) -> dict[str, float]:
-    """As the columns of a table."""
+    """A law's numbers as the columns of a table, with two columns for each range."""
     numbers = {k: math.nan if x is None else x for k, x in asdict(law).items() if k != "name"}
     for name in ("prefactor", "second"):
         numbers[f"{name}_low"], numbers[f"{name}_high"] = numbers.pop(f"{name}_range")  # type: ignore[misc]
@@ -202,13 +202,9 @@ def _numbers(law: Law) -> dict[str, float]:
 
 
 def _fit_one(
-    source: RunLike | xr.DataArray,
-    name: str,
-    cut: Cut,
-    window: tuple[float, float] | None,
-    most_discarded: float | None,
+    case: RunLike | xr.DataArray, name: str, cut: Cut, window: Window, most_discarded: float | None
 ) -> GrowthFit:
-    each_seed, source = _selected(source, cut)
+    each_seed, source = _selected(case, cut)
     points, clock = _usable(source, name, most_discarded), clock_of(source)
     points = _late(_before_ends(source, points)) if window is None else _within(points, window)
     if not (series := points.by_parity()):
@@ -216,13 +212,12 @@ def _fit_one(
             f"a fit needs {FEWEST_POINTS} even or {FEWEST_POINTS} odd times in its window, "
             f"got {points.t.tolist()}{points.note}"
         )
-    allowed, reason = _allowed_laws(source, name)
     laws, note = fit_laws(series), points.note
+    rivals, reason = _allowed_laws(laws, source, name)
     times = points.t[np.isin(points.t, np.concatenate([t for t, _ in series]))]
     used = times.min().item(), times.max().item()
-    # A run's entropy has a known unit. Any other series has only its own size to go by.
+    # An entropy is in nats, so it has an absolute rounding floor. Other series have no known unit.
     is_entropy = name in ("osee", "renyi") and not isinstance(source, xr.DataArray)
-    rivals = {k: x for k, x in laws.items() if allowed(x)}
     best, verdict = judge(rivals, series, _ENTROPY_ROUNDING if is_entropy else 0)
     note += reason if best is None else ""
     if points.steps.max() > (end := first_end(source)):
@@ -237,29 +232,20 @@ def _fit_one(
     return GrowthFit(best, verdict + note, laws, used, at, clock, values, ruled_out)
 
 
-def _allowed_laws(
-    source: xr.Dataset | xr.DataArray, name: str
-) -> tuple[Callable[[Law], bool], str]:
-    """Those that a proved bound on the rank, of a known degree in t, does not rule out."""
-    degree = (
-        variables.setting(source, "rank_degree", math.inf)
-        if isinstance(source, xr.Dataset)
-        else math.inf
-    )
-    if degree == math.inf or name not in ("osee", "renyi", "bond_dim"):
-        return lambda law: True, ""
-    # The largest exponent, where ln t has 0. An entropy is at most the logarithm of the rank.
+def _allowed_laws(laws: dict[str, Law], source: Data, name: str) -> tuple[dict[str, Law], str]:
+    """The laws that a proved bound, rank ≤ const t^degree, leaves possible, and a note on it."""
+    if isinstance(source, xr.DataArray) or name not in ("osee", "renyi", "bond_dim"):
+        return laws, ""
+    if (degree := variables.setting(source, "rank_degree", math.inf)) == math.inf:
+        return laws, ""
+    # The largest possible power of t, counting ln t as 0. An entropy is at most ln(rank).
     most = degree if name == "bond_dim" else 0
-
-    def is_allowed(law: Law) -> bool:
-        if law.name in ("constant", "saturating"):
-            return True
-        if law.name in ("power", "offset power"):  # with room for the error of a fitted exponent
-            return law.second <= 1.1 * most
-        return law.name != "exponential" and degree > 0 and (law.name != "linear" or most >= 1)
-
+    possible = {"constant": True, "saturating": True, "exponential": False}
+    possible |= {"logarithmic": degree > 0, "linear": most >= 1}
+    # The remaining laws are powers, whose fitted exponent is allowed an error of 10%.
+    allowed = {k: law for k, law in laws.items() if possible.get(k, law.second <= 1.1 * most)}
     growth = "bounded" if not degree else f"at most t^{most:g}" if most else "at most logarithmic"
-    return is_allowed, f" (it is proved to be {growth})"
+    return allowed, f" (it is proved to be {growth})"
 
 
 def local_slope(
@@ -296,20 +282,18 @@ def with_range(value: float, low: float, high: float, digits: int = 4) -> str:
     return text if ends[0] == ends[1] else f"{text} ({ends[0]} to {ends[1]})"
 
 
-def _selected(
-    source: RunLike | xr.DataArray, cut: Cut
-) -> tuple[xr.Dataset | None, xr.Dataset | xr.DataArray]:
+def _selected(source: RunLike | xr.DataArray, cut: Cut) -> tuple[xr.Dataset | None, Data]:
     """At one cut: the data of each seed if there are several, and the mean."""
     if isinstance(source, xr.DataArray):
         return None, source
     data = variables.squeezed(variables.dataset(source))
-    data = usable_seeds(variables.at_cut(data, cut))
+    data = variables.usable_seeds(variables.at_cut(data, cut))
     if data.sizes.get("seed") == 0:
         raise _TooFewTimesError("a fit needs values, but every seed failed")
-    return data if data.sizes.get("seed", 0) > 1 else None, mean_over_seeds(data)
+    return data if data.sizes.get("seed", 0) > 1 else None, variables.mean_over_seeds(data)
 
 
-def _usable(source: xr.Dataset | xr.DataArray, name: str, most_discarded: float | None) -> _Points:
+def _usable(source: Data, name: str, most_discarded: float | None) -> _Points:
     """The finite values at the trusted times after 0, in order."""
     if isinstance(source, xr.DataArray):
         values = source
@@ -330,12 +314,12 @@ def _usable(source: xr.Dataset | xr.DataArray, name: str, most_discarded: float 
             note = left_out(source, last, TRUNCATED)
     values, period = values.sortby(values.dims[0]), pattern_length(source)
     steps, t, y = values[values.dims[0]].values, physical_times(values), values.values.astype(float)
-    if values.dims[0] in CLOCKS.values() or (steps % 1).any():  # times that count no steps
+    if values.dims[0] in CLOCKS.values() or (steps % 1).any():  # physical times have no parity
         steps = np.arange(len(steps)) * period
     return _Points(steps, t, y, period, note).where((t > 0) & (steps <= last) & np.isfinite(y))
 
 
-def _before_ends(source: xr.Dataset | xr.DataArray, points: _Points) -> _Points:
+def _before_ends(source: Data, points: _Points) -> _Points:
     """The points up to where an end of the chain matters, if that leaves enough to fit."""
     before = points.steps <= first_end(source)
     if before.all() or before.sum() < FEWEST_POINTS * points.period:
@@ -344,7 +328,7 @@ def _before_ends(source: xr.Dataset | xr.DataArray, points: _Points) -> _Points:
 
 
 def _late(points: _Points) -> _Points:
-    """Without the transient, or without as much of it as leaves enough to fit."""
+    """Drop the early transient, or as much of it as leaves enough points to fit."""
     enough = [t[-FEWEST_POINTS - 1] for t, _ in points.by_parity(FEWEST_POINTS + 1)]
     first = min(_TRANSIENT * points.t.max(initial=0), max(enough, default=0))
     return points.where(points.t >= first * (1 - _TIME_ROUNDING))
@@ -361,7 +345,7 @@ def _within(points: _Points, window: tuple[float, float]) -> _Points:
 
 
 def _with_error_bars(laws: dict[str, Law], points: _Points, seeds: xr.DataArray) -> dict[str, Law]:
-    """By the jackknife, which leaves out each group of seeds in turn."""
+    """Jackknife errors: refit n times, each without one group of seeds, and take √(n - 1) std."""
     seeds = seeds.transpose("seed", ...)
     samples = seeds.sel({seeds.dims[1]: points.steps}).values
     count = min(len(samples), _GROUPS)

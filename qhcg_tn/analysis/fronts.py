@@ -8,9 +8,8 @@ import xarray as xr
 from ..support.aliases import Array, RunLike
 from ..support.checks import one_of
 from ..support.linalg import polynomial_fit
-from .seeds import mean_over_seeds
 from .trust import left_out, trusted_until
-from .variables import dataset, first_end, pattern_length, physical_times
+from .variables import dataset, first_end, mean_over_seeds, pattern_length, physical_times
 
 _MEANINGS = {
     "position": "centre of the outermost peak",
@@ -22,7 +21,7 @@ _MEANINGS = {
 _NO_WEIGHT = 1e-27  # of the whole; rounding leaves about 1e-30, which must not pass for a front
 _LOWEST_PEAK = 0.2  # of the highest; the two fronts of free fermions differ by a factor of 2 to 3
 _FAINTEST = 1e-6  # of the highest; a lower peak could be left by truncation, and is never a front
-_FADED = 0.5  # a faint peak that loses this share against the highest is part of a tail
+_FADED = 0.5  # a faint peak whose relative height falls by this factor is a tail, not a front
 _ONE_SIGMA = 0.68  # the confidence that `velocity_error` stands for
 _TRANSIENT = 0.5  # share of the last time that velocities skip, while the front is still forming
 
@@ -76,10 +75,11 @@ def _velocities(found: xr.Dataset, hidden: Array, side: str) -> dict[str, float]
         return dict.fromkeys(["velocity", "velocity_error", "mean_velocity"], np.nan)
     late = found.sel(t=slice(min(_TRANSIENT * steps[-1], steps[-2]), None))
     position = late.position
-    # The centre jumps when the peak's inner flank comes into view, and the outer flank does not.
+    # If another peak hides the inner flank at only some times, the centre jumps when that changes.
+    # The outer flank does not, so its position is used then.
     if np.ptp(hidden[-late.t.size :]):
         position = position + late.width / (2 if side == "right" else -2)
-    # The median slope, since a front that dips for a moment loses its place to another peak.
+    # The median (Theil-Sen) slope ignores outliers, as when another peak briefly counts as front.
     line = theilslopes(position, physical_times(position), _ONE_SIGMA)
     return {
         "velocity": line.slope,
@@ -112,7 +112,7 @@ def _profiles(source: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray:
 def _usable(source: xr.Dataset | xr.DataArray, side: str) -> xr.DataArray:
     """The profiles at the times after 0 that have a front and are trusted."""
     profiles = _profiles(source, name := f"{side}_weight").sel(t=slice(1, None))
-    whole = profiles.sum("site").values.max(initial=0)  # an array has its own unit
+    whole = profiles.sum("site").values.max(initial=0)  # an array need not be normalised
     if isinstance(source, xr.Dataset):
         last = min(trusted_until(source, name), first_end(source, (side,)))
         profiles, whole = profiles.sel(t=slice(int(last))), 1
@@ -135,6 +135,7 @@ def _by_gate(sites: Array, weights: Array, t: int, cell: int) -> tuple[Array, Ar
 
 
 def _outermost_peak(density: Array, lowest: float) -> int:
+    """The index of the last local maximum with at least `lowest` times the greatest height."""
     peak = int(np.flatnonzero(density >= lowest * density.max())[-1])
     while density[peak - 1] > density[peak]:
         peak -= 1
@@ -154,7 +155,10 @@ def _lowest_peak(times: Array, densities: list[Array]) -> float:
 
 
 def _measure(places: Array, density: Array, lowest: float) -> tuple[float, ...]:
-    """The numbers of `_MEANINGS` for one profile, and whether another peak hides the way down."""
+    """The numbers of `_MEANINGS` for one profile, and whether another peak hides the inner flank.
+
+    If it does, the peak is taken to be symmetric, with the outer flank's half width.
+    """
     peak = _outermost_peak(density, lowest)
     half = density[peak] / 2
     low = np.flatnonzero(density < half)

@@ -9,10 +9,11 @@ _SAME_NORM = 1e-9  # a norm that moves by a smaller share was kept by the circui
 
 
 def connected(data: xr.Dataset) -> xr.DataArray:
-    """The correlation above its background, as truncation left it.
+    """The correlation minus its background, without the renormalisation after truncation.
 
-    A unitary run then scales the operator back to its norm. That raises every site alike, so it
-    does the variance no harm and must not count as a drift.
+    A unitary run rescales the truncated operator to its first norm, by exp(discarded weight / 2).
+    That factor is the same on all sites and leaves the variance alone, so it is divided out, or it
+    would count as a drift of the conserved sum.
     """
     values = data.correlation - data.get("correlation_background", 0)
     has_norm = {"norm", "discarded_weight"} <= set(data)
@@ -24,7 +25,7 @@ def connected(data: xr.Dataset) -> xr.DataArray:
 def spreading(profiles: xr.DataArray) -> xr.Dataset | None:
     """`mean`, `variance`, and the `drift` of the sum by which both are normalised.
 
-    They are NaN once that drift is too large, and there are none if the first sum is zero.
+    The first two are NaN once that drift is too large. The result is None if the first sum is zero.
     """
     total = profiles.sum("site", min_count=1)
     if not abs(total.values[0]) > _CANCELLED * abs(profiles[0]).sum():

@@ -12,18 +12,17 @@ from ..support.aliases import Array, Runs
 from ..support.linalg import polynomial_fit
 from ..support.summaries import Summarised, Summary
 from . import variables
-from .fits import FEWEST_POINTS, RANGES, GrowthFit, fit_growth, with_range
-from .seeds import mean_over_seeds
+from .fits import FEWEST_POINTS, RANGES, GrowthFit, Window, fit_growth, with_range
 from .spreading import MOST_DRIFT, connected, spreading
 from .trust import AT_END, TRUNCATED, left_out, trusted_until, verdict_on
-from .variables import clock_of, dataset, first_end, pattern_length, physical_times, setting
+from .variables import Data, clock_of, dataset, first_end, pattern_length, physical_times, setting
 
 # In the Ising chain, truncation spoils D(t) by about the share by which it moves the energy.
 _SMALL_DRIFT = 0.02
 _LEVEL = 0.15  # d ln D / d ln t below which D(t) has levelled off; for the KPZ law it is 1/3
 _CREEP = 1e-4  # share of D by which its last values may lie outside the range of the line's slope
 _STRAIGHT = 0.2  # share by which dD/dγ may change between the weakest cases, if D is linear in γ
-_LEAST_RANGE = 2  # largest γ over smallest, so that a line is tested as far as it is continued
+_LEAST_RANGE = 2  # largest γ over smallest, so that the data span as much as is extrapolated
 _SHARE_ROUNDING = 1e-12  # the most that rounding leaves on a site, as a share of the whole sum
 _ROWS = 4  # about as many values of D(t) are printed
 
@@ -64,9 +63,8 @@ class Transport(Summarised):
         stride = max(self.running.size // _ROWS, 1)
         shown = self.running[::-stride][::-1]  # counted from the last time, which must be shown
         rows = [[f"{float(x.time):.4g}", f"{float(x):.5g}"] for x in shown]
-        return Summary(
-            [caption], [["time", "D(t)"], *rows], RANGES if self.diffusion_constant else ""
-        )
+        key = RANGES if self.diffusion_constant else ""
+        return Summary([caption], [["time", "D(t)"], *rows], key)
 
 
 def transport(
@@ -94,14 +92,14 @@ def transport(
     if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
         source = list(source.values())
     if isinstance(source, list | tuple):
-        return _extrapolated([mean_over_seeds(dataset(run)) for run in source], window)
-    data = variables.squeezed(mean_over_seeds(dataset(source)))  # type: ignore[arg-type]
+        return _extrapolated([variables.mean_over_seeds(dataset(run)) for run in source], window)
+    data = variables.squeezed(variables.mean_over_seeds(dataset(source)))  # type: ignore[arg-type]
     if "gamma" in data and len(dims := variables.case_dims(data)) == 1:
         return _extrapolated([data.isel({dims[0]: n}) for n in range(data.sizes[dims[0]])], window)
     return _of_one(data, window)
 
 
-def _of_one(source: xr.Dataset | xr.DataArray, window: tuple[float, float] | None) -> Transport:
+def _of_one(source: Data, window: Window) -> Transport:
     spread, note = _trusted(source, _spread(source))
     period, end, time = pattern_length(source), first_end(source), spread.variance.dims[0]
     early = spread[time] <= end
@@ -128,7 +126,7 @@ def _of_one(source: xr.Dataset | xr.DataArray, window: tuple[float, float] | Non
     return Transport(constant, sensitivity, verdict, variance, spread["mean"], fit, running, drift)
 
 
-def _spread(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def _spread(source: Data) -> xr.Dataset:
     """The spreading at all times, of a correlation whose sum is conserved at first."""
     if isinstance(source, xr.Dataset) and "correlation" not in source:
         raise ValueError("this run recorded no correlation; pass record=qh.Record(correlation=W)")
@@ -151,7 +149,7 @@ def _spread(source: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return spread
 
 
-def _trusted(source: xr.Dataset | xr.DataArray, spread: xr.Dataset) -> tuple[xr.Dataset, str]:
+def _trusted(source: Data, spread: xr.Dataset) -> tuple[xr.Dataset, str]:
     """The spreading at the trusted times, and a note on how they were chosen."""
     time = spread.variance.dims[0]
     steps, note = spread[time].values, ""
@@ -166,9 +164,10 @@ def _trusted(source: xr.Dataset | xr.DataArray, spread: xr.Dataset) -> tuple[xr.
 
 
 def _variance_trusted_until(data: xr.Dataset, drift: xr.DataArray) -> tuple[int, str]:
-    """The last trusted step, and a note if its evidence is weak.
+    """The last step at which the variance is trusted, and a note if the evidence is weak.
 
-    A check of the correlation does not count, since the variance weighs its faint tails most.
+    A verdict on the correlation itself is ignored, since the variance weighs the faint tails most.
+    Without a verdict on the variance, the error must be small or the conserved sum steady.
     """
     if "correlation_variance" in data and verdict_on(data, "correlation_variance") is not None:
         return trusted_until(data, "correlation_variance"), ""
@@ -201,7 +200,7 @@ def _judged(fit: GrowthFit, running: xr.DataArray) -> tuple[float | None, float,
     low, high = (slope / 2 for slope in line.prefactor_range)
     straight = constant, sensitivity, f"diffusive, with D = {with_range(constant, low, high, 6)}"
     late = running.sel(time=slice(max(fit.window[0], fit.window[1] / 2), fit.window[1]))
-    # While D(t) still creeps, its last values are nearer to the limit than the line's slope is.
+    # While D(t) still drifts, its last values are nearer to the limit than the line's slope is.
     last = float(late[late.size // 2 :].mean()) if late.size else constant
     if fit.best == "linear" and abs(last - constant) <= sensitivity + _CREEP * abs(constant):
         return straight
@@ -219,9 +218,7 @@ def _judged(fit: GrowthFit, running: xr.DataArray) -> tuple[float | None, float,
     return None, sensitivity, verdict
 
 
-def _by_gamma(
-    cases: list[xr.Dataset], window: tuple[float, float] | None
-) -> tuple[dict[float, Transport], str]:
+def _by_gamma(cases: list[xr.Dataset], window: Window) -> tuple[dict[float, Transport], str]:
     """Each case's result, from the smallest γ up, and a note on the cases that have none."""
     gammas = [setting(case, "gamma", np.nan) for case in cases]
     alike = len({(setting(case, "daoe_length", 0), clock_of(case)) for case in cases}) == 1
@@ -234,14 +231,15 @@ def _by_gamma(
     for gamma in sorted(gammas):
         try:
             found[gamma] = _of_one(cases[gammas.index(gamma)], window)
-        except ValueError as error:  # a weakly damped case is the first to outgrow its bonds
+        except ValueError as error:  # weak damping is the first to exceed the bond dimension
             refused[gamma] = error
     if not found:
         raise refused[max(refused)]
     return found, "".join(f"; γ = {k:g} is left out, as {error}" for k, error in refused.items())
 
 
-def _extrapolated(cases: list[xr.Dataset], window: tuple[float, float] | None) -> Transport:
+def _extrapolated(cases: list[xr.Dataset], window: Window) -> Transport:
+    """D at γ = 0, from runs with DAOE of several strengths γ."""
     found, note = _by_gamma(cases, window)
     known = {k: x.diffusion_constant for k, x in found.items() if x.diffusion_constant is not None}
     first = replace(found[min(known or found)], by_gamma=found)
@@ -261,16 +259,16 @@ def _extrapolated(cases: list[xr.Dataset], window: tuple[float, float] | None) -
 
 
 def _at_no_damping(constants: dict[float, float]) -> tuple[float, float, str]:
-    """D from a line through the two weakest cases, its doubt, and why that may be too small.
+    """D(0) from a line through the two smallest γ, its uncertainty, and why that may be too small.
 
-    The doubt is the length of the extrapolation, or the distance to a parabola's answer.
+    The uncertainty is the larger of the distances from D(0) to D at the smallest γ, and to the
+    value at γ = 0 of a parabola through three cases.
     """
     x, y = np.array(list(constants.items())).T
     slopes = np.diff(y) / np.diff(x)
     constant = float(y[0] - slopes[0] * x[0])
-    doubt = float(
-        max(abs(constant - other) for other in (y[0], polynomial_fit(x, y, len(x) - 1)[-1]))
-    )
+    parabola = polynomial_fit(x, y, len(x) - 1)[-1]
+    doubt = float(max(abs(constant - y[0]), abs(constant - parabola)))
     reasons = ", and ".join(_against_a_line(x, slopes))
     return constant, doubt, f". The true D may lie further off, since {reasons}" if reasons else ""
 

@@ -14,7 +14,7 @@ from ..support.summaries import Summarised, Summary
 from .variables import CLOCKS, clock_of, is_central, setting
 
 MOST_ERROR = 0.01  # without a convergence check, a relative error counts as small up to here
-_OFF_CENTRE = 10  # margin on the OSEE's known error at the central cut, to speak for the others
+_OFF_CENTRE = 10  # other cuts are assumed to have up to this many times the central cut's error
 TRUNCATED, AT_END = " for their truncation", ", as an end of the chain matters"
 VERDICT = "trusted_until"  # an attribute of a run's variable; a sweep has `<name>_trusted_until`
 
@@ -55,18 +55,21 @@ class Convergence(Summarised):
 
 
 def with_bond_dim(trusted: Mapping[str, int], data: xr.Dataset) -> dict[str, int]:
-    """The kept bond dimension depends on the cutoff by definition, so only the limit spoils it."""
+    """Add a verdict on `bond_dim`, which is trusted as long as the OSEE, until `max_bond` binds.
+
+    It is not compared between runs, as it depends on the cutoff by definition.
+    """
     return {**trusted, "bond_dim": min(trusted.get("osee", 0), last_unlimited(data))}
 
 
 def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = None) -> int:
-    """The verdict of a comparison if there was one, else judged by the variable's error."""
+    """The last trusted step, from a comparison of two runs or else from the variable's error."""
     verdict = verdict_on(data, name)
     if verdict is not None and (most_discarded is None or not knows_truncation(data)):
         return verdict
     if not knows_truncation(data):
         return int(data[data[name].dims[0]].max())
-    # A file of format 1 that xarray has opened holds the bound alone.
+    # A file of format 1, opened directly with xarray, has the bound but no estimate.
     estimate = data["error_estimate" if "error_estimate" in data else "truncation_error"]
     if most_discarded is not None:
         small = data.discarded_weight <= most_discarded
@@ -81,13 +84,13 @@ def trusted_until(data: xr.Dataset, name: str, most_discarded: float | None = No
 
 
 def verdict_on(data: xr.Dataset, name: str) -> int | None:
-    """The last step that a comparison of two runs has vouched for, if one was made."""
+    """The last step that a comparison of two runs has confirmed, if one was made."""
     last = setting(data, f"{name}_{VERDICT}", data[name].attrs.get(VERDICT, -1))
     return None if last < 0 else int(last)
 
 
 def verdicts(data: xr.Dataset) -> dict[str, int]:
-    """Those of a single run, by variable."""
+    """The last trusted step of each variable of a single run that has a verdict."""
     return {str(name): int(x.attrs[VERDICT]) for name, x in data.items() if VERDICT in x.attrs}
 
 
@@ -103,9 +106,11 @@ def own_error(data: xr.Dataset, name: str) -> xr.DataArray | None:
 
 
 def osee_error(data: xr.Dataset) -> xr.DataArray:
-    """From the exact OSEE of the central cut, which speaks for the times back to the one before.
+    """The OSEE's error, from its distance to the exact value at the central cut.
 
-    Other cuts get a margin. They can also lose weight before the central one has lost any.
+    A time without an exact value takes the error of the next time that has one. Other cuts get a
+    margin, plus 2 (w - w ln w) for the discarded weight w, since they can be truncated before the
+    central cut is.
     """
     known = data.osee_error.dropna("t").reindex(t=data.t, method="backfill")
     if is_central(data):

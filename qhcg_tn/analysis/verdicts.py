@@ -1,4 +1,4 @@
-"""The rules by which two runs at different settings vouch for a variable.
+"""The rules by which two runs at different settings confirm a variable.
 
 The *looser* run truncates more than the *tighter*. A variable is trusted up to the first time at
 which they differ by more than the tolerance, or at which their agreement proves nothing, because
@@ -6,7 +6,6 @@ they could be making the same error. Each `Rule` excludes one way in which they 
 """
 
 import enum
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,16 +16,14 @@ import xarray as xr
 from ..mpo.svd.truncation import traceless_factor
 from ..support.aliases import Array
 from ..support.rounding import STEP_ROUNDING
-from .errors import rounding_error, traceless_weight
 from .trust import last_unlimited, osee_error, own_error
-from .variables import setting
+from .variables import rounding_error, setting, traceless_weight
 
 ENTROPY_PER_WEIGHT = 10  # a lost weight w takes about w ln(1/w) from an entropy
 _MARGIN = 10  # on the typical rounding, since a verdict rests on it
 _ROUNDING = _MARGIN * STEP_ROUNDING
-_SETTLED = (
-    0.01  # an error bound this far below the tolerance leaves room for any ln(bond dimension)
-)
+# An error bound this far below the tolerance leaves room for any factor ln(bond dimension).
+_SETTLED = 0.01
 _CLEARLY_LESS = 0.7  # the tighter run's estimated error must be below this share of the other's
 
 
@@ -37,7 +34,7 @@ class Rule(enum.Enum):
     FINER_STEP = "no run with another Trotter step was compared"
     EVERY_STEP = "it was not recorded at every step, which a comparison needs"
     ABOVE_ROUNDING = "the accuracy that was asked for is lost in rounding"
-    CLEARLY_TIGHTER = "the tighter run kept hardly more than the other"
+    CLEARLY_TIGHTER = "the tighter run discarded nearly as much weight as the other"
     NO_SLOW_LOSS = "a slow process could be lost in the truncation of both runs"
 
     @property
@@ -47,23 +44,24 @@ class Rule(enum.Enum):
 
 
 class ErrorScale(NamedTuple):
-    """The scale on which two runs are compared in one variable, and how it feels an error.
+    """The scale on which two runs are compared in one variable, and how truncation affects it.
 
     Attributes:
-        unit: Its size if it saw all of the operator's traceless part; 0 if unknown.
-        degree: Its power of the operator. If that is given, differences are relative to its
-            largest value, and otherwise to `unit`.
-        worth_a_repeat: Whether an open verdict on it calls for still tighter settings.
-        needs_every_step: Whether it is a value in a state, which can weigh heavily the parts of the
-            operator that both runs drop.
-        by_agreement: Whether it can be right while most of the operator is lost, as the spread of a
-            conserved density can. Then only what the cutoff drops counts against it.
-        renyi_index: If this α is below 1, a lost weight w changes the variable by w^α.
+        unit: The size that it would have if all of the traceless part contributed; 0 if unknown.
+        degree: Its degree in O, such as 1 for a correlation and 2 for an OTOC. If that is given,
+            differences are relative to its largest value, and otherwise to `unit`.
+        worth_a_repeat: Whether the search tightens the settings while it is not yet trusted.
+        needs_every_step: Whether it is an expectation value in a state, which can be dominated by
+            parts of the operator that both runs discard.
+        by_agreement: Whether it can be right while most of the operator is discarded, as the
+            variance of a conserved density can. Then only the cutoff counts against it, and not
+            what `max_bond` discards.
+        renyi_index: If this α is below 1, a discarded weight w changes the variable by w^α.
         has_bound: Whether its `<name>_error` is a rigorous bound, rather than an estimate.
         probability: For a value in each sector, the variable that has the sectors' probabilities.
-        derived_from: The measured variable from which the dataset works it out, if any.
-        rarity: For a value in a state, how much more each site of it magnifies a lost weight than
-            it would at infinite temperature.
+        derived_from: The measured variable from which the dataset computes it, if any.
+        rarity: For an expectation value, the factor per site by which the state amplifies a
+            discarded weight, relative to infinite temperature.
     """
 
     unit: float
@@ -79,17 +77,23 @@ class ErrorScale(NamedTuple):
 
     @property
     def order(self) -> float:
-        """Its error falls at least as this power of the weight dropped."""
+        """Its error falls at least as this power of the discarded weight."""
         return min(self.renyi_index, 0.5)
 
     def harmless_weight(self, tolerance: float) -> float:
-        """The share of the weight that may be missing. A linear value feels the root of it."""
+        """The discarded weight w at which the variable's error reaches the tolerance.
+
+        That error is √w for a variable that is linear in O, and about 10 w^α for any other.
+        """
         if (self.degree == 1 and not self.by_agreement) or self.needs_every_step:
             return tolerance**2
         return (tolerance / ENTROPY_PER_WEIGHT) ** (1 / self.renyi_index)
 
     def scale(self, values: xr.DataArray) -> tuple[float, float]:
-        """The size that errors are held against, and how much of the operator is seen, up to 1."""
+        """The size to which errors are relative, and the amplitude of O that contributes to it.
+
+        That amplitude is (largest value / unit)^(1 / degree), and at most 1.
+        """
         largest = abs(values).max().item()
         if not (self.degree and largest > _ROUNDING * self.unit):  # it vanishes, as by a symmetry
             return self.unit, 1.0
@@ -97,13 +101,14 @@ class ErrorScale(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """On one variable.
+    """How far one variable is trusted.
 
     Attributes:
         last: The last step up to which it is trusted.
-        gap: The largest difference at each time, as held against the tolerance.
+        gap: The largest scaled difference at each time, which is compared with the tolerance.
         broken: The rule that ends the trust, or None if it lasts as long as both runs do.
-        safe_cutoff: One with which `NO_SLOW_LOSS` holds for as long as a cutoff can see to that.
+        safe_cutoff: A cutoff that satisfies `NO_SLOW_LOSS`, until rounding or `max_bond` prevents
+            it.
     """
 
     last: int
@@ -119,7 +124,10 @@ def compare(
     error_scales: Mapping[str, ErrorScale],
     gates: float,
 ) -> dict[str, Verdict]:
-    """`gates` is the number of gates on one bond in one step of the tighter run."""
+    """A verdict on each variable.
+
+    `gates` is the number of gates on one bond in one step of the tighter run.
+    """
     return {
         name: _Evidence(name, looser, tighter, tolerance, error_scales[name], gates).verdict()
         if name in tighter
@@ -157,9 +165,22 @@ class _Evidence:
     def __post_init__(self) -> None:
         self.gap = largest_gap(self.looser[self.name], self.tighter[self.name], self.error_scale)
         self.t = self.gap[self.gap.dims[0]].values
-        if self.name == "osee":  # where the exact value is known, both must meet that too
-            for data in (x for x in (self.looser, self.tighter) if "osee_error" in x):
-                self.gap.values = np.fmax(self.gap.values, self._at_times(data.osee_error))
+        self.runs = self.looser, self.tighter
+        # Where the exact OSEE is known, both runs must agree with that too.
+        self.with_exact = [x for x in self.runs if self.name == "osee" and "osee_error" in x]
+        for data in self.with_exact:
+            self.gap.values = np.fmax(self.gap.values, self._at_times(data.osee_error))
+        # |looser - tighter| ≤ tolerance, at every cut and site, and at all times so far.
+        self._agreement = np.logical_and.accumulate(self.gap.values <= self.tolerance)
+
+        # The traceless part's share of ‖O‖². Error scales refer to its value at t = 0, so an
+        # increase under noise is ignored.
+        first = setting(self.looser, "moving_share", 1.0)
+        self._traceless_share = self._at_times(traceless_weight(self.looser)).clip(max=first)
+        self._signal = self._contributing_amplitude()
+        self._harmless_weight = self.error_scale.harmless_weight(self.tolerance) * self._signal**2
+        # The cutoff times this factor is the weight, relative to ‖O‖², that one SVD may discard.
+        self._cutoff_factor = traceless_factor(setting(self.tighter, "moving_share", 1.0))
 
     def verdict(self) -> Verdict:
         # Where a rigorous bound is small enough, a common error is excluded already.
@@ -173,17 +194,13 @@ class _Evidence:
             Rule.CLEARLY_TIGHTER: settled | self._exact_value_is_met() | self._clearly_tighter(),
             Rule.NO_SLOW_LOSS: settled | self._no_slow_loss(),
         }
+        # With a row for each rule and a column for each time, trust ends at the first False.
         table = np.array([np.broadcast_to(x, self.t.shape) for x in holds.values()])
         count = int(np.logical_and.accumulate(table.all(axis=0)).sum())
         broken = list(holds)[table[:, count].argmin()] if count < len(self.t) else None
         curable = holds[Rule.ABOVE_ROUNDING] & (self.t <= last_unlimited(self.tighter))
         safe = self._safe_cutoffs()[curable & ~holds[Rule.NO_SLOW_LOSS]].min(initial=1.0)
         return Verdict(int(self.t[:count].max(initial=0)), self.gap, broken, float(safe))
-
-    @functools.cached_property
-    def _agreement(self) -> Array:
-        """|looser - tighter| ≤ tolerance, at every cut and site, and at all times so far."""
-        return np.logical_and.accumulate(self.gap.values <= self.tolerance)
 
     def _finer_step(self) -> Array:
         """Where the tolerance covers the Trotter step, the tighter run has the shorter one.
@@ -195,10 +212,10 @@ class _Evidence:
         return (self.t == 0) | (self.tighter.trotter_step < self.looser.trotter_step)
 
     def _every_step(self) -> bool:
-        """A value in a state is recorded at all steps.
+        """An expectation value is recorded at all steps.
 
-        The looser run is the first to drop a part that the state weighs heavily, so the two then
-        disagree for a while, until both have lost it. Sparse times could miss that.
+        The looser run is the first to discard a part of O that dominates in the state, so the two
+        disagree for a while, until both have discarded it. Sparse times could miss that.
         """
         return not self.error_scale.needs_every_step or len(self.t) > self.t.max(initial=-1)
 
@@ -211,15 +228,14 @@ class _Evidence:
         return rounding <= (self.tolerance or 1) * self._signal
 
     def _clearly_tighter(self) -> Array:
-        """(weight dropped by the tighter / by the looser)^order ≤ 0.7.
+        """(discarded weight of the tighter run / that of the looser)^order ≤ 0.7.
 
-        Otherwise their difference shows too little of their errors. It is enough that this holds at
-        a later time of agreement, since what was dropped early is part of the sum then.
+        Otherwise their errors are so alike that their difference underestimates both. It is enough
+        that this holds at a later time of agreement, since the discarded weight is cumulative.
         """
         less, more = (self._at_times(x.discarded_weight) for x in (self.tighter, self.looser))
-        clear = self.error_scale.by_agreement | (
-            less <= _CLEARLY_LESS ** (1 / self.error_scale.order) * more
-        )
+        is_less = less <= _CLEARLY_LESS ** (1 / self.error_scale.order) * more
+        clear = self.error_scale.by_agreement | is_less
         values = self._at_times(self.tighter[self.name])
         compared = self._agreement & np.isfinite(values).reshape(len(values), -1).any(axis=1)
         return clear | np.logical_or.accumulate((clear & compared)[::-1])[::-1]
@@ -245,68 +261,48 @@ class _Evidence:
         return self._gathered(amplitudes) ** 2 <= self._harmless_weight
 
     def _safe_cutoffs(self) -> Array:
+        """At each time, the largest cutoff that satisfies `_no_slow_loss`: harmless weight / N²."""
         count = self._gathered(self.gates * (self.tighter.t.values > 0))
         return self._harmless_weight / (self._cutoff_factor * np.maximum(count, 1) ** 2)
 
     def _own_bound_is_small(self) -> Array:
         """The variable's own rigorous bound ≤ tolerance, in either run."""
-        errors = (own_error(x, self.name) for x in (self.looser, self.tighter))
+        errors = (own_error(x, self.name) for x in self.runs)
         small = [self._at_times(x) <= self.tolerance for x in errors if x is not None]
         return np.any(small, axis=0) & self.error_scale.has_bound
 
     def _exact_value_is_met(self) -> Array:
         """An exact OSEE takes the place of a clearly tighter run, with a margin for other cuts."""
-        known = (
-            x for x in (self.looser, self.tighter) if self.name == "osee" and "osee_error" in x
-        )
-        return np.any([self._at_times(osee_error(x)) <= self.tolerance for x in known], 0)
+        errors = (self._at_times(osee_error(x)) for x in self.with_exact)
+        return np.any([error <= self.tolerance for error in errors], axis=0)
 
     def _operator_bound_is_small(self) -> Array:
         """truncation_error^(2 order) ≤ 0.01 x tolerance x signal, or it is only rounding."""
-        error_scale, signal = self.error_scale, self._signal
+        small = (_SETTLED * self.tolerance * self._signal) ** (0.5 / self.error_scale.order)
         # Without a unit, nothing says how much a variable magnifies the operator's error.
-        small = (_SETTLED * self.tolerance * signal) ** (0.5 / error_scale.order) * bool(
-            error_scale.unit
-        )
+        small = small * bool(self.error_scale.unit)
         bound = self._at_times(self.looser.truncation_error)
         return bound <= np.maximum(small, _ROUNDING * self._traceless_share**0.5)
 
-    @functools.cached_property
-    def _signal(self) -> Array:
-        """The part of the operator that the variable sees, as an amplitude of the whole."""
+    def _contributing_amplitude(self) -> Array:
+        """The signal: the norm of the part of O that contributes to the variable, over ‖O‖."""
         values = self.tighter[self.name]
         seen = self.error_scale.scale(values.sel({values.dims[0]: self.t}))[1] ** 2
-        if self.error_scale.probability:  # each value sees its own sector alone
-            shares = self.looser[self.error_scale.probability].where(
-                self.looser[self.name].notnull()
-            )
+        if self.error_scale.probability:  # only its own sector contributes to each value
+            has_value = self.looser[self.name].notnull()
+            shares = self.looser[self.error_scale.probability].where(has_value)
             seen = seen * self._at_times(shares.fillna(1)).min(axis=1, initial=1)
         seen = seen * self.error_scale.rarity ** -(self.tighter.sizes.get("cut", 0) + 1.0)
         return np.sqrt(seen * self._traceless_share)
 
-    @functools.cached_property
-    def _traceless_share(self) -> Array:
-        """Where noise has raised that share, a yardstick still goes by the first one."""
-        first = setting(self.looser, "moving_share", 1.0)
-        return self._at_times(traceless_weight(self.looser)).clip(max=first)
-
-    @property
-    def _cutoff_factor(self) -> float:
-        return traceless_factor(setting(self.tighter, "moving_share", 1.0))
-
-    @property
-    def _harmless_weight(self) -> Array:
-        return self.error_scale.harmless_weight(self.tolerance) * self._signal**2
-
     def _gathered(self, amplitudes: Array) -> Array:
-        """Their sum up to each time, relative to the norm then.
+        """The sum of the discarded amplitudes up to each time, relative to the norm at that time.
 
-        Noise may spare what was dropped while the rest decays, as it does a conserved charge.
+        Under noise the kept part decays, while a discarded part, like a conserved charge, need not.
         """
         norms = self.tighter["norm"].values if "moving_weight" in self.tighter else np.ones(1)
         with np.errstate(divide="ignore", invalid="ignore"):  # noise may leave nothing
             return (np.cumsum(amplitudes * norms) / norms)[self.t]
 
-    def _at_times(self, values: xr.DataArray | None) -> Array:
-        assert values is not None
+    def _at_times(self, values: xr.DataArray) -> Array:
         return values.sel({values.dims[0]: self.t}).values

@@ -30,6 +30,7 @@ MOVED = {
     "model.checks": "support.checks",
     "paper_figures": "cli.paper_figures",
     "plots.paper": "cli.paper_figures",
+    "plots.scaling": "plots.profiles",
     "study": "",
     "study.engines": "runs.comparison",
     "study.fronts": "analysis.fronts",

@@ -2,10 +2,9 @@
 
 from .growth import bond_dim, expectation, fit, local_slope, osee, osee_map, overview, recorded
 from .legends import legend
-from .profiles import automaton, profile, profile_map
+from .profiles import automaton, collapse, profile, profile_map, spectrum
 from .rank_plots import atlas, rank
 from .resolved import osee_by_charge, size_distribution, transport
-from .scaling import collapse, spectrum
 
 __all__ = [
     "atlas",

@@ -1,9 +1,7 @@
-"""Axes, styles and inputs that all plots share."""
+"""Axes and styles that all plots share."""
 
 import functools
-import itertools
-import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,20 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
 
-from ..analysis.seeds import mean_over_seeds
-from ..analysis.variables import CHECKSUM, CLOCKS, case_dims, clock_of, dataset
-from ..inputs.settings import LABELLED
-from ..model.text.captions import plain
+from ..analysis.variables import clock_of
 from ..support.aliases import Array, AxesRow
-from ..support.checks import one_of
-from .titles import NAMED, by_settings, setting_text
 
 # Okabe and Ito's colours. Each has its own marker, so curves stay apart in greyscale.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _MARKERS = "os^Dv<>P"
-_LONE = "MPO"  # the label of a run that nothing else need tell from others
-_UNSAMPLED = {"t_sample": "t", "time_sample": "time"}
 COLOUR_MAP = "cividis"  # its lightness rises steadily
+
+REFERENCE: dict[str, Any] = {"color": "0.2", "linewidth": 0.9}  # an analytic curve
+DOUBTFUL: dict[str, Any] = {"linestyle": ":", "fillstyle": "none"}  # at times that are not trusted
 
 
 def new_axes(ax: Axes | None) -> Axes:
@@ -44,7 +38,7 @@ def row_of_axes(axes: AxesRow | None, count: int) -> Array:
 
 
 def free_colours(ax: Axes) -> list[str]:
-    """Those that no curve has yet come first."""
+    """The colours, with the least used on these axes first."""
     used = [to_hex(line.get_color()) for line in ax.lines if line.get_gid() != "untrusted"]
     return sorted(_COLOURS, key=lambda colour: used.count(colour.lower()))
 
@@ -72,79 +66,3 @@ def _minor_label(axis: Axis, value: float, _: float) -> str:
 def time_label(sources: Iterable[xr.Dataset | xr.DataArray]) -> str:
     """What the time axis counts, for each kind of circuit that is on it."""
     return " or ".join(sorted({clock_of(source).axis_label for source in sources})) or "$t$"
-
-
-def labelled(
-    runs: Any, seeds: str = "mean", select: Callable[[xr.Dataset], xr.Dataset] = lambda data: data
-) -> dict[str, xr.Dataset]:
-    """Datasets by legend label, from a run, a dataset, a sweep, or a list or dict of those.
-
-    `select` acts on each before its seeds are averaged.
-    """
-    one_of("seeds", seeds, ["mean", "each"])
-    if isinstance(runs, list | tuple):
-        runs = by_settings([dataset(run) for run in runs])
-    if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
-        cases = {}
-        for outer, run in runs.items():
-            for inner, data in labelled(run, seeds, select).items():
-                cases[str(outer) if inner == _LONE else f"{outer}, {inner}"] = data
-        return cases
-    data = dataset(runs)
-    if CHECKSUM in data and data[CHECKSUM].size > 1:  # a title would describe only the first run
-        unnamed = {
-            k: x for k, x in data.attrs.items() if k.removesuffix("_typeset") not in LABELLED
-        }
-        data = data.drop_attrs(deep=False).assign_attrs(unnamed)
-    swept = [dim for dim in case_dims(data) if (dim, seeds) != ("seed", "mean")]
-    cases, names = {}, [_case_labels(data[dim]) for dim in swept]
-    for place in itertools.product(*(range(data.sizes[dim]) for dim in swept)):
-        case = data.isel(dict(zip(swept, place, strict=True)))
-        if "osee" not in case or case.osee.notnull().any():  # else the case failed
-            words = [own[n] for own, n in zip(names, place, strict=True) if len(own) > 1]
-            case = mean_over_seeds(select(case))
-            if case.attrs.get("seeds", 0) > 1:
-                words.append(f"mean of {case.seeds} seeds")
-            cases[", ".join(words) or _LONE] = case
-    return cases
-
-
-def with_arrays_named(runs: Any, name: str) -> Any:
-    """With each DataArray among these as a dataset that holds it under this name."""
-    if isinstance(runs, list | tuple):
-        return [with_arrays_named(run, name) for run in runs]
-    if isinstance(runs, Mapping) and not isinstance(runs, xr.Dataset):
-        return {label: with_arrays_named(run, name) for label, run in runs.items()}
-    if not isinstance(values := runs, xr.DataArray):
-        return runs
-    if "t_sample" in values.dims:
-        values = values.rename({k: x for k, x in _UNSAMPLED.items() if k in values.coords})
-    if "t" not in values.dims:
-        dims = [dim for dim in values.dims if dim in CLOCKS.values() or values.ndim == 1]
-        if not dims or dims[0] not in values.coords:
-            raise ValueError(f"an array must be over labelled times, got dims {values.dims}")
-        values = values.sortby(dims[0]).rename({dims[0]: "time"})
-        steps = np.arange(values.sizes["time"]) + int(values.time[0] > 0)  # step 0 is time 0
-        values = values.assign_coords(t=("time", steps)).swap_dims(time="t")
-        values = values.assign_attrs({"stride": 1} | values.attrs)
-    return values.to_dataset(name=name).assign_attrs(values.attrs)
-
-
-def _case_labels(coordinate: xr.DataArray) -> list[str]:
-    """Typeset, unless that would make two alike."""
-    name, values = str(coordinate.name), coordinate.values.tolist()
-    if (varied := coordinate.attrs.get("varies", "")) in coordinate.coords:
-        labels = [setting_text(varied, value) for value in coordinate[varied].values.tolist()]
-    elif name in NAMED:
-        typeset = json.loads(coordinate.attrs.get("typeset", "{}"))
-        labels = [typeset.get(value, plain(value)) for value in values]
-    else:
-        labels = [setting_text(name, value) for value in values]
-    return labels if len(set(labels)) == len(labels) else list(map(plain, values))
-
-
-def only_dataset(run: Any) -> xr.Dataset:
-    cases = list(labelled(run).values())
-    if len(cases) != 1:
-        raise ValueError(f"a map shows one run, got {len(cases)}; pick one with .sel()")
-    return cases[0]

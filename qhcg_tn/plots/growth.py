@@ -22,25 +22,15 @@ from ..support.aliases import Array, AxesRow, Cut, Reals, RunLike, Runs
 from ..support.checks import as_list, one_of, renyi_index
 from ..support.notices import warn
 from ..theory.variables import CURVES, LEAST, LIGHT_CONE, OBSERVED, TMPA, Curve
-from .common import (
-    labelled,
-    log_scale,
-    new_axes,
-    only_dataset,
-    row_of_axes,
-    style,
-    time_label,
-    with_arrays_named,
-)
-from .legends import explained, legend
-from .looks import DOUBTFUL, REFERENCE
+from .cases import caption, labelled, only_dataset, with_arrays_named
+from .common import DOUBTFUL, REFERENCE, log_scale, new_axes, row_of_axes, style, time_label
+from .legends import entitle, entitle_row, explained, legend
 from .maps import draw_map, mark_times
-from .titles import caption, entitle, entitle_row
 
 AxisScale = Literal["log", "linear"]
 Seeds = Literal["mean", "each"]
 _EXACT_RANK = (0, (6, 2, 1, 2, 1, 2))
-# What a dataset says of the OSEE at α = 1 alone. Its upper bounds hold for every index.
+# The variables that hold only for α = 1. The upper bounds on the OSEE hold for every Rényi index.
 _VON_NEUMANN = ["osee_exact", "osee_error", "osee_standard_error", f"osee_{VERDICT}"]
 _DASHES: dict[Curve, LineStyleType] = {
     LEAST: "--",
@@ -48,7 +38,7 @@ _DASHES: dict[Curve, LineStyleType] = {
     OBSERVED: (0, (2, 2)),
     LIGHT_CONE: ":",
 }
-_HEADROOM = 1.5  # a bound that is further above the data than this leaves through the top
+_HEADROOM = 1.5  # a bound more than this factor above the data runs off the top of the axes
 
 
 def overview(
@@ -257,7 +247,7 @@ def fit(result: GrowthFit, ax: Axes | None = None, *, law: str | None = None) ->
 
 
 def _colour_of(result: GrowthFit, ax: Axes) -> ColorType:
-    """That of the curve which passes through the fitted values, or else a new one."""
+    """The colour of the curve that passes through the fitted values, or else a new one."""
     if (values := result.values) is not None:
         for line in ax.lines:
             t, y = np.asarray(line.get_xydata()).T
@@ -270,7 +260,7 @@ def _colour_of(result: GrowthFit, ax: Axes) -> ColorType:
 
 
 def _cases(runs: Runs, cut: Cut, seeds: str, time_axis: str) -> dict[str, xr.Dataset]:
-    """Without t = 0, which a log axis cannot show. A run of no steps is left an empty curve."""
+    """The cases at the cut, without t = 0, which a log axis cannot show. They may be empty."""
     one_of("time_axis", time_axis, ["log", "linear"])
     return labelled(runs, seeds, lambda data: at_cut(data, cut).sel(t=slice(1, None)))
 
@@ -310,7 +300,7 @@ def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.Da
 
 
 def _times_before_an_end(data: xr.Dataset) -> Array:
-    """On an open chain, the run's own tMPA bound shows how long such a bound holds."""
+    """The steps at which a tMPA's bound holds. On an open chain, those of the run's `tmpa_dim`."""
     if data.coords.get("sites", data.attrs.get("sites", "infinite")) == "infinite":
         return data.t.values
     if TMPA.rank not in data:
@@ -337,7 +327,7 @@ def _against_time(cases: dict[str, xr.Dataset], ax: Axes, name: str, bounds: boo
 
 
 def _curves(data: xr.Dataset, everything: bool) -> list[Curve]:
-    """By default, without those that the least bound has made idle."""
+    """The bounds to draw. By default the light cone is left out, and a tMPA that is the least."""
     curves = [x for x in CURVES if x.osee in data and (is_central(data) or not x.is_central)]
     if everything or LEAST not in curves:
         return curves

@@ -16,21 +16,21 @@ from matplotlib.figure import Figure
 
 from ..support.aliases import Runs
 from ..support.files import write_atomically
-from . import growth, profiles, resolved, scaling
-from .common import labelled
-from .titles import caption, entitle_row
+from . import growth, profiles, resolved
+from .cases import caption, labelled
+from .legends import entitle_row
 
 _TRUETYPE = 42  # journals refuse the Type 3 fonts that matplotlib embeds by default
 _OWN_FIGURES: dict[str, Callable[..., Axes]] = {
     "size_distribution": resolved.size_distribution,
-    "spectrum": scaling.spectrum,
+    "spectrum": profiles.spectrum,
     "charge_osee": resolved.osee_by_charge,
     "charge_probability": functools.partial(resolved.osee_by_charge, show="probability"),
 }
 
 
 def write_figure(path: Path, draw: Callable[[Any], Any], panels: int = 1) -> Any:
-    """In the format of the path's suffix. Returns the axes."""
+    """Call `draw` on new axes, save them in the format of the path's suffix, and return them."""
     figure, image = Figure(figsize=(4.4 * panels + 0.8, 3.9), layout="constrained"), io.BytesIO()
     draw(axes := figure.subplots(1, panels))
     dpi = 130 if path.suffix == ".png" else 300

@@ -1,8 +1,9 @@
-"""A legend that covers no curve, names none that is off the scale, and stays on the canvas."""
+"""Titles, and a legend that covers no curve, names none off the scale, and stays on the canvas."""
 
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,13 +19,20 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 from ..model.text.captions import plain
+from ..support.aliases import Array
+from .cases import caption
 from .common import free_colours
-from .titles import caption, entitle, wrapped
 
 _MOST_ENTRIES = 18
 _HEADROOM = (1, 1.25, 1.5, 1.8)  # by which the vertical axis may be lengthened to make room
 _FONTS = {"fontsize": "small", "title_fontsize": "small"}
 _LOOK: dict[str, Any] = {**_FONTS, "edgecolor": "none", "framealpha": 0.9}
+# Mathematics, and the spaces of a plain formula or setting, at which no line may break.
+_FORMULA = re.compile(
+    r"(?<!\\)\$.*?(?<!\\)\$| [-+=] |(?<=[\d)]) (?=[A-Z(])|(?<=seed) |(?<=\d,) (?=[-\d.]+\))"
+)
+_PER_INCH = 13  # characters of a title
+_NARROWEST = 24  # characters of a line
 
 
 def legend(ax: Axes, title: str | None = None) -> None:
@@ -72,12 +80,13 @@ def _entries(ax: Axes) -> list[tuple[Artist, str]]:
 
 
 def _shows(handle: Artist, ax: Axes) -> bool:
-    """A line without points is a key to the others."""
+    """Whether a curve is within the axes. A line without points is only a key, and always shown."""
     is_curve = isinstance(handle, Line2D) and np.size(handle.get_xdata())
     return not is_curve or _meets(handle, ax.bbox)
 
 
 def _meets(artist: Any, box: Bbox) -> bool:
+    """Whether a line or a band touches the box, which is in display coordinates."""
     is_line = isinstance(artist, Line2D)
     for path in [artist.get_path()] if is_line else artist.get_paths():
         points = artist.get_transform().transform(path.vertices)
@@ -90,6 +99,7 @@ def _meets(artist: Any, box: Bbox) -> bool:
 
 
 def _drawn(ax: Axes, entries: list[tuple[Artist, str]], **options: Any) -> Legend:
+    # The labels are set afterwards, as matplotlib may drop one that begins with an underscore.
     made = ax.legend([x for x, _ in entries], ["label"] * len(entries), **_LOOK, **options)
     for text, (_, label) in zip(made.texts, entries, strict=True):
         text.set_text(label)
@@ -97,7 +107,7 @@ def _drawn(ax: Axes, entries: list[tuple[Artist, str]], **options: Any) -> Legen
 
 
 def _finds_room(ax: Axes, made: Legend) -> bool:
-    """Lengthens the vertical axis if that helps, unless it belongs to a map."""
+    """Whether the legend covers no curve, after lengthening the y axis if it is not a map's."""
     bands = [x for x in ax.collections if not isinstance(x, QuadMesh)]
     scale, limits, automatic = ax.yaxis.get_transform(), ax.get_ylim(), ax.get_autoscaley_on()
     low, high = scale.transform(np.array(limits))
@@ -114,6 +124,7 @@ def _finds_room(ax: Axes, made: Legend) -> bool:
 
 
 def _below(ax: Axes, entries: list[tuple[Artist, str]], width: float, title: str | None) -> None:
+    """Put the legend below the axes, in as many columns as fit."""
     figure = ax.figure.figure
     under = (ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0) / figure.dpi
     anchor = ax.transAxes + ScaledTranslation(0, -under, figure.dpi_scale_trans)
@@ -137,3 +148,29 @@ def _drawable(label: str) -> str:
     except ValueError:
         return plain(label)
     return label
+
+
+def entitle(ax: Axes, text: str, formula: str = "") -> None:
+    """Say what the axes show, unless they have a title already."""
+    if not ax.get_title():
+        lines = wrapped(text, ax.bbox.width / ax.figure.dpi), formula
+        ax.set_title("\n".join(filter(None, lines)), fontsize="small")
+
+
+def entitle_row(axes: Array, text: str) -> None:
+    """One title above axes that fill their figure, and else above the first of them."""
+    for ax in axes[1:]:
+        ax.set_title("")
+    figure = axes[0].figure
+    if all(ax in list(axes) or ax.get_label() == "<colorbar>" for ax in figure.axes):
+        axes[0].set_title("")
+        figure.suptitle(wrapped(text, 0.85 * figure.bbox.width / figure.dpi), fontsize="medium")
+
+
+def wrapped(text: str, inches: float) -> str:
+    """Break the text into lines of about that width, none of which ends inside a formula."""
+    text = _FORMULA.sub(lambda found: found[0].replace(" ", "\0"), text)
+    options: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
+    width = max(int(inches * _PER_INCH), _NARROWEST)
+    lines = (textwrap.fill(line, width, **options) for line in text.split("\n"))
+    return "\n".join(lines).replace("\0", " ")

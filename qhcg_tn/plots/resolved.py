@@ -13,10 +13,10 @@ from ..analysis.trust import trusted_until
 from ..analysis.variables import physical_times
 from ..support.aliases import RunLike
 from ..support.checks import one_of
-from .common import new_axes, only_dataset, style, time_label
+from .cases import only_dataset
+from .common import REFERENCE, new_axes, style, time_label
 from .growth import draw_measured, draw_reference, marker_spacing
 from .legends import explained, legend
-from .looks import REFERENCE
 from .maps import draw_map, mark_times
 
 _MOST_SECTORS = 5

@@ -22,7 +22,7 @@ from ..model.operators.matrices import is_mpo
 from ..model.text.captions import Caption, verbatim
 from ..support import checks
 from ..support.aliases import Array, CircuitLike, OperatorLike
-from ..theory.proved_classes import proved_bounds
+from ..theory.permutations import proved_bounds
 from . import modular
 from .entries import exact_residues
 from .evidence import diagnostic_times

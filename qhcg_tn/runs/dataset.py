@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..analysis.errors import traceless_weight, whole_error
-from ..analysis.variables import CLOCKS, clock_attributes
+from ..analysis.variables import CLOCKS, clock_attributes, traceless_weight, whole_error
 from ..engines.snapshot import Snapshot
 from ..model.circuits import refining
 from ..support.rounding import gathered_rounding

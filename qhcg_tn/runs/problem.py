@@ -30,8 +30,7 @@ from ..support.aliases import Array, OperatorLike
 from ..support.memory import limited
 from ..support.trees import Tree
 from ..theory.families import Family, registered, results_for
-from ..theory.result import Result
-from ..theory.subject import Subject
+from ..theory.subject import Result, Subject
 from .observables.observable import Scope, Size
 from .recording import Recording
 from .rows import Outside, Row

@@ -4,8 +4,7 @@ A *family* is a function that looks at a `Subject`, and returns each `Result` th
 """
 
 from .families import register, unregister
-from .result import Result
-from .subject import Subject
+from .subject import Result, Subject
 
 __all__ = ["Result", "Subject", "register", "unregister"]
 

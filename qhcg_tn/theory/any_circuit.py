@@ -19,8 +19,7 @@ import numpy as np
 from ..model.gates.maps import Map, SizeDamping
 from ..model.gates.unitaries import Gate, schmidt_values, width_of
 from ..support.aliases import Array
-from .result import Result
-from .subject import GATE_ROUNDING, Placed, Subject, gates_of, once_for_each
+from .subject import GATE_ROUNDING, Placed, Result, Subject, gates_of, once_for_each
 
 _LARGEST_GATE = 256  # rows, beyond which a gate counts as generic
 
@@ -29,7 +28,7 @@ def any_circuit(subject: Subject) -> Iterator[Result]:
     q, cuts, sites = subject.q, subject.cuts, subject.sites
     power = 1 if subject.picture == "propagator" else 2
     ranks = once_for_each(lambda gate: _ranks(gate, q))
-    # If the typical gates have full rank, all are taken to have it, which is safe.
+    # If the known gates have full Schmidt rank, all are taken to have it, which is still a bound.
     known = (x for x in subject.known_gates if not isinstance(x, Map))
     is_special = any((ranks(x) < _full_ranks(q, width_of(x, q))).any() for x in known)
 
@@ -53,6 +52,8 @@ def any_circuit(subject: Subject) -> Iterator[Result]:
                 _apply(bounds, windows, first, q, factors)
             after_steps[placed.step + 1] = bounds.copy(), placed.cone
 
+        # Each step takes the bounds after its last layer. The rank is also at most q² per site on
+        # the shorter side of the cut within the light cone.
         latest = np.searchsorted(list(after_steps), np.arange(subject.t + 1), "right") - 1
         rows = np.array([row for row, _ in after_steps.values()])[latest, 1:-1]
         start, stop = np.array([(x.start, x.stop) for _, x in after_steps.values()])[latest].T
@@ -62,7 +63,10 @@ def any_circuit(subject: Subject) -> Iterator[Result]:
 
 
 def _apply(bounds: Array, windows: range, first: int, q: int, factors: Array) -> None:
-    """`bounds` begins at the cut `first`. `factors` has a column for each cut within a gate."""
+    """Update B in place under the gates that begin on the sites `windows`.
+
+    `bounds` begins at the cut `first`. `factors` has r or r² for each cut within a gate.
+    """
     width = factors.shape[1] + 1
 
     def after(sites: int) -> slice:
@@ -77,7 +81,7 @@ def _apply(bounds: Array, windows: range, first: int, q: int, factors: Array) ->
 
 
 def _followed(windows: range, width: int, bounds: Array, first: int) -> range:
-    """The gates whose edges both have a bound. Under one that overhangs, the bound is lost."""
+    """The gates with both edges among the followed cuts. Under one that sticks out, B becomes ∞."""
     low, high = (bisect.bisect(windows, first + x) for x in (0, len(bounds) - width))
     if low:
         bounds[: max(windows[low - 1] + width - 1 - first, 0)] = math.inf
@@ -99,10 +103,11 @@ def _ranks(gate: Gate, q: int) -> Array:
 
 
 def _bond_of_map(placed: Placed) -> float:
+    """The bond dimension of a layer of one-site maps as an MPO: length + 1 for DAOE, else 1."""
     if placed.layer.unitary or not placed.windows:
         return 1
     try:
         gate = placed.layer.gate(placed.windows[0])
-    except ValueError:  # a jump whose strength a file could not hold
+    except ValueError:  # the circuit is from a file that could not store this jump's strength
         return 1
     return gate.length + 1 if isinstance(gate, SizeDamping) else 1

@@ -14,7 +14,7 @@ import scipy.sparse
 from ..model.gates.maps import Map
 from ..model.gates.unitaries import Gate
 from ..support.aliases import Array
-from .subject import GATE_ROUNDING, Subject, at_each_step, gates_of, once_for_each
+from .subject import GATE_ROUNDING, Subject, at_each_step, once_for_each
 
 
 class BrickWall(NamedTuple):
@@ -22,7 +22,7 @@ class BrickWall(NamedTuple):
 
     Attributes:
         layers: How many of its layers have acted after each step. It ends before the first step
-            with another gate, or in which an end of the chain takes a gate from the light cone.
+            with another gate, or in which the light cone lacks a gate at an end of the chain.
         has_phases: Whether only diagonal operators evolve as under the bare permutation.
     """
 
@@ -37,7 +37,7 @@ class BrickWall(NamedTuple):
         return (site - self.offset) % 2 == 0
 
     def own_cuts(self, cuts: Array, site: int) -> Array:
-        """As they are numbered for an operator on site 1, under a mirror-symmetric gate."""
+        """The cuts, renumbered as if O(0) were on site 1. The gate must be mirror-symmetric."""
         return site - cuts if self.is_mirrored(site) else cuts + 1 - site
 
 
@@ -56,13 +56,14 @@ class _Monomial(NamedTuple):
 
 
 def brick_wall(subject: Subject) -> BrickWall | None:
+    """The wall with which the run begins, or None. Diagonal layers may lie between its own."""
     monomial = once_for_each(_monomial)
     if subject.picture != "heisenberg" or not all(map(monomial, subject.known_gates)):
         return None
     wide = [x for x in subject.layers if x.step == 0 and x.layer.width > 1]
     if not wide or not subject.has_gates:
         return None
-    # The wall's first layer is the first that moves a state, unless the wall's gate moves none.
+    # The wall's first layer is the first whose gate is not diagonal, or else the very first.
     firsts = [(x.layer, monomial(x.layer.gate(x.windows[0]))) for x in wide if x.windows]
     first, own = min(firsts, key=lambda x: x[1] is None or x[1].is_diagonal, default=(None, None))
     if first is None or own is None or first.stride != 2:
@@ -70,12 +71,9 @@ def brick_wall(subject: Subject) -> BrickWall | None:
 
     counts, count, has_phases, last_step, cone = [], 0, False, subject.t, subject.sites
     for placed in subject.layers:
-        layer, gates = placed.layer, list(map(monomial, gates_of(placed.layer, placed.windows)))
-        is_next = (layer.width, layer.stride, (layer.offset - count) % 2) == (
-            first.width,
-            2,
-            first.offset % 2,
-        )
+        layer, gates = placed.layer, list(map(monomial, placed.gates))
+        is_shifted = (layer.offset - first.offset) % 2 == count % 2  # by one site in each layer
+        is_next = layer.width == first.width and layer.stride == 2 and is_shifted
         if is_next and all(x and x.images == own.images for x in gates):
             is_covered = placed.windows == layer.windows(cone, None)
             count += 1

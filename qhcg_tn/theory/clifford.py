@@ -16,11 +16,10 @@ import numpy as np
 from ..model.gates.maps import LocalMap, SizeDamping, sides
 from ..model.gates.unitaries import Gate, dense, width_of
 from ..support.aliases import Array
-from .result import Result
-from .subject import GATE_ROUNDING, Subject, at_each_step, gates_of, once_for_each, strings_of
+from .subject import GATE_ROUNDING, Result, Subject, at_each_step, once_for_each, strings_of
 
 _LARGEST_GATE = 81  # rows
-_LARGEST_COUNTED = 16  # rows of a gate that is not Clifford, whose images are all worked out
+_LARGEST_COUNTED = 16  # rows of a gate that is not Clifford, which is applied to every string
 _MOST_STRINGS = 2.0**60  # a larger bound says nothing of any run
 
 
@@ -33,7 +32,7 @@ def clifford(subject: Subject) -> Iterator[Result]:
         return
     counts, last_step, count = [], subject.t, float(len(strings))
     for placed in subject.layers:
-        if gates := gates_of(placed.layer, placed.windows):
+        if gates := placed.gates:
             repeats = len(placed.windows) // len(gates)
             count *= math.exp(min(repeats * sum(math.log(spread(x)) for x in gates), 100))
         if count > _MOST_STRINGS:
@@ -48,12 +47,11 @@ def clifford(subject: Subject) -> Iterator[Result]:
 
 def _spread(gate: Gate, q: int) -> float:
     """The most strings that this gate or map makes of one."""
-    if isinstance(gate, SizeDamping):  # which need not keep them apart in another ensemble
-        return math.inf
-    if (size := gate.shape[0]) > _LARGEST_GATE:
+    # In another ensemble than infinite temperature, DAOE need not be diagonal in the strings.
+    if isinstance(gate, SizeDamping) or (size := gate.shape[0]) > _LARGEST_GATE:
         return math.inf
     basis, width = _weyl(q), width_of(gate, q)
-    if not isinstance(gate, LocalMap):  # a unitary is Clifford if it keeps X and Z on each site
+    if not isinstance(gate, LocalMap):  # Clifford means that each site's X and Z go to one string
         generators = [[x * (n == m) for m in range(width)] for n in range(width) for x in (1, q)]
         if _most_terms(gate, basis, generators) == 1:
             return 1
@@ -63,6 +61,7 @@ def _spread(gate: Gate, q: int) -> float:
 
 
 def _most_terms(gate: Gate, basis: Array, strings: list) -> int:
+    """Apply the gate to each string, expand the images in strings, and count the most terms."""
     q, width = basis.shape[-1], len(strings[0])
     products = np.ones((len(strings), 1, 1))
     for elements in np.transpose(strings):
@@ -70,7 +69,7 @@ def _most_terms(gate: Gate, basis: Array, strings: list) -> int:
         products = products.reshape(len(strings), q * products.shape[1], -1)
     images = np.sum([dense(x).conj().T @ products @ dense(y) for x, y in sides(gate)], axis=0)
     parts = images.reshape(-1, *[q] * 2 * width)
-    for left in range(width, 0, -1):  # each site's row and column give way to its element
+    for left in range(width, 0, -1):  # project each site's (row, column) onto the basis
         parts = np.tensordot(parts, basis.conj() / q, ((1, 1 + left), (1, 2)))
     return max(int((abs(parts) > GATE_ROUNDING).reshape(len(strings), -1).sum(axis=1).max()), 1)
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from ..model.gates.maps import Map
 from ..model.gates.unitaries import Gate, schmidt_values
-from .result import Result
-from .subject import GATE_ROUNDING, Subject, at_each_step, gates_of, once_for_each
+from .subject import GATE_ROUNDING, Result, Subject, at_each_step, once_for_each
 
 _LARGEST_GATE = 256  # rows
 
@@ -30,6 +29,7 @@ def dual_unitary(subject: Subject) -> Iterator[Result]:
     if any(abs(x / x.trace() - np.eye(q) / q).max() > GATE_ROUNDING for x in squares):
         return  # it must begin as a product of unitaries
 
+    # Count the gates that cross the cut, while the layers alternate and the diamond fits.
     room, last_step, offset = min(cut + 1 - line.start, line.stop - 1 - cut), subject.t, None
     counts, crossed = [], 0
     for placed in subject.layers:
@@ -37,7 +37,7 @@ def dual_unitary(subject: Subject) -> Iterator[Result]:
         if layer.width > 1:
             is_in_turn = layer.stride == 2 and layer.offset % 2 != offset
             offset, crossed = layer.offset % 2, crossed + (cut in placed.windows)
-        if crossed > room or not (is_in_turn and all(map(fits, gates_of(layer, placed.windows)))):
+        if crossed > room or not (is_in_turn and all(map(fits, placed.gates))):
             last_step = placed.step
             break
         counts.append(crossed)

@@ -11,8 +11,7 @@ from .clifford import clifford
 from .dual_unitary import dual_unitary
 from .free_fermions import free_fermions
 from .permutations import permutations
-from .result import Result
-from .subject import Subject
+from .subject import Result, Subject
 
 Family = Callable[[Subject], Iterable[Result] | None]
 _OURS = any_circuit, permutations, clifford, free_fermions, dual_unitary
@@ -51,7 +50,7 @@ def registered() -> tuple[Family, ...]:
 
 
 def results_for(subject: Subject, own: Iterable[Family]) -> list[Result]:
-    if not subject.circuit.has_layers:  # a file could not rebuild it
+    if not subject.circuit.has_layers:  # it was loaded from a file that does not store its gates
         return []
     with serial_blas():
         found = [result for family in _OURS for result in family(subject)]
@@ -59,9 +58,8 @@ def results_for(subject: Subject, own: Iterable[Family]) -> list[Result]:
         try:
             found += [_checked(result, subject) for result in family(subject) or ()]
         except Exception as error:  # which must not cost the run its data or its checkpoint
-            warn(
-                f"The results of {_name(family)} are left out, as it raised {error!r}", UserWarning
-            )
+            name = _name(family)
+            warn(f"The results of {name} are left out, as it raised {error!r}", UserWarning)
     return found
 
 

@@ -22,8 +22,7 @@ from ..model.gates.unitaries import Gate, dense
 from ..support.aliases import Array
 from ..support.linalg import singular_values
 from ..support.memory import fits_in_memory
-from .result import Result, thinned
-from .subject import GATE_ROUNDING, Subject, gates_of, once_for_each, strings_of
+from .subject import GATE_ROUNDING, Result, Subject, gates_of, once_for_each, strings_of, thinned
 
 _SOURCE = "arXiv:0706.2480"
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -42,6 +41,7 @@ def free_fermions(subject: Subject) -> Iterator[Result]:
 
 
 def _along(subject: Subject, axis: int, rotation: Callable) -> Iterator[Result]:
+    """The results for the Jordan-Wigner transformation whose Z is the Pauli matrix `axis`."""
     if (strings := strings_of(subject, _basis(axis))) is None:
         return
     # The elements 1, X, Y, Z hold a site's Majoranas as the bits of 0, 1, 2, 3. Each Majorana
@@ -52,9 +52,11 @@ def _along(subject: Subject, axis: int, rotation: Callable) -> Iterator[Result]:
     has_tail = is_odd.sum(axis=1) % 2 == 1  # then it holds all Majoranas left of its sites
     is_exact = len(strings) == 1 and subject.ensemble is None
 
+    # k for each string. On an open chain of L sites, multiplying by all Zs changes no rank and
+    # turns k into 2L - k.
     counts, line = present.sum(axis=1).astype(float), subject.circuit.sites
     counts[has_tail] += 2 * (subject.sites.start - line.start) if line else np.inf
-    counts = np.minimum(counts, 2 * len(line) - counts) if line else counts  # times all Zs
+    counts = np.minimum(counts, 2 * len(line) - counts) if line else counts
     if not is_exact and counts.max() > 60:
         return
     if is_exact or subject.circuit.can_surprise or not subject.circuit.is_unitary:
@@ -73,7 +75,12 @@ def _along(subject: Subject, axis: int, rotation: Callable) -> Iterator[Result]:
 def _evolved(
     subject: Subject, rotation: Callable, columns: Array, has_tail: bool, is_wanted: bool
 ) -> Array:
-    """The OSEE after each step, up to the first gate that is not free."""
+    """The OSEE after each step, up to the first gate that is not free.
+
+    Each gate rotates its own rows of V. V has rows for the `held` sites, and gates are applied
+    around the `active` ones, whose rows have changed. Unless the OSEE `is_wanted`, the values are
+    NaN, and only their number matters. A tail is a Jordan-Wigner string to the left end.
+    """
     circuit, held, active = subject.circuit, subject.sites, subject.sites
     v = np.eye(len(columns))[:, columns]  # two rows for each site that is `held`
     wanted = thinned(np.arange(subject.t + 1))
@@ -88,7 +95,8 @@ def _evolved(
         return float(np.sum(entr(p) + entr(1 - p)))
 
     def is_idle(site: int, filled: bool) -> bool:
-        if filled and not is_wanted:  # in a sum, one string's tail hides the motion of another
+        """Whether the site's two rows still have their first weight: 2 in a tail, and else 0."""
+        if filled and not is_wanted:  # in a sum, one string's tail hides the spreading of another
             return False
         rows = v[2 * (site - held.start) :][:2].ravel()
         return trims and bool(abs(rows @ rows - 2 * filled) < _IDLE)
@@ -112,7 +120,7 @@ def _evolved(
 
 
 def _padded(v: Array, before: int, after: int, has_tail: bool) -> Array:
-    """With more sites. The Jordan-Wigner string holds both Majoranas of each on the left."""
+    """V with rows for more sites. A tail gains both Majoranas of each new site on the left."""
     if not (before or after):
         return v
     new = 2 * before * has_tail
@@ -126,6 +134,7 @@ def _padded(v: Array, before: int, after: int, has_tail: bool) -> Array:
 
 
 def _rotate(v: Array, turns: Array, windows: range, first_site: int) -> None:
+    """Multiply each gate's rows of V by its rotation, in place through a strided view."""
     rows, size = v[2 * (windows.start - first_site) :], turns.shape[-1]
     strides = 2 * windows.step * v.strides[0], *v.strides
     blocks = np.ndarray((len(windows), size, v.shape[1]), float, rows, 0, strides)
@@ -152,7 +161,7 @@ def _basis(axis: int) -> Array:
 
 @functools.cache
 def _majoranas(width: int, axis: int) -> tuple[Array, Array]:
-    """Those of `width` sites, and the product of their Zs."""
+    """The Majoranas of `width` sites, and the product of their Zs."""
     one, x, y, z = _basis(axis)
     strings = [[z] * n + [end] + [one] * (width - 1 - n) for n in range(width) for end in (x, y)]
     *majoranas, parity = (functools.reduce(np.kron, s) for s in [*strings, [z] * width])

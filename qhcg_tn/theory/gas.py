@@ -17,11 +17,12 @@ from ..model.gates.ensemble import density_of
 from ..model.operators.entropy import entropy
 from ..support.aliases import Array
 from .brick_wall import BrickWall, Factor, as_table
-from .result import PAPER, Result, thinned
-from .subject import Subject
+from .subject import PAPER, Result, Subject, thinned
 
 _BEYOND = "docs/theory.md"
 _SAME_CHARGE = 1e-6  # as a share of the largest entry of Q
+
+_WITHIN_KIND = "the gas within a kind"
 
 
 def gas(subject: Subject, wall: BrickWall, factor: Factor) -> Iterator[Result]:
@@ -30,14 +31,9 @@ def gas(subject: Subject, wall: BrickWall, factor: Factor) -> Iterator[Result]:
     a, b = labels
     own = a if wall.is_mirrored(factor.site) else b
     operator = factor.matrix[np.ix_(own, own)]
-    yield Result(
-        "rank",
-        "proved",
-        rank_bound(subject, wall, operator, factor.site),
-        "smaller tMPA of the gas",
-        _BEYOND,
-        degree=int(Parts.of(operator, q=subject.q).ladders > 0),
-    )
+    bound = _rank_bound(subject, wall, operator, factor.site)
+    degree = int(Parts.of(operator, q=subject.q).ladders > 0)
+    yield Result("rank", "proved", bound, "smaller tMPA of the gas", _BEYOND, degree=degree)
     if not factor.is_whole:
         return
     dimensions = exact.tmpa_dim(subject.q, wall.layers)
@@ -47,7 +43,7 @@ def gas(subject: Subject, wall: BrickWall, factor: Factor) -> Iterator[Result]:
     density = density_of(tuple(shares[own])) if subject.ensemble else None
     if subject.ensemble and (density is None or (shares[a] != shares[b]).any()):
         return  # the closed forms need all species equally likely
-    yield exact_osee(subject, wall, operator, factor.site, density, "the gas")
+    yield _exact_osee(subject, wall, operator, factor.site, density, "the gas")
     if "t_sample" in subject.axes:
         forms = _ClosedForms(subject, wall, operator, factor.site, density)
         found = forms.spectrum()
@@ -57,15 +53,15 @@ def gas(subject: Subject, wall: BrickWall, factor: Factor) -> Iterator[Result]:
             yield Result(name, "exact", values, "the gas", f"{PAPER} and {_BEYOND}")
 
 
-def rank_bound(subject: Subject, wall: BrickWall, operator: Array, site: int) -> Array:
+def _rank_bound(subject: Subject, wall: BrickWall, operator: Array, site: int) -> Array:
     cuts = wall.own_cuts(subject.cuts, site)
     return np.asarray(exact.rank_bound(operator, wall.layers[:, None], cuts, q=len(operator)))
 
 
-def exact_osee(
+def _exact_osee(
     subject: Subject, wall: BrickWall, operator: Array, site: int, density: float | None, label: str
 ) -> Result:
-    """Each time costs a dense SVD if O creates particles, so late ones are then thinned."""
+    """At the central cut. If O creates particles, a time costs a dense SVD, so some are skipped."""
     t, cut = wall.layers, int(wall.own_cuts(np.array(subject.central_cut), site))
     values, reached = np.where(abs(cut) < t, np.nan, 0), abs(cut) < t
     if not Parts.of(operator, q=len(operator)).conserves_particles:
@@ -75,7 +71,11 @@ def exact_osee(
 
 
 def _labels(images: tuple[int, ...]) -> tuple[Array, Array] | None:
-    """(a, b), whose entry n is the state that plays the part of the gas's state n."""
+    """(a, b) if the gate is a relabelled gas. Entry n is the state that acts as the gas's state n.
+
+    The vacancy is the state that is swapped with every other. The particles' labels are chosen
+    freely in b, which fixes them in a, and the guess is then checked against the whole gate.
+    """
     table = as_table(images)
     q, states = len(table), np.arange(len(table))
     swapped = (table[..., 0] == states) & (table[..., 1] == states[:, None])
@@ -92,7 +92,7 @@ def _labels(images: tuple[int, ...]) -> tuple[Array, Array] | None:
 
 
 class _ClosedForms:
-    """Of what a run has recorded. Sites are counted as if the operator began on site 1."""
+    """Exact values of the recorded variables. `exact/` counts sites with O(0) on site 1."""
 
     def __init__(
         self, subject: Subject, wall: BrickWall, operator: Array, site: int, density: float | None
@@ -129,12 +129,15 @@ class _ClosedForms:
         return dict(sorted(found.items()))
 
     def by_charge(self, labels: Array) -> dict[str, Array]:
-        """The marked particle takes the charge of a label with it."""
+        """The probability and the OSEE of each sector of the charge left of the cut.
+
+        O changes the label of one marked particle, and so has the charge c with [Q, O] = c O. The
+        sector is c or 0, according to the side of the cut on which that particle is.
+        """
         subject, operator = self.subject, self.operator
         is_own_cut = self.wall.own_cuts(np.array(subject.central_cut), self.site) == 0
-        if not (
-            "charge" in subject.axes and is_own_cut and Parts.of(operator, q=self.q).label_only
-        ):
+        changes_label_only = Parts.of(operator, q=self.q).label_only
+        if not ("charge" in subject.axes and is_own_cut and changes_label_only):
             return {}
         charge = subject.recorded["charge"].charge[np.ix_(labels, labels)]
         turned = charge @ operator - operator @ charge
@@ -151,3 +154,45 @@ class _ClosedForms:
                 if (weights := np.concatenate([np.zeros(1), *parts])).any():
                     probability[n, k], osee[n, k] = weights.sum(), entropy(weights)
         return {"charge_probability": probability, "charge_osee": osee}
+
+
+def kinds(subject: Subject, wall: BrickWall, factor: Factor) -> Iterator[Result]:
+    """XXC: states fall into kinds. Two states of one kind stay put, and any other two are swapped.
+
+    To the n states of one kind, all others are vacancies: they pass through, and keep their own
+    order. So an operator that acts within that kind, and is one multiple of the identity elsewhere,
+    has the Schmidt spectrum of the gas with n species, at the density of the kind. An operator that
+    mixes no two kinds, such as a diagonal one, is a sum of those, and ranks add.
+    """
+    if wall.width != 2 or (alike := _alike(wall.images)) is None or factor.matrix[~alike].any():
+        return
+    matrix, groups = factor.matrix, np.unique(alike, axis=0)
+
+    def in_gas(kind: Array, vacancy: complex) -> Array:
+        operator = np.pad(matrix[np.ix_(kind, kind)], (1, 0))
+        operator[0, 0] = vacancy
+        return operator
+
+    for kind in groups:
+        rest = matrix[np.ix_(~kind, ~kind)]
+        if len(rest) and abs(rest - rest[0, 0] * np.eye(len(rest))).max() <= subject.negligible:
+            operator = in_gas(kind, rest[0, 0])
+            bound = _rank_bound(subject, wall, operator, factor.site)
+            yield Result("rank", "proved", bound, _WITHIN_KIND, "docs/known.md", degree=1)
+            shares = np.array(subject.ensemble or [1 / subject.q] * subject.q)[kind]
+            if factor.is_whole and not np.ptp(shares):
+                yield _exact_osee(subject, wall, operator, factor.site, shares.sum(), _WITHIN_KIND)
+            return
+    parts = (x for kind in groups if (x := in_gas(kind, 0)).any())
+    bound = np.sum([_rank_bound(subject, wall, x, factor.site) for x in parts], axis=0)
+    yield Result("rank", "proved", bound, "the gas in each kind", "docs/known.md", degree=1)
+
+
+def _alike(images: tuple[int, ...]) -> Array | None:
+    """Whether each two states are of one kind, if the gate is XXC."""
+    table = as_table(images)
+    x, y = np.indices(table.shape[:2])
+    stay = (table[..., 0] == x) & (table[..., 1] == y)
+    swap = (table[..., 0] == y) & (table[..., 1] == x)
+    first = stay.argmax(axis=1)  # the first state of each state's kind
+    return stay if (stay | swap).all() and (stay == (first[x] == first[y])).all() else None

@@ -9,11 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import entr
 
-from ..analysis.errors import whole_error
-from ..analysis.variables import clock_of
+from ..analysis.variables import clock_of, whole_error
 from ..support.aliases import Array
-from .result import Result
-from .subject import Subject, at_each_step
+from .subject import Result, Subject, at_each_step
 
 _SLACK = 1e-10  # on a run's error, for the rounding of a result and of the gates in its family
 
@@ -53,17 +51,14 @@ def add_results(data: xr.Dataset, subject: Subject, results: Sequence[Result]) -
         return functools.reduce(np.fmin, columns).T
 
     sizes = [len(placed.cone) for placed in subject.layers]
-    cone = (
-        2 * (at_each_step(subject, sizes, len(subject.sites), subject.t) // 2) * np.log(subject.q)
-    )
+    cone_sizes = at_each_step(subject, sizes, len(subject.sites), subject.t)
+    cone = 2 * (cone_sizes // 2) * np.log(subject.q)  # ln q² for each site of the shorter half
     add(LIGHT_CONE.osee, cone, "light-cone bound")
     proved = those("rank", "proved")
-    ranks = least(proved)  # which may pass the range of a float, unlike the light cone's logarithm
+    ranks = least(proved)  # which may overflow, so its logarithm is capped by the light cone's
     add_curve(LEAST, ranks, "least proved bound on the rank", np.fmin(np.log(ranks).T, cone).T)
-    for curve, found in (
-        (TMPA, [x for x in proved if x.is_tmpa]),
-        (OBSERVED, those("rank", "observed")),
-    ):
+    tmpas = [x for x in proved if x.is_tmpa]
+    for curve, found in ((TMPA, tmpas), (OBSERVED, those("rank", "observed"))):
         if found:
             add_curve(curve, least(found), curve.label, np.log(least(found)))
     # A law of growth is for an infinite chain, so a degree need only hold until an end matters.
@@ -111,19 +106,18 @@ def contradiction(data: xr.Dataset) -> tuple[int, str] | None:
     binary = np.where(error < 0.5, entr(error) + entr(1 - error), np.log(2))
     cone = data[LIGHT_CONE.osee].values[:, None]
     allowed = np.where(error < 1, error * cone + binary, np.inf)
-    # A cutoff keeps no weight as small as the error, so a bond can then be held against the rank.
+    # If the cutoff is well above the squared error, no kept Schmidt value is an artefact of that
+    # error, and the bond dimension must obey the bound on the rank.
     is_resolved = (10 * error) ** 2 < data.cutoff * data.attrs.get("moving_share", 1)
+    is_too_wide = is_resolved & (bond > data[LEAST.rank].values)
     found = {
         "its OSEE is above a proved bound": (osee > bound + allowed).any(axis=1),
-        "its bond dimension is above a proved bound": (
-            is_resolved & (bond > data[LEAST.rank].values)
-        ).any(axis=1),
+        "its bond dimension is above a proved bound": is_too_wide.any(axis=1),
     }
     if "osee_exact" in data:
         centre = data.osee.sel(cut=data.attrs.get("central_cut", 0)).values
-        found["its OSEE is not the exact one"] = (
-            abs(centre - data.osee_exact.values) > allowed[:, 0]
-        )
+        distance = abs(centre - data.osee_exact.values)
+        found["its OSEE is not the exact one"] = distance > allowed[:, 0]
     return min(((int(x.argmax()), k) for k, x in found.items() if x.any()), default=None)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from qhcg_tn.analysis.seeds import mean_over_seeds
 from qhcg_tn.analysis.trust import trusted_until, with_bond_dim
+from qhcg_tn.analysis.variables import mean_over_seeds
 from qhcg_tn.analysis.verdicts import ErrorScale, Rule, compare, largest_gap
 
 T = np.arange(5)

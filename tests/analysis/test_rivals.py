@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 import qhcg_tn as qh
-from qhcg_tn.analysis.laws import fit_laws
-from qhcg_tn.analysis.rivals import judge
+from qhcg_tn.analysis.laws import fit_laws, judge
 
 T = np.arange(1, 101)
 NOISE = np.random.default_rng(0).normal(size=len(T))

@@ -29,7 +29,7 @@ def test_a_frozen_run_warns_and_is_trusted_only_while_it_is_right():
     assert fixed.trusted_until["correlation"] == 0
     assert error[fixed.trusted_until["osee"]] < 1e-3  # which the exact OSEE vouches for
     assert fixed.trusted_until["correlation_variance"] < 60
-    assert "hardly more" in repr(fixed)
+    assert "nearly as much weight" in repr(fixed)
 
 
 def test_the_right_values_of_the_frozen_run():

@@ -7,8 +7,9 @@ from matplotlib.colors import to_hex
 from matplotlib.path import Path
 
 import qhcg_tn as qh
+from qhcg_tn.plots.cases import caption, setting_text
 from qhcg_tn.plots.images import write_figure
-from qhcg_tn.plots.titles import caption, setting_text, wrapped
+from qhcg_tn.plots.legends import wrapped
 
 ISING = "trotter:bond=ZZ,field=1.4 X + 0.9 Z,dt=0.1"
 

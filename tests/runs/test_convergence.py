@@ -54,7 +54,7 @@ def tight(data):
 def test_an_open_verdict_tightens_what_binds_and_is_free(about, wishes, cutoffs, bonds):
     run = qh.evolve(XXZ, Z, 2, 1e-8, max_bond=4)
     found, asked = checked(run, lambda data: data.assign_attrs(about), **wishes)
-    assert "hardly more" in found.withheld["osee"]
+    assert "nearly as much weight" in found.withheld["osee"]
     np.testing.assert_allclose(asked, np.transpose([cutoffs, bonds]))
 
 

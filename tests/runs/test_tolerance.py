@@ -12,9 +12,8 @@ from slow_processes import gentle, hermitian
 
 import qhcg_tn as qh
 from qhcg_tn import cli
-from qhcg_tn.analysis.seeds import mean_over_seeds
 from qhcg_tn.analysis.trust import trusted_until
-from qhcg_tn.analysis.variables import at_cut
+from qhcg_tn.analysis.variables import at_cut, mean_over_seeds
 from qhcg_tn.engines.snapshot import NothingLeftError
 from qhcg_tn.engines.stepper import Stepper
 from qhcg_tn.model.circuits.varying import as_circuit
@@ -121,7 +120,7 @@ def test_agreement_at_close_cutoffs_says_little_of_a_low_renyi_index():
     run = qh.evolve(XXZ, Z, 9, 1e-6, record=qh.Record(renyi=0.1))
     found = run.check_convergence(0.25, cutoff=2e-7)
     assert found.trusted_until["renyi"] < found.trusted_until["osee"] == 9
-    assert "hardly more" in found.withheld["renyi"]
+    assert "nearly as much weight" in found.withheld["renyi"]
 
 
 def test_the_exact_osee_judges_the_gas():

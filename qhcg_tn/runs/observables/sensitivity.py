@@ -2,8 +2,7 @@
 
 import xarray as xr
 
-from ...analysis.errors import whole_error
-from ...analysis.variables import setting
+from ...analysis.variables import setting, whole_error
 from ...analysis.verdicts import ErrorScale
 
 
