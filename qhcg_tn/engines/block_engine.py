@@ -2,6 +2,7 @@
 
 import functools
 import math
+import threading
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,16 +12,14 @@ from ..model.gates.unitaries import Gate
 from ..mpo.basis import completed
 from ..mpo.chain import Chain
 from ..mpo.closure import close
-from ..mpo.damping import damped, damping_bytes
+from ..mpo.damping import damped
 from ..mpo.initial import initial_chain
 from ..mpo.superoperator import Action, superoperator
-from ..mpo.svd.split import split_each
+from ..mpo.svd.split import Splitter
 from ..mpo.svd.truncation import Loss
-from ..mpo.tensor import Tensor, contract, on_site
-from ..mpo.tensors import Tensors
+from ..mpo.tensor import Tensor, Tensors, contract, on_site
 from ..support.aliases import Array
 from ..support.threads import map_in_threads
-from .budget import Budget, dense_layer_bytes
 from .stepper import Stepper
 
 _THREADED_FROM = 600  # entries for each site of a call; with fewer, threads only queue
@@ -30,6 +29,25 @@ _FEW_ENTRIES = 6000  # in a layer that is not shared out
 # Superoperators, and their bytes, beyond those in hand. A disordered chain has some for each site.
 _MOST_CACHED, _MOST_CACHED_BYTES = 2000, 2**26
 _FEW_SITES, _FEW_ROWS = 12, 256  # up to which the plain SVD takes no time to speak of
+
+
+class _Budget:
+    """The memory left to one layer, which shrinks as its gates finish."""
+
+    BUFFERS = 8  # arrays of a two-site matrix's size that one split may hold at once
+    COPIES = 5  # of the new tensors, while they are canonicalised, measured or saved
+
+    def __init__(self, free: float, threads: int) -> None:
+        self._free, self._threads = free, threads
+        self._counted, self._lock = 0, threading.Lock()
+        self.for_one_split = free / (threads * self.BUFFERS)  # bytes for a two-site matrix
+
+    def spend(self, tensors: Tensors) -> None:
+        with self._lock:
+            self._counted += tensors.nbytes
+            self.for_one_split = (self._free - self._counted) / (self._threads * self.BUFFERS)
+        if self.COPIES * self._counted > self._free:
+            raise MemoryError
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +103,8 @@ class BlockStepper(Stepper):
     def _update(
         self, chain: Chain, actions: dict[int, Action], width: int, threads: int
     ) -> tuple[Chain, Loss]:
-        budget, d = Budget(self.memory_limit, chain, threads), len(chain.basis)
+        """Apply gates that do not overlap, given by the places of their first tensors."""
+        budget, d = _Budget(self.memory_limit - chain.nbytes, threads), len(chain.basis)
         tensors, schmidt = Tensors.joined(chain.tensors), list(chain.schmidt)
         truncation = self.effective
         if self._is_small(chain):
@@ -100,10 +119,11 @@ class BlockStepper(Stepper):
             if width > 2:  # such a gate comes alone
                 pairs = Tensors([functools.reduce(contract, pairs[:-1]), pairs[-1]])
             for offset in range(width - 1, 0, -1):
-                pairs, schmidt[start + offset : stop : width], loss = split_each(
-                    pairs, weights, action, d**offset, truncation, budget.for_one_split
-                )
+                splitter = Splitter(action, d**offset, truncation, budget.for_one_split)
+                pairs, values, loss = splitter.split_each(pairs, weights)
+                schmidt[start + offset : stop : width] = values
                 total += loss
+                # The rest still spans several sites. Pair it with a unit matrix, to split again.
                 if offset > 1:
                     left, right = pairs
                     pairs, action = Tensors([left, Tensor.unit(left.shape[2])]), None
@@ -120,28 +140,28 @@ class BlockStepper(Stepper):
         return chain, sum((loss for _, loss in results), Loss())
 
     def gates_bytes(self, bonds: Array, d: int, width: int) -> float:
-        return dense_layer_bytes(bonds, d, width)
+        """What a `_Budget` would ask of tensors that are complex and have no blocks."""
+        squares, buffers = bonds**2, _Budget.BUFFERS * float(d) ** width
+        return 16 * ((1 + _Budget.COPIES) * d * squares.sum() + buffers * squares.max())
 
     def apply_damping(self, chain: Chain, damping: SizeDamping) -> tuple[Chain, Loss]:
-        self._check_memory(damping_bytes(chain.bonds, len(chain.basis), damping))
+        self._check_memory(self.damping_bytes(chain.bonds, len(chain.basis), damping))
         return damped(chain, damping, self.effective)
 
     def damping_bytes(self, bonds: Array, d: int, damping: SizeDamping) -> float:
-        return damping_bytes(bonds, d, damping)
+        """Each count has a matrix on every bond, and a few dense tensors on the current site."""
+        squares, counts = bonds**2, min(damping.length + 1, len(bonds))
+        return 16 * ((counts + 3 * d) * squares.sum() + 8 * counts * d * squares.max())
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
-        return chain.canonical(
-            0.0 if self._is_small(chain) else resolution, self._threads_for(chain)
-        )
+        entries = sum(Tensors.joined(chain.tensors).entries())
+        threads = self.threads if entries > _THREADED_FROM * len(chain.tensors) else 1
+        return chain.canonical(0.0 if self._is_small(chain) else resolution, threads)
 
     def _is_small(self, chain: Chain) -> bool:
-        """A run's first steps use the plain SVD, so a first try need not compile the Gram route."""
+        """Whether to use the plain SVD, so that a short run need not compile the Gram route."""
         short = self.circuit.sites is None and len(chain.tensors) <= _FEW_SITES
         return short and len(chain.basis) * chain.bonds.max() <= _FEW_ROWS
-
-    def _threads_for(self, chain: Chain) -> int:
-        entries = sum(Tensors.joined(chain.tensors).entries())
-        return self.threads if entries > _THREADED_FROM * len(chain.tensors) else 1
 
 
 def _batches(entries: list[int], actions: dict[int, Action], width: int) -> list[range]:
@@ -153,6 +173,7 @@ def _batches(entries: list[int], actions: dict[int, Action], width: int) -> list
     firsts = sorted(actions)
     sizes = [entries[n] + entries[n + width - 1] for n in firsts]
     total = sum(sizes)
+    # Aim at an even number of equal batches, so that two threads get the same work.
     share = total / (1 if total < _FEW_ENTRIES else 2 * math.ceil(total / (2 * _IN_A_BATCH)))
     batches, start, held = [], firsts[0], 0
     for n, following, size in zip(firsts, [*firsts[1:], None], sizes, strict=True):

@@ -1,21 +1,21 @@
 """The account of errors, which bounds the distance from the chain to the exact operator.
 
-Distances are in units of the chain's scale. Just after a *restoration* the chain is canonical, its
-tensors make a vector of norm 1, and its scale is the operator's norm.
+Distances are in units of the chain's scale. Just after canonicalisation, the chain's tensors make a
+vector of norm 1, and its scale is the operator's norm.
 
 **Truncation.** Every tensor stays a contraction, and every S² an upper bound on the true weights.
 So splits on separate sites that drop the weights w_k move the chain by at most sqrt(Σ w_k),
 whatever came before. Successive groups of splits add by the triangle inequality, to `moved`.
 
 **Unitary gates** keep norms and angles. A vector within a distance d of a unit vector makes an
-angle of at most arcsin d with it, and angles add too. A restoration gives the chain its norm back,
-so only the `angle` is left, and the distance between two unit vectors is its chord.
+angle of at most arcsin d with it, and angles add too. Canonicalisation gives the chain its norm
+back, so only the `angle` is left, and the distance between two unit vectors is its chord.
 
 **Other maps** keep neither, so the first one turns the angle into a `distance`. Each is applied as
 a contraction, and the factor by which it could stretch an operator goes into the scale. The
 distance then cannot grow, except where a map acts beyond the ends of the chain, on the error alone.
-The next restoration finds that only a share of the scale is left as the norm, and every distance in
-units of that norm is larger by the inverse share.
+The next canonicalisation finds that only a share of the scale is left as the norm, and every
+distance in units of that norm is larger by the inverse share.
 
 **A second bound** serves on short chains, where the product of all stretches is far too large.
 Channels never raise the largest singular value of an operator, nor the sum of those of a state. So
@@ -29,7 +29,7 @@ from dataclasses import dataclass, replace
 
 from ..model.gates.maps import Acting
 
-MEASURING_RESERVE = 1e-4  # share of the bound that restoring a copy, to measure on, may use
+MEASURING_RESERVE = 1e-4  # share of the bound set aside for canonicalising a copy to measure on
 _VAST = 1e100  # a bound that has passed this says nothing any more, and must not overflow
 _TINY = 1e-300  # stands for a norm of 0, beside which any error is vast
 
@@ -39,12 +39,12 @@ class ErrorAccount:
     """What has been lost so far.
 
     Attributes:
-        dropped: The weight that truncation has dropped since t = 0.
-        angle: Bounds the angle that unitary steps have gathered, up to the last restoration.
+        dropped: The weight that truncation has discarded since t = 0.
+        angle: Bounds the angle that unitary steps have gathered, up to the last canonicalisation.
         distance: Bounds the distance gathered before the last map that was not unitary.
         unstretched: The same, if no map could stretch an error.
         moved: Bounds how far truncation has moved the chain since either of those.
-        dropped_lately: The weight dropped since the last restoration.
+        dropped_lately: The weight discarded since the last canonicalisation.
         damped_lately: The largest share of a weight that maps can have taken since then.
     """
 

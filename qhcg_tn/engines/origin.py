@@ -12,7 +12,7 @@ from ..model.gates.unitaries import UNITARITY_TOLERANCE
 from ..model.operators.matrices import traceless
 from ..mpo.chain import Chain, Scale
 from ..mpo.measuring import observables
-from ..mpo.measuring.hermiticity import is_hermitian
+from ..mpo.site_arrays import is_hermitian
 from ..support.aliases import Array
 from ..support.arrays import power_of_two
 from ..support.rounding import ENTRY_ROUNDING
@@ -27,7 +27,7 @@ class Origin(NamedTuple):
     sites: range = range(0)
     central_cut: int = 0
     is_noisy: bool = False
-    first_norm: Scale | None = None  # if rounding at that size can outlast the operator
+    first_norm: Scale | None = None  # at t = 0, if noise can damp the operator below its rounding
     is_hermitian: Callable[[], bool] = bool  # as in `Context`
     is_identity: bool = False
 
@@ -37,9 +37,10 @@ class Origin(NamedTuple):
     ) -> "Origin":
         """For a run of t steps. `matrix` is the operator if it is on one site."""
         sites = initial.sites
-        # A state's trace is conserved too, but is left as it comes, so that it can be a check.
+        # A state's trace is conserved too, but it is not corrected, so that it can serve as a
+        # check.
         keeps_mean = picture.has_light_cone and _keeps_ensemble(circuit, initial, t)
-        traceless_share = 1.0 if picture.identity_moves else _traceless_share(initial, matrix)
+        traceless_share = 1.0 if picture.evolves_identity else _traceless_share(initial, matrix)
         return cls(
             traceless_share=traceless_share or 1.0,
             is_identity=not traceless_share,
@@ -47,7 +48,7 @@ class Origin(NamedTuple):
             sites=sites,
             central_cut=circuit.central_cut(sites.start, len(sites)),
             is_noisy=not circuit.is_unitary_until(t),
-            # Noise never drowns a state, whose trace is the slowest part that there is.
+            # A state keeps its trace, so noise cannot damp it below the rounding of earlier steps.
             first_norm=None if picture.evolves_state else initial.scale,
             is_hermitian=_Hermiticity(initial) if picture.keeps_hermitian else bool,
         )
@@ -59,14 +60,14 @@ class Origin(NamedTuple):
         return max(self.first_norm.over(chain.scale), 1.0)
 
     def traceless_share_of(self, chain: Chain) -> float:
-        """`moving` for a later chain, which differs only under noise."""
+        """`traceless_share` for a later chain, which differs only under noise."""
         share = 0.0 if chain.is_zero else observables.traceless_share(chain)
         return 1.0 if self.is_identity and share <= _NO_TRACELESS_PART else share
 
 
 @dataclass
 class _Hermiticity:
-    """Finds out when it is first called."""
+    """Whether a chain is Hermitian, found at the first call. Unlike a closure, it pickles."""
 
     chain: Chain
     answer: bool | None = None
@@ -79,12 +80,13 @@ class _Hermiticity:
 
 
 def _first_mean(initial: Chain) -> Scale:
-    """A traceless operator must not keep a trace from rounding, which would outlast the rest."""
+    """tr ρO, or exactly 0 if it is rounding, which noise would leave as the dominant part."""
     mean = observables.mean(initial)
     return mean if mean.over(initial.scale) > ENTRY_ROUNDING else Scale(0.0)
 
 
 def _keeps_ensemble(circuit: Circuit, initial: Chain, t: int) -> bool:
+    """Whether ρ is stationary for t steps, so that tr ρO is conserved."""
     if circuit.is_unitary_until(t):
         return True
     if circuit.can_surprise:

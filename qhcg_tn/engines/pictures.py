@@ -29,7 +29,7 @@ class Picture(abc.ABC):
     # stays as it is. Otherwise every gate acts, and all of an open chain evolves.
     has_light_cone: ClassVar[bool] = False
     evolves_state: ClassVar[bool] = False
-    identity_moves: ClassVar[bool] = False
+    evolves_identity: ClassVar[bool] = False
     keeps_hermitian: ClassVar[bool] = True
 
     def acting(self, gate: Gate, background: Array) -> Acting:
@@ -68,8 +68,10 @@ class Picture(abc.ABC):
     ) -> list[int | None]:
         """The steps from which the left and the right end of an open chain matter.
 
-        All of the chain evolves from the start, so what counts is the central cut. No end matters
-        to it before its cone of gates arrives there, nor while the OSEE shows that it does not.
+        All of the chain evolves from the start, so what counts is the central cut. An end cannot
+        matter before it is in that cut's light cone. After that, it still does not while a cut
+        nearer to it has the same OSEE, as on an infinite chain. For a Hamiltonian it also does not
+        while entanglement has yet to reach that end.
         """
         line, met = last.chain.sites, []
         cones = list(circuit.cones(range(central_cut, central_cut + 2), last.t))
@@ -144,7 +146,7 @@ class Schrodinger(Picture):
 class Propagator(Picture):
     """O -> U O."""
 
-    name, identity_moves, keeps_hermitian = "propagator", True, False
+    name, evolves_identity, keeps_hermitian = "propagator", True, False
     _NO_CHANNELS = "needs unitary gates, since a channel has no U"
 
     def acting(self, gate: Gate, background: Array) -> Acting:
@@ -168,7 +170,7 @@ class Propagator(Picture):
 
 
 def _is_entangled(data: xr.Dataset, cut: int) -> Array:
-    """For each step, whether the OSEE of this cut counts beside the largest."""
+    """For each step, whether the OSEE of this cut is appreciable beside the largest."""
     edge = data.sel(cut=cut)
     return ((edge.osee > _OSEE_AT_END * data.osee.max("cut")) & (edge.bond_dim > 1)).values
 
@@ -180,9 +182,9 @@ def _is_idle(data: xr.Dataset, cut: int) -> Array:
 
 
 def _has_twin(data: xr.Dataset, central_cut: int, witnesses: range) -> Array:
-    """For each step, whether one of these cuts has so far had the OSEE of the central one.
+    """For each step, whether one of the cuts `witnesses` has so far had the central OSEE.
 
-    What comes from an end passes them first. An OSEE that has always been 0 shows nothing.
+    The effect of an end would reach them first. An OSEE that has always been 0 shows nothing.
     """
     osee = data.osee.where(data.bond_dim > 1, 0)
     central = osee.sel(cut=[central_cut]).values

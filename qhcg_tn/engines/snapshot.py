@@ -12,7 +12,7 @@ from .errors import ErrorAccount
 
 
 class NothingLeftError(ValueError):
-    """Neighbouring bonds, truncated apart, have kept nothing in common."""
+    """Separate truncations of neighbouring bonds have left the zero operator."""
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,11 @@ class Snapshot:
     chain: Chain
     t: int = 0
     errors: ErrorAccount = field(default_factory=ErrorAccount)
-    limited_from: int | None = None  # the first time at which max_bond bound
-    swallowed_from: int | None = None  # the first time at which the cutoff undid a step
-    left_end_from: int | None = None  # the first time at which the operator met that end
+    limited_from: int | None = None  # the first step at which max_bond set the bond dimension
+    swallowed_from: int | None = None  # the first step at which the cutoff discarded all it added
+    left_end_from: int | None = None  # the first step at which the operator reached that end
     right_end_from: int | None = None
-    cone: tuple[int, int] | None = None  # start and stop, where the chain does not fill it
+    cone: tuple[int, int] | None = None  # the light cone's start and stop, if the chain is shorter
     gate_sum: float | None = 0.0  # of the checksums of a function's gates; None if unknown
 
     @property
@@ -40,7 +40,10 @@ class Snapshot:
         return replace(self, chain=chain, errors=errors, limited_from=limited_from)
 
     def stretched(self, applied: Sequence[Acting], beyond: Sequence[Acting]) -> "Snapshot":
-        """Before maps that are not unitary are `applied`. Those `beyond` the chain never are."""
+        """Put the norms of the non-unitary maps that will be `applied` into the scale.
+
+        The maps `beyond` the chain, in the rest of the light cone, act on the error alone.
+        """
         scale = functools.reduce(Scale.times, (x.stretch for x in applied), self.chain.scale)
         errors = self.errors.after_maps(applied, scale.over(self.chain.scale), beyond)
         return replace(self, chain=replace(self.chain, scale=scale), errors=errors)

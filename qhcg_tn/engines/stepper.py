@@ -1,4 +1,7 @@
-"""One step: the engine applies the gates that the circuit places, as the picture has them act."""
+"""One step of TEBD on the operator, for any circuit, picture and engine.
+
+The circuit places the gates, the picture says how they act, and the engine applies them.
+"""
 
 import abc
 import functools
@@ -30,15 +33,15 @@ from .origin import Origin
 from .pictures import DEFAULT_PICTURE, Picture
 from .snapshot import Snapshot
 
-# The Schmidt values are recomputed once this much weight is dropped. Until then they are off by
-# less than the truncation has moved the true ones.
+# The chain is canonicalised once this much weight has been discarded. Until then, its stored
+# Schmidt values are off by less than the error that truncation has made.
 _MOST_DROPPED = 1e-2
-_MOST_DAMPED = 0.5  # share of a weight that maps may take, before a split needs new ones
-_COARSEST_RESOLUTION = 1e-14  # of the weights, in a restoration
-_LITTLE_KEPT = 0.1  # share of the norm below which a restoration must resolve finer weights
+_MOST_DAMPED = 0.5  # likewise, once non-unitary maps may have damped a weight by this share
+_COARSEST_RESOLUTION = 1e-14  # the largest share of the weight that canonicalising may discard
+_LITTLE_KEPT = 0.1  # if maps leave less of the norm than this, canonicalise at a finer resolution
 _NOTHING_DROPPED = 1e-26  # a weight below this is rounding
-_MOST_MET = 4000  # sites of the cone times q², up to which those gates take some tens of MiB
-_AT_END = 1e-4  # share of the moving weight on an end of the chain from which that end matters
+_MOST_MET = 4000  # sites of the cone times q², up to which `met` is filled; some tens of MiB
+_AT_END = 1e-4  # an end of the chain matters once this share of the traceless part is on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ class Stepper(Engine, abc.ABC):
     threads: int = 1
     memory_limit: float = math.inf
     picture: Picture = DEFAULT_PICTURE
-    # By step, the layers of a user's function with the gates that it gave, which theory reads too.
+    # By step, the layers of an opaque circuit with the gates that the user's code returned, so that
+    # the theory can read them without running that code again.
     met: dict[int, list[Layer]] = field(default_factory=dict, init=False)
 
     @abc.abstractmethod
@@ -74,13 +78,14 @@ class Stepper(Engine, abc.ABC):
             layers = [layer._replace(gate=functools.cache(layer.gate)) for layer in layers]
         if self.circuit.is_opaque and len(before.light_cone) * self.circuit.q**2 <= _MOST_MET:
             self.met[before.t] = layers
-        effect = 0.0  # of the gates on the spectra, without that of the noise between them
+        effect = 0.0  # the change in the Schmidt values that is due to the unitary layers
         for unitary, stretch in itertools.groupby(layers, lambda layer: layer.unitary):
             first = now.chain
             now = functools.reduce(self._through_layer, stretch, now)
             effect += _spectral_change(first, now.chain) if unitary else 0.0
         now = replace(now, t=before.t + 1, gate_sum=self._gate_sum(before, layers))
-        # The cutoff has undone a step if it took more from it than it left of its effect.
+        # If the discarded weight exceeds that change, the cutoff discards all that a step adds, as
+        # it may for a small time step. The operator then stops spreading, so the step is noted.
         dropped = now.errors.dropped - before.errors.dropped
         has_gates = any(layer.unitary and layer.width > 1 for layer in layers)
         if has_gates and dropped >= max(effect, _NOTHING_DROPPED) and not now.limited_from:
@@ -98,7 +103,7 @@ class Stepper(Engine, abc.ABC):
         return self.picture.acting(gate, self._background)
 
     def operator(self, now: Snapshot) -> Operator:
-        """A view to measure on. It restores its own copy, so measuring never alters a run."""
+        """The operator to measure on. It canonicalises a copy, so measuring never alters a run."""
         chain, circuit, error = now.chain, self.circuit, now.errors.bound
 
         def canonical() -> Chain:
@@ -123,12 +128,12 @@ class Stepper(Engine, abc.ABC):
 
     @cached_property
     def effective(self) -> Truncation:
-        """What each split may drop."""
+        """What each split may discard: the settings, tightened for a small traceless part."""
         return self.truncation.for_traceless_share(self.origin.traceless_share)
 
     @property
     def _resolution(self) -> float:
-        """The weights that a restoration may leave unresolved."""
+        """The share of the weight that canonicalisation may discard on each bond."""
         return min(self.effective.resolution, _COARSEST_RESOLUTION)
 
     @cached_property
@@ -140,6 +145,7 @@ class Stepper(Engine, abc.ABC):
             raise MemoryError
 
     def _has_stale_weights(self, now: Snapshot) -> bool:
+        """Whether the stored Schmidt values are too far from the true ones to truncate by."""
         most_dropped = _MOST_DROPPED * traceless_factor(self.origin.traceless_share)
         return now.errors.dropped_lately > most_dropped or now.errors.damped_lately > _MOST_DAMPED
 
@@ -154,9 +160,10 @@ class Stepper(Engine, abc.ABC):
         return now.canonicalised(chain, lost)
 
     def _with_true_mean(self, chain: Chain) -> Chain:
-        """Take out what has leaked into the identity, which would outlast all that noise damps.
+        """Subtract the multiple of the identity by which truncation has changed tr ρO.
 
-        That is a projection towards the exact operator, so it adds no error.
+        Noise does not damp the identity, so that error would come to dominate. Removing it is an
+        orthogonal projection on a space that holds the exact operator, and so adds no error.
         """
         if (exact := self.origin.mean) is None:
             return chain
@@ -169,6 +176,7 @@ class Stepper(Engine, abc.ABC):
         return subtract(chain, chain.identity_times(excess)) if has_room else chain
 
     def _through_layer(self, now: Snapshot, layer: Layer) -> Snapshot:
+        """Apply a layer, and widen the light cone, which may reach beyond a trimmed chain."""
         if layer.width > 1 and self._has_stale_weights(now):
             now = self._canonicalised(now)
         in_cone = layer.windows(now.light_cone, self.circuit.sites)
@@ -178,6 +186,7 @@ class Stepper(Engine, abc.ABC):
         return replace(now, cone=None if cone == now.chain.sites else (cone.start, cone.stop))
 
     def _applied(self, now: Snapshot, layer: Layer, in_cone: range) -> Snapshot:
+        """Pad the chain, apply the gates in rounds that do not overlap, and trim the tails."""
         support = now.chain.sites
         windows = layer.windows(support, self.circuit.sites)
         maps = self._maps(layer, windows, now.t)
@@ -195,7 +204,7 @@ class Stepper(Engine, abc.ABC):
         return now
 
     def _maps(self, layer: Layer, windows: range, step: int) -> dict[int, Acting]:
-        """By first site. A gate that stands in many places is prepared once."""
+        """The layer's maps by their first sites. One that occurs many times is prepared once."""
         gates = {site: layer.gate(site) for site in windows}
         prepared: dict[int, Acting] = {}
         for site, gate in gates.items():
@@ -208,14 +217,14 @@ class Stepper(Engine, abc.ABC):
         return {site: prepared[id(gate)] for site, gate in gates.items()}
 
     def _gate_sum(self, before: Snapshot, layers: list[Layer]) -> float | None:
-        """By this a stored run recognises a circuit that its file cannot hold."""
+        """The gates' running checksum, which identifies a circuit that a file cannot hold."""
         if before.gate_sum is None or not self.circuit.can_surprise:
             return before.gate_sum
         gates = self.circuit.telling_gates(before.t, before.light_cone, layers)
         return before.gate_sum + sum(checksum(before.t, site, gate) for site, gate in gates)
 
     def _with_ends_met(self, now: Snapshot, layers: list[Layer]) -> Snapshot:
-        """Until the operator has weight where a gate is missing, the chain could be infinite."""
+        """Note when the operator reaches an end. Until then, the chain acts as an infinite one."""
         if (line := self.circuit.sites) is None:
             return now
         reach = edge_width(layers)
@@ -226,7 +235,7 @@ class Stepper(Engine, abc.ABC):
         )
 
     def _arrival(self, now: Snapshot, edge: range) -> int | None:
-        # An operator that began there, such as a string, shows its arrival by entanglement.
+        # If the operator began on this edge, as a string does, `Picture.ends_met` goes by the OSEE.
         if any(site in self.origin.sites for site in edge):
             return None
         reached = (site for site in edge if site in now.chain.sites)

@@ -19,7 +19,10 @@ _MOST_PHASES = 9  # basis elements, for which all 2^d choices are tried
 
 
 def candidates(space: Array, gate: Gate, blank: Array) -> list[Array]:
-    """Orthonormal bases of `space` to choose from, the likeliest first. `blank` pads the chain."""
+    """Orthonormal bases of `space` to choose from, the likeliest first.
+
+    `blank` is what the chain holds on a site where the operator is the identity.
+    """
     echelon = _echelon(space)
     bases = [echelon]
     if (width := width_of(gate, space.shape[-1])) > 1 and len(space) ** width <= _LARGEST_SEARCHED:
@@ -29,7 +32,7 @@ def candidates(space: Array, gate: Gate, blank: Array) -> list[Array]:
 
 
 def plain_basis(space: Array, is_real: bool) -> Array:
-    """One that needs no search: nearly matrix units if all is real, and else a Hermitian one."""
+    """A basis that needs no search: near to matrix units if all is real, and else Hermitian."""
     echelon = _echelon(space)
     bases = [echelon] if is_real else [_hermitian(echelon), echelon]
     return next((basis for basis in bases if _spans(basis, space)), space)
@@ -45,10 +48,11 @@ def completed(basis: Array, space: Array) -> Array:
 
 
 def _sectors(basis: Array, gate: Gate, blank: Array) -> list[Array]:
-    """Eigenspaces of the map that hands an operator to the neighbouring site.
+    """Eigenspaces of the hopping map A -> B, where U†(A ⊗ 1)U = 1 ⊗ B + other terms.
 
-    Symmetries of the gate commute with that map, so its eigenspaces respect them, and it tells
-    apart what the gate carries along from what it leaves behind.
+    The symmetries of the gate commute with that map, so its eigenspaces respect them. It also
+    separates the operators that the gate transports from those that stay on their site. Its
+    Hermitian part is what is diagonalised.
     """
     d, q, _ = basis.shape
     one = coefficients(basis, blank)
@@ -56,7 +60,8 @@ def _sectors(basis: Array, gate: Gate, blank: Array) -> list[Array]:
     moved = dense(superoperator(gate, basis)).reshape(d, d, -1, d, len(others)) @ others
     hop = np.einsum("ar,abrc->bc", others.conj().reshape(d, -1), moved)
     rates, vectors = eigh(hop + hop.conj().T)
-    # `blank` is an eigenvector. Where rates are close, rounding mixes it in and hides the zeros.
+    # `blank` is an exact eigenvector. Where eigenvalues are close, rounding mixes it into the
+    # others, which would fill in the superoperator's zeros. So that admixture is removed.
     overlaps = one.conj() @ vectors
     vectors = vectors - np.outer(one, overlaps * (abs(overlaps) < 1e-9))
     vectors[:, abs(overlaps) > 1 - 1e-15] = one[:, None]
@@ -121,7 +126,11 @@ def with_real_action(basis: Array, actions: Sequence[DenseOrSparse], blank: Arra
 
 
 def charge_count(d: int, actions: Sequence[DenseOrSparse]) -> int:
-    """How many independent charges of the basis elements the gates conserve."""
+    """How many independent additive charges of the basis elements the gates conserve.
+
+    Each non-zero entry of a superoperator changes how often each element occurs. A conserved charge
+    is orthogonal to all of those changes.
+    """
     changes = []
     for action in map(dense, actions):
         width = round(math.log(len(action), d))

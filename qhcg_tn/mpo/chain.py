@@ -4,7 +4,8 @@
     O = scale x   B[0] ---- B[1] -- ... -- B[n-1]         over basis[s] on each site
               S[0]     S[1]      S[2]            S[n]
 
-The S are not part of the product. S[0] and S[n] have one entry.
+This is an MPS over a basis of one-site operators. The Schmidt values S are not part of the product,
+and S[0] and S[n] have one entry.
 """
 
 import cmath
@@ -21,8 +22,7 @@ from ..support.arrays import snap, times_power_of_two
 from ..support.memory import fits_in_memory
 from .canonical import canonicalise
 from .closure import coefficients
-from .tensor import Tensor
-from .tensors import Tensors
+from .tensor import Tensor, Tensors
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Scale:
         return Scale(1.0, exponent).times(first - second)
 
     def over(self, other: "Scale") -> float:
-        """The ratio of the two sizes, held within the range of a float."""
+        """|self| / |other|, clipped to the range of a float."""
         shift = min(max(self.exponent - other.exponent, -900), 900)
         return math.ldexp(abs(self.factor / other.factor), shift)
 
@@ -73,7 +73,7 @@ class Chain:
     schmidt: tuple[Array, ...]
     first_site: int
     scale: Scale
-    ensemble: Ensemble = None  # the chain holds O times its `background` on every site
+    ensemble: Ensemble = None  # the chain holds O times `background` = sqrt(q ρ) on each site
 
     @classmethod
     def from_tensors(
@@ -98,6 +98,10 @@ class Chain:
     def bonds(self) -> Array:
         """The dimension of every bond, as floats, whose products cannot overflow."""
         return np.array([len(values) for values in self.schmidt], float)
+
+    @property
+    def nbytes(self) -> int:
+        return Tensors.joined(self.tensors).nbytes
 
     @property
     def q(self) -> int:
@@ -143,9 +147,9 @@ class Chain:
         return self.schmidt[:1] * before + self.schmidt + self.schmidt[-1:] * after
 
     def trimmed(self, core: range, cutoff: float) -> tuple["Chain", float]:
-        """Drop end sites outside `core` that hold the identity but for a weight up to `cutoff`.
+        """Drop end sites outside `core` on which the traceless part has a weight up to `cutoff`.
 
-        Returns the shorter chain and the weight dropped.
+        Returns the shorter chain and the discarded weight.
         """
         chain, dropped = self, 0.0
         for end, inner in ((0, slice(1, None)), (-1, slice(-1))):
@@ -168,10 +172,10 @@ class Chain:
         return replace(self, basis=basis, tensors=tuple(wider))
 
     def canonical(self, resolution: float = 0.0, threads: int = 1) -> tuple["Chain", float]:
-        """Restore exact isometries and Schmidt values.
+        """Bring the chain to canonical form, with exact isometries and Schmidt values.
 
-        Returns the chain, with its norm moved into the scale, and a bound on the relative
-        distance lost by not resolving weights below `resolution`.
+        Returns the chain, with its norm moved into the scale, and a bound on the relative error
+        made by discarding weights below `resolution`.
         """
         found = canonicalise(self.tensors, self.schmidt, resolution, threads)
         if found is None:

@@ -23,6 +23,7 @@ def widen(space: Array, operators: Array) -> Array:
     # Entries that are zero throughout are left out, so that they stay exactly zero.
     used = known.any(axis=0) | extra.any(axis=0)
     known, extra = known[:, used], extra[:, used]
+    # One projection leaves rounding along `known`, which a second removes.
     _, sizes, directions = svd(_outside(known, _outside(known, extra)))
     directions = directions[sizes > LEAK][: known.shape[1] - len(known)]
     directions = qr(_outside(known, directions).T)[0].T
@@ -32,7 +33,11 @@ def widen(space: Array, operators: Array) -> Array:
 
 
 def close(space: Array, gates: Sequence[Gate]) -> Array:
-    """Append to `space` until every gate maps products of its elements to sums of such."""
+    """Append to `space` until every gate maps products of its elements to sums of such products.
+
+    Each round adds what `space` lacks of some random images, and the first that adds nothing ends
+    it.
+    """
     q = space.shape[-1]
     random = np.random.default_rng(0)
     added = 1
@@ -56,10 +61,11 @@ def coefficients(space: Array, operators: Array) -> Array:
 
 
 def _probe(space: Array, gate: Gate, random: np.random.Generator) -> Array:
-    """A random factor of U†(A ⊗ B ⊗ ...)U from each site, for random A, B, ... in V.
+    """For each site, a random one-site factor of U†(A ⊗ B ⊗ ...)U, with random A, B, ... in V.
 
-    They lie in V, bar an accident of probability zero, only if all such factors do. The other
-    sites are pinned between two vectors first, so that no product of the gate's size is formed.
+    The factor is the image's matrix element between random vectors on all other sites. With
+    probability 1, it lies in V only if all such factors do. The gate is applied to those vectors
+    first, so that no product of matrices of the gate's size is formed.
     """
     d, q, _ = space.shape
     width = width_of(gate, q)
@@ -86,4 +92,5 @@ def _unit_vectors(operators: Array) -> Array:
 
 
 def _outside(known: Array, vectors: Array) -> Array:
+    """The vectors with the orthonormal rows `known` projected out."""
     return vectors - (vectors @ known.conj().T) @ known

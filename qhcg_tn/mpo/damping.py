@@ -1,7 +1,9 @@
-"""DAOE's map on a chain, without forming the product of the two.
+"""Apply DAOE's damping to a chain and compress it, without forming the product with its MPO.
 
-The map's bond counts the factors so far, and strings with different counts are orthogonal. So the
-left half of the product has one triangular factor for each count, rather than one large one.
+The map multiplies a string by e^{-γ} for each non-identity factor beyond the first `length`. The
+bond of its MPO counts those factors up to `length`, and strings with different counts are
+orthogonal. So the QR decomposition of the product's left half has a small triangular factor for
+each count, rather than one large one.
 """
 
 from dataclasses import replace
@@ -9,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.gates.maps import SizeDamping
-from ..support.aliases import Array
 from ..support.linalg import svd, triangle
 from .chain import Chain
 from .measuring.sizes import identity_and_rest
@@ -20,8 +21,11 @@ from .tensor import Tensor
 
 def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[Chain, Loss]:
     last, weight = min(damping.length, len(chain.tensors)), np.exp(-damping.gamma)
-    moves = [*((n, n + 1, 1.0) for n in range(last)), (last, last, weight)]  # by one more factor
+    # What a non-identity factor does to the count: (old count, new count, amplitude).
+    moves = [*((n, n + 1, 1.0) for n in range(last)), (last, last, weight)]
 
+    # Sweep to the right. lefts[i][n] is the triangular factor of the strings left of site i that
+    # have the count n.
     lefts = [[np.ones((1, 1))] + [np.ones((0, 1))] * last]  # every string begins with count 0
     for tensor in chain.tensors[:-1]:
         plain, rest = identity_and_rest(tensor, chain.identity)
@@ -31,6 +35,8 @@ def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[
             rows[new].append(moved.reshape(-1, plain.shape[1]))
         lefts.append([triangle(np.concatenate(parts)) for parts in rows])
 
+    # Sweep back with truncated SVDs. The triangular factors stand in for all that lies to the left,
+    # so the singular values are Schmidt values.
     tensors, schmidt, total = [], [np.ones(1)], Loss()
     carried = [np.ones((1, 1))] * (last + 1)  # from the old right bond to the new, by count
     for tensor, left in zip(chain.tensors[::-1], lefts[::-1], strict=True):
@@ -52,9 +58,3 @@ def damped(chain: Chain, damping: SizeDamping, truncation: Truncation) -> tuple[
         total += loss
     new_chain = replace(chain, tensors=tuple(tensors[::-1]), schmidt=(np.ones(1), *schmidt[::-1]))
     return new_chain, total
-
-
-def damping_bytes(bonds: Array, d: int, damping: SizeDamping) -> float:
-    """Each count has a matrix on every bond, and a few dense tensors on the site in hand."""
-    squares, counts = bonds**2, min(damping.length + 1, len(bonds))
-    return 16 * ((counts + 3 * d) * squares.sum() + 8 * counts * d * squares.max())

@@ -20,7 +20,7 @@ _GATES_TRIED = 4  # in choosing a basis
 
 
 class _Cost(NamedTuple):
-    """What makes a basis slow, the worst first."""
+    """What makes a basis slow, in order of importance, so that tuples compare as costs do."""
 
     is_complex: bool
     in_gates: int  # non-zero entries
@@ -45,7 +45,13 @@ class _Option(NamedTuple):
 def initial_chain(
     operator: Any, q: int, gates: list[Gate], start: int, ensemble: Ensemble
 ) -> Chain:
-    """A chain from site `start` on, for a q^n x q^n matrix or a quimb MPO of n sites."""
+    """A chain from site `start` on, for a q^n x q^n matrix or a quimb MPO of n sites.
+
+    The basis spans the smallest space that is closed under the gates. Of the `candidates`, the one
+    with the lowest `_Cost` is taken, unless factors of i make another one real with more conserved
+    charges.
+    """
+    # One-site gates go last, since the first gate guides the choice of the basis.
     gates = sorted(gates, key=lambda gate: gate.shape[0] == q) or [np.eye(q)]
     arrays, scale = site_arrays(operator, q, ensemble)
     blank = np.diag(background(q, ensemble))
@@ -61,7 +67,8 @@ def initial_chain(
     options = list(map(option, candidates(closed_space(arrays, blank, gates), gates[0], blank)))
     best = min(options, key=lambda x: x.cost)
     for plain in options:
-        # In a basis that splits the operator up, it has no one charge, and so no small blocks.
+        # If the operator needs more elements of this basis, it has no definite charge there, and so
+        # no small blocks.
         is_whole = plain.cost.in_operator <= best.cost.in_operator
         if is_whole and any(map(np.iscomplexobj, plain.actions)):
             basis = with_real_action(plain.basis, plain.actions, blank)
@@ -81,22 +88,30 @@ def closed_space(arrays: list[Array], blank: Array, gates: list[Gate]) -> Array:
 
 
 def in_basis(arrays: list[Array], basis: Array) -> tuple[list[Array], complex]:
-    """Tensors (a, s, b) and a phase. They are real if the normalised chain is so in some gauge."""
+    """The site arrays as tensors (a, s, b) over the basis, and a phase that is taken out of them.
+
+    The operator must have norm 1. The tensors are made real if its components are real up to a
+    phase.
+    """
     parts = [snap(coefficients(basis, array), 1e-15).transpose(0, 2, 1) for array in arrays]
     if not any(np.iscomplexobj(part) for part in parts):
         return parts, 1.0
+    # Σ c² over the components c, with no conjugate, is e^{2iφ} if all of them have the phase
+    # ±e^{iφ}.
     square = np.ones((1, 1))
     for part in parts:
         square = np.tensordot(np.tensordot(square, part, (0, 0)), part, ((0, 1), (0, 1)))
     if abs(square.item()) < 0.99:
         return parts, 1.0
     phase = complex(np.sqrt(square.item() / abs(square.item())))
-    # x + iy multiplies like [[x, y], [-y, x]]; the first row ends in (real, imaginary).
+    # Write each entry x + iy as the real matrix [[x, y], [-y, x]], which doubles the bonds. The
+    # first row of the whole product is then (real part, imaginary part).
     doubled = [
         np.concatenate([np.dstack([p.real, p.imag]), np.dstack([-p.imag, p.real])])
         for p in (parts[0] / phase, *parts[1:])
     ]
     doubled[0] = doubled[0][:1]
+    # A sweep of QR decompositions gives the norm of the imaginary part, which must vanish.
     carry = np.ones((1, 1))
     for part in (*doubled[:-1], doubled[-1][..., 1:]):
         carry = triangle(np.tensordot(carry, part, 1).reshape(-1, part.shape[2]))

@@ -26,7 +26,7 @@ from ..support.threads import serial_blas
 from .chain import Chain, Scale
 from .measuring import charges, observables, sizes
 from .measuring.expectation import EMPTY_BOUND, expectation, magnification
-from .measuring.hermiticity import ROUNDING_SHARE, real_if_it_must_be
+from .measuring.observables import ROUNDING_SHARE, real_if_it_must_be
 from .measuring.otoc import otoc
 from .measuring.overlap import overlap
 from .measuring.probe import Probe
@@ -43,7 +43,7 @@ class Context(NamedTuple):
 
     time: float | None = None
     open_chain: range | None = None
-    cone: range | None = None  # which may be wider than the operator's sites
+    cone: range | None = None  # the light cone, which may be wider than the operator's sites
     central_cut: int = 0
     mean: Scale | None = None  # tr ρO, if the evolution conserves it
     is_state: bool = False
@@ -220,6 +220,8 @@ class Operator:
             raise ValueError(f"an average divides by tr O, which is {share:.1g} of the norm here")
         overlaps = self._overlaps(chain, scaled, mean.exponent - chain.scale.exponent)
         values = self._real_if_it_must_be(overlaps / mean.factor, scaled)
+        # `error` bounds the relative error of tr O. Then δ(a / b) <= (|δa| + |a / b| |δb|) / |b +
+        # δb|.
         error = (self.truncation_error + self._rounding(self.t)) / share
         size = scaled.largest() + abs(values).max()
         bound = math.ldexp(size * error / (1 - error), exponent) if error < 1 else math.inf
@@ -304,7 +306,7 @@ class Operator:
         return parts
 
     def _place(self, cut: int | None) -> int:
-        """Of a cut's bond in the chain."""
+        """The index of a cut's bond in the chain."""
         if cut is None:
             lacks_it = self._open_chain is not None and 0 not in self._open_chain[:-1]
             cut = self.central_cut if lacks_it else 0
@@ -314,13 +316,14 @@ class Operator:
         return gathered_rounding(steps, self._context.shrinkage)
 
     def _overlaps(self, chain: Chain, probe: Probe, exponent: int = 0) -> Array:
-        """tr ρ W_i O, without the exponent of the chain's scale, and over 2^exponent."""
+        """tr ρ W_i O, divided by 2^(exponent + the exponent of the chain's scale)."""
         values = observables.correlation(chain, probe, exponent) * chain.scale.factor
         if (exact := self._context.mean) is None:
             return values
         if not (background := probe.mean(chain.background)):
             return values
-        # Truncation moves tr ρO a little, which would shift every site of the cone alike.
+        # Truncation changes the conserved tr ρO a little. A probe with a mean would see that on
+        # every site of the light cone, so the known error is subtracted.
         missing = exact.minus(observables.mean(chain))
         return values + missing.times(background, -chain.scale.exponent - exponent).as_number()
 
@@ -355,7 +358,7 @@ class Operator:
         return xr.DataArray(value, {**self._when, "bound": bound}, name="correlation")
 
     def _with_probe(self, probe: ProbeLike) -> tuple[Chain, Probe, int]:
-        """The chain padded for every place where the probe overlaps it, and the probe scaled."""
+        """The chain padded to every position of the probe, and the two parts of `Probe.scaled`."""
         scaled, exponent = Probe.of("probe", probe, self.q).scaled
         span = scaled.span
         sites = range(self.sites.start - span + 1, self.sites.stop + span - 1)

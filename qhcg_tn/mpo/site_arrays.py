@@ -1,6 +1,7 @@
 """A user's matrix or quimb MPO as one array (left, right, q, q) for each site."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from ..model.operators.matrices import is_mpo
 from ..support import checks
 from ..support.aliases import Array
 from ..support.arrays import legs_by_site, power_of_two, snap
-from ..support.linalg import svd
+from ..support.linalg import svd, triangle
+from ..support.rounding import ENTRY_ROUNDING
 from .chain import Scale
 
 _BYTES = 160  # for each entry, while several bases are tried
@@ -30,7 +32,7 @@ def site_arrays(operator: Any, q: int, ensemble: Ensemble) -> tuple[list[Array],
 
 
 def as_given(operator: Any, q: int) -> object:
-    """A valid operator's own numbers, for a key. No factorisation has rounded them."""
+    """A valid operator's numbers as they were given, for a key that no rounding can change."""
     if not is_mpo(operator):
         return checks.square_matrix("operator", operator)
     sites = list(operator.gen_sites_present())
@@ -46,7 +48,24 @@ def single_site_matrix(operator: Any, q: int) -> Array | None:
     return matrix if len(matrix) == q else None
 
 
+def is_hermitian(arrays: Sequence[Array]) -> bool:
+    """For site arrays of any scale.
+
+    O and O† go through one sweep of QR decompositions side by side, which leaves them as two
+    vectors in one orthonormal basis. Their difference then loses no digits, as one made of their
+    overlaps would.
+    """
+    own = adjoint = np.ones((1, 1))
+    for array in arrays:
+        pair = (own, array), (adjoint, array.conj().swapaxes(2, 3))
+        grown = [np.moveaxis(np.tensordot(*x, 1), 1, -1).reshape(-1, array.shape[1]) for x in pair]
+        own, adjoint = np.hsplit(triangle(power_of_two(np.hstack(grown))[0]), 2)
+    margin = ENTRY_ROUNDING * len(arrays) * np.linalg.norm(own)
+    return bool(np.linalg.norm(own - adjoint) <= margin)
+
+
 def matrix_arrays(matrix: Array, q: int) -> list[Array]:
+    """The exact MPO of a matrix, by one SVD for each bond."""
     count = checks.sites_covered("operator", matrix, q)
     checks.fits_in_memory(f"splitting a matrix on {count} sites", 8 * matrix.nbytes, "pass an MPO")
     rest = legs_by_site(matrix, q, count).reshape(1, -1)
@@ -58,7 +77,7 @@ def matrix_arrays(matrix: Array, q: int) -> list[Array]:
 
 
 def mpo_arrays(name: str, mpo: Any, q: int) -> tuple[list[Array], Scale]:
-    """Of the MPO that is argument `name`, with the identity on any sites that it skips."""
+    """The site arrays and scale of the argument `name`, with the identity on skipped sites."""
     sites = list(mpo.gen_sites_present())
     on_a_line = all(isinstance(site, int | np.integer) for site in sites)
     if not on_a_line or len(sites) != mpo.num_tensors:
@@ -112,7 +131,7 @@ def _balanced(arrays: list[Array], scale: Scale) -> tuple[list[Array], Scale]:
 
 
 def _left_canonical(arrays: list[Array], scale: Scale) -> tuple[list[Array], Scale]:
-    """Make each array an isometry, so that all its slices matter and have norms up to 1."""
+    """Make each array a left isometry. No bond state is then redundant, and no entry is large."""
     q = arrays[0].shape[-1]
     carry, result = np.ones((1, 1)), []
     for array in arrays:

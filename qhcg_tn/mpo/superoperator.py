@@ -1,4 +1,4 @@
-"""The matrix of O -> U† O U on products of one-site operators."""
+"""The superoperator: the matrix of O -> U† O U on products of one-site basis operators."""
 
 import functools
 import math
@@ -19,11 +19,11 @@ _MOST_PER_COLUMN = 6  # with more non-zeros than this, a dense product is faster
 
 
 class Action(NamedTuple):
-    """A superoperator for the compiled loops: `dense`, unless it is empty, and then `sparse`."""
+    """A superoperator for the compiled loops: `dense`, or if that is empty, `sparse`."""
 
     sparse: tuple[Array, Array, Array]  # the fields of a `Sparse`
     dense: Array  # flattened
-    turn: float  # how far it moves a basis operator, in the root mean square
+    turn: float  # how far it is from the identity: the root mean square of ‖U† e U - e‖
 
     @classmethod
     def of(cls, matrix: DenseOrSparse) -> "Action":
@@ -94,7 +94,12 @@ def pivots(basis: Array) -> Array:
 
 
 def _from_samples(gate: Gate, left: Array, right: Array) -> Array:
-    """An element of a space of dimension n is fixed by n of its entries, so compute only those."""
+    """The superoperator from a few entries of each image, for the bases of the gate's two halves.
+
+    An element of a space of dimension n is fixed by its entries at n `pivots`. So only those
+    entries of U† (A ⊗ B) U are computed, each from two columns of U, and a linear solve for each
+    half turns them into components.
+    """
     (d1, q1, _), (d2, q2, _) = left.shape, right.shape
     places, size = (pivots(left), pivots(right)), d1 * d2
     bras, kets = (
@@ -112,6 +117,7 @@ def _from_samples(gate: Gate, left: Array, right: Array) -> Array:
 
 
 def _from_sparse_products(gate: Gate, left: Array, right: Array) -> scipy.sparse.csc_array:
+    """P† (U† ⊗ Uᵀ) P in sparse matrices, whose P has the flattened products A ⊗ B as columns."""
     q1, q2 = left.shape[-1], right.shape[-1]
     first, second = (
         scipy.sparse.coo_array(half.reshape(len(half), -1).T / np.sqrt(half.shape[-1]))

@@ -6,15 +6,23 @@
 
 So a large block costs only its numbers, and many tiny ones need no object each. Neighbouring sites
 merge into a tensor with s = s1 * d2 + s2, and a matrix on a bond is a tensor with one value of s.
+
+A layer of the gas has thousands of tensors with a few hundred entries each. Making an object for
+each would take as long as the gates do, so `Tensors` keeps them packed until one is asked for.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+import bisect
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..support.aliases import Array
-from .kernels.product import joined
+from .kernels.blocks import joined
+from .kernels.packing import KEYS, PATCHES, SHAPE, VALUES
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -51,7 +59,7 @@ class Tensor(NamedTuple):
         return cls.from_entries(diagonal, np.ones(size), (size, 1, size))
 
     def positions(self, strides: tuple[int, int, int]) -> Array:
-        """a strides[0] + s strides[1] + b strides[2] of each of `values`."""
+        """For each of `values`, a * strides[0] + s * strides[1] + b * strides[2]."""
         parts = self.keys @ np.array(strides, np.int64)
         if len(self.sizes) <= _FEW_PATCHES:
             sums, top = [parts[:0]], 0
@@ -60,6 +68,7 @@ class Tensor(NamedTuple):
                 sums.append((parts[top:side, None] + parts[side : side + width]).ravel())
                 top = side + width
             return np.concatenate(sums)
+        # The same without a loop: find each entry's row i and column j within its patch.
         rows, columns = self.sizes.T.astype(np.int64)
         counts, tops = rows * columns, np.cumsum(rows + columns) - rows - columns
         within = np.arange(len(self.values)) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -78,6 +87,7 @@ class Tensor(NamedTuple):
         return array
 
     def mirrored(self) -> "Tensor":
+        """With the left and right bonds exchanged."""
         return self._replace(keys=np.ascontiguousarray(self.keys[:, ::-1]), shape=self.shape[::-1])
 
     def mapped(self, matrix: "csc_array") -> "Tensor":
@@ -118,7 +128,7 @@ def contract(left: Tensor, right: Tensor) -> Tensor:
 
 
 def on_site(matrix: Array, tensor: Tensor) -> Tensor:
-    """Apply a matrix to s, as a product over s in which the two bonds count as one."""
+    """Apply a matrix to s, by a `contract` in which (a, b) is the left bond and s the right."""
     (left, d, right), keys = tensor.shape, tensor.keys.astype(np.int64)
     folded = np.column_stack([keys[:, 0] * right + keys[:, 2], 0 * keys[:, 0], keys[:, 1]])
     first = Tensor(tensor.sizes, folded.astype(np.int32), tensor.values, (left * right, 1, d))
@@ -126,3 +136,115 @@ def on_site(matrix: Array, tensor: Tensor) -> Tensor:
     a, b = np.divmod(product.keys[:, 0], np.int32(right))
     keys = np.column_stack([a, product.keys[:, 2], b])
     return product._replace(keys=keys, shape=(left, len(matrix), right))
+
+
+@dataclass(slots=True)
+class Pack:
+    """Several tensors, as `kernels.packing` lays them out."""
+
+    sizes: Array
+    keys: Array
+    values: Array
+    table: Array
+
+    def __iter__(self) -> Iterator[Tensor]:
+        for start, end in itertools.pairwise(self.table.tolist()):
+            yield Tensor(*self._between(start, end), tuple(start[SHAPE:]))
+
+    def part(self, start: int, stop: int) -> "Pack":
+        """The tensors start..stop, as a view."""
+        table = self.table[start : stop + 1].copy()
+        arrays = self._between(table[0].tolist(), table[-1].tolist())
+        table[:, :SHAPE] -= table[0, :SHAPE].copy()
+        return Pack(*arrays, table)
+
+    def _between(self, start: list[int], end: list[int]) -> tuple[Array, Array, Array]:
+        return (
+            self.sizes[start[PATCHES] : end[PATCHES]],
+            self.keys[start[KEYS] : end[KEYS]],
+            self.values[start[VALUES] : end[VALUES]],
+        )
+
+
+class Tensors(Sequence[Tensor]):
+    """A sequence of tensors, in which many small ones may lie end to end in a `Pack`."""
+
+    def __init__(self, pieces: Iterable[Tensor | Pack] = ()) -> None:
+        self.pieces = tuple(pieces)
+        counts = [len(x.table) - 1 if isinstance(x, Pack) else 1 for x in self.pieces]
+        self._starts = [0, *itertools.accumulate(counts)]
+
+    @classmethod
+    def joined(cls, *rows: Sequence[Tensor]) -> "Tensors":
+        return cls(x for row in rows for x in (row.pieces if isinstance(row, Tensors) else row))
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __iter__(self) -> Iterator[Tensor]:
+        for piece in self.pieces:
+            yield from piece if isinstance(piece, Pack) else [piece]
+
+    def __reversed__(self) -> Iterator[Tensor]:
+        return reversed(list(self))
+
+    @overload
+    def __getitem__(self, index: int) -> Tensor: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Tensors": ...
+    def __getitem__(self, index: int | slice) -> "Tensor | Tensors":
+        places = range(len(self))[index]
+        if isinstance(places, int):
+            return next(iter(self[places : places + 1]))
+        if places.step != 1 or not places:
+            return Tensors([self[n] for n in places])
+        pieces, starts = [], self._starts
+        for n in range(bisect.bisect(starts, places.start) - 1, bisect.bisect(starts, places[-1])):
+            piece, start, stop = self.pieces[n], places.start - starts[n], places.stop - starts[n]
+            if isinstance(piece, Pack) and (start > 0 or places.stop < starts[n + 1]):
+                piece = piece.part(max(start, 0), stop)
+            pieces.append(piece)
+        return Tensors(pieces)
+
+    def replaced(self, rows: Mapping[int, "Tensors"]) -> "Tensors":
+        """A copy in which rows[n] replaces the tensors n, n + 1, ..., for each key n."""
+        parts, end = [], 0
+        for start in sorted(rows):
+            parts += [self[end:start], rows[start]] if end < start else [rows[start]]
+            end = start + len(rows[start])
+        return Tensors.joined(*parts, self[end:])
+
+    def entries(self) -> list[int]:
+        """The number of stored entries of each tensor."""
+        counts: list[int] = []
+        for x in self.pieces:
+            counts += (
+                np.diff(x.table[:, VALUES]).tolist() if isinstance(x, Pack) else [len(x.values)]
+            )
+        return counts
+
+    @property
+    def nbytes(self) -> int:
+        return sum(x.sizes.nbytes + x.keys.nbytes + x.values.nbytes for x in self.pieces)
+
+    def packed(self) -> Pack:
+        """All in one piece. If any is complex, all become so."""
+        if len(self.pieces) == 1 and isinstance(self.pieces[0], Pack):
+            return self.pieces[0]
+        table, patches, keys, values = np.empty((len(self) + 1, SHAPE + 3), np.int64), 0, 0, 0
+        for n, piece in zip(self._starts, self.pieces, strict=False):
+            if isinstance(piece, Pack):
+                offsets = patches, keys, values, 0, 0, 0
+                table[n : n + len(piece.table)] = piece.table + offsets
+            else:
+                table[n] = patches, keys, values, *piece.shape
+            patches += len(piece.sizes)
+            keys += len(piece.keys)
+            values += len(piece.values)
+        table[-1] = patches, keys, values, 0, 0, 0
+        return Pack(
+            np.concatenate([x.sizes for x in self.pieces]),
+            np.concatenate([x.keys for x in self.pieces]),
+            np.concatenate([x.values for x in self.pieces]),
+            table,
+        )

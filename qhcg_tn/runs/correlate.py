@@ -35,7 +35,7 @@ from ..model.gates.unitaries import Gate, same_gate
 from ..model.operators.captions import operator_caption
 from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain
-from ..mpo.measuring.hermiticity import real_if_it_must_be
+from ..mpo.measuring.observables import real_if_it_must_be
 from ..mpo.measuring.overlap import overlap
 from ..mpo.measuring.probe import Probe
 from ..support.aliases import CircuitLike, OperatorLike

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.budget import check_measurement
 from ..engines.snapshot import Snapshot
 from ..inputs.record import Record
 from ..inputs.settings import ABOUT, LABELLED
@@ -89,7 +88,8 @@ class Recording:
         numbers = 0
         for observable in self.due(snapshot.t):
             if size := observable.bytes_needed(snapshot.chain):
-                check_measurement(observable.field, size, snapshot.chain)
+                size += 2 * snapshot.chain.nbytes
+                checks.fits_in_memory(f"recording `{observable.field}`", size, "lower max_bond")
             row |= (part := observable.measure(operator, snapshot))
             sizes = (np.size(x.values if isinstance(x, Stretch) else x) for x in part.values())
             numbers += sum(sizes) * self._rows(observable, snapshot.t)

@@ -1,7 +1,11 @@
-"""Compiled loops that factor every tiny block as M ≈ (M V) V†, and list the two new tensors.
+"""The compiled TEBD update: factor the blocks, truncate them together, and form the new tensors.
 
-Block k's factors are stored from start[k, DATA] of two buffers, as rows x rank and rank x columns,
-and its singular values from start[k, ROW] of a third, in which unused places are zero.
+With Λ the Schmidt values of the left bond, each block's SVD is Λ M = U S V†. In Hastings' form the
+new tensors are M V and V†, and S holds the new Schmidt values, so U is never needed.
+
+Block k's two factors are stored from start[k, DATA] of two buffers, as rows x rank and rank x
+columns. Its singular values are stored from start[k, ROW] of a third, in which unused places are
+zero.
 """
 
 from typing import NamedTuple
@@ -22,17 +26,20 @@ from .blocks import (
     Blocks,
     Legs,
     Patches,
+    Sparse,
+    apply_dense,
+    apply_sparse,
     integers,
+    product,
 )
-from .gate_loops import Sparse, apply_dense, apply_sparse
 from .jacobi import orthogonalise_rows
 from .keeping import kept_count
 from .packing import KEYS, PATCHES, SHAPE, VALUES, Packed, appended, enter, unpacked
-from .product import product
 
-# rows² x columns up to which rotations beat the Gram route, and an SVD called from Python
+# The rows² x columns up to which Jacobi rotations beat the Gram route, or LAPACK's SVD called from
+# Python, which is the alternative if the cutoff is too small for a Gram matrix.
 TINY, TINY_IF_PRECISE = 1500, 10_000
-Limits = tuple[float, int, float, int]  # most_bytes for a matrix, `TINY`, cutoff, limit
+Limits = tuple[float, int, float, int]  # the most bytes for M, `TINY`, the cutoff and max_bond
 Finished = tuple[Patches, Array, Patches, float, bool]
 
 
@@ -51,7 +58,7 @@ class Progress(NamedTuple):
     tensors_done: int
     weights_done: int  # the left bonds of the finished pairs have this many Schmidt values in all
     singular_done: int
-    dropped: float  # the weight
+    dropped: float  # the discarded weight
     limited: bool  # whether the bond limit has dropped more than the cutoff would
 
 
@@ -70,8 +77,12 @@ def decompose(
     All is done in one call, because crossing from the interpreter costs as much as the work, and
     another thread can run meanwhile. Named tuples come and go as plain ones, which cross faster.
 
-    It stops at a pair that has larger blocks. The caller may factor those, and hand back (layout,
-    factors, weight lost) as `resumed`. To begin with, that has no blocks.
+    It stops at a pair that has larger blocks. The caller may factor those and call again, with
+    (the `Blocks` without their data, the `Factors`, the discarded weight) as `resumed`. In the
+    first call that has no blocks.
+
+    `weights` holds the Schmidt values left of each pair, end to end. `action` is the `sparse` and
+    `dense` of an `Action`. The new left tensors get a physical index of size `d_left`.
 
     Returns:
         The `Progress`, and the `Blocks` and `Factors` of the pair at which it stopped. Their `data`
@@ -120,9 +131,9 @@ def decompose(
 
 @leaf
 def _factor_tiny(blocks: Blocks, factors: tuple, weights: Array, tiny: int) -> bool:
-    """Returns whether that was all of the blocks."""
+    """Factor each block with rows² x columns up to `tiny`. Returns whether none is left over."""
     (start, row_keys, _, data), (lefts, values, rights, ranks) = blocks, factors
-    if len(data) < start[len(ranks), DATA]:
+    if len(data) < start[len(ranks), DATA]:  # M would have passed the memory limit
         return False
     undone = 0
     for k in range(len(ranks)):
@@ -130,12 +141,14 @@ def _factor_tiny(blocks: Blocks, factors: tuple, weights: Array, tiny: int) -> b
         m, n = start[k + 1, ROW] - top, start[k + 1, COLUMN] - start[k, COLUMN]
         for i in range(m):
             values[top + i] = 0
+        # Write Λ M to `rights`, where the rotations turn it into V†.
         if m * m * n <= tiny:
             for i in range(m):
                 for j in range(base + i * n, base + (i + 1) * n):
                     rights[j] = data[j] * weights[row_keys[top + i, BOND]]
             ranks[k] = orthogonalise_rows(rights, base, m, n, values, top)
         undone += ranks[k] < 0
+        # The left factor is M V, of the block without its weights.
         for r in range(ranks[k]):
             for i in range(m):
                 total = 0 * data[base]
@@ -147,7 +160,13 @@ def _factor_tiny(blocks: Blocks, factors: tuple, weights: Array, tiny: int) -> b
 
 @compiled
 def truncate(layout: tuple, factors: tuple, lost: float, cutoff: float, limit: int) -> Finished:
-    """M V in flat arrays, the values kept, V† likewise, the weight dropped, if `limit` bound."""
+    """Keep the largest singular values of all blocks together, as `kept_count` decides.
+
+    Returns:
+        The tensor M V in flat arrays, the singular values kept, the tensor V† likewise, the
+            discarded weight with `lost` included, and whether `limit` discarded more than the
+            cutoff would.
+    """
     return _truncate(layout, factors, lost, cutoff, limit)
 
 
@@ -157,6 +176,7 @@ def _truncate(layout: tuple, factors: tuple, lost: float, cutoff: float, limit: 
     descending, places, states = np.empty(len(values)), integers(len(values)), integers(len(values))
     size = _sort_positive(values, descending, places)
     count, discarded, limited = kept_count(descending[:size], lost, cutoff, limit)
+    # The c-th largest value becomes state c of the new bond. Discarded ones keep the state -1.
     kept = np.empty(count)
     for c in range(count):
         kept[c], states[places[c]] = descending[c], c
@@ -168,7 +188,10 @@ def _truncate(layout: tuple, factors: tuple, lost: float, cutoff: float, limit: 
 
 @leaf
 def _sort_positive(values: Array, descending: Array, places: Array) -> int:
-    """Shell's sort, which compiles much faster than `argsort`. Returns the count."""
+    """Write the positive values to `descending` and their indices to `places`, and count them.
+
+    This is Shell's sort, which compiles much faster than `argsort`.
+    """
     size = 0
     for i in range(len(values)):
         if values[i] > 0:
@@ -188,8 +211,13 @@ def _sort_positive(values: Array, descending: Array, places: Array) -> int:
 def _patches(
     start: Array, outer: Array, buffer: Array, ranks: Array, states: Array, is_left: np.bool_
 ) -> Patches:
-    """One factor as a tensor. states[start[k, ROW] + r] is the new bond state of rank r, or -1."""
+    """One factor of all blocks as a `Tensor`'s flat arrays, with a patch for each block.
+
+    `outer` has the keys of M's rows for the left factor, and of its columns for the right one.
+    states[start[k, ROW] + r] is the new bond state of block k's singular vector r, or -1.
+    """
     side, kept = ROW if is_left else COLUMN, integers(len(ranks))
+    # First count the vectors that each block keeps, to allocate the arrays.
     patches = key_count = size = 0
     for k in range(len(ranks)):
         kept[k] = 0
@@ -210,7 +238,8 @@ def _patches(
             continue
         first, length = start[k, side], start[k + 1, side] - start[k, side]
         sizes[2 * p + side], sizes[2 * p + 1 - side] = length, kept[k]
-        # Rows are (a, s) on the left and the new state on the right, so that entries stay in order.
+        # A patch lists its row keys first. They are M's rows (a, s) in the left factor, and the new
+        # bond states in the right one.
         at_outer, at_state = (key, key + length) if is_left else (key + kept[k], key)
         for i in range(length):
             to = 3 * (at_outer + i)
@@ -221,6 +250,7 @@ def _patches(
                 keys[3 * at_state + old_axis] = keys[3 * at_state + PHYSICAL] = 0
                 keys[3 * at_state + new_axis] = states[start[k, ROW] + r]
                 at_state += 1
+        # Copy the entries, without those of the discarded vectors.
         rows, columns = (length, ranks[k]) if is_left else (ranks[k], length)
         for i in range(rows):
             for j in range(columns):

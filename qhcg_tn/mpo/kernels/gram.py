@@ -1,11 +1,19 @@
 """A truncated SVD by way of the Gram matrix, as a sequence of calls to BLAS and LAPACK.
 
-Only the subspace is taken from the Gram matrix. What that subspace keeps and leaves is measured on
-the matrix itself, so lost digits can cost efficiency but never make the error bound wrong.
-LAPACK's results are checked as in `support/linalg.py`, whose SVD takes any block that fails.
+For an m x n matrix M = U S V†, the steps are:
 
-It is compiled because threads that return to the interpreter after each call only queue there.
-Matrices lie row by row in flat arrays.
+1. Form the smaller of M†M and M M†, and find its eigenvalues S² (`_diagonalised`).
+2. Choose the rank from those eigenvalues.
+3. Work out only that many rows of V† (`_leading_rows`).
+4. Form M V, and measure the discarded weight ‖M - M V V†‖² (`_leading_factors`).
+
+This is faster than an SVD, but squaring loses the weights below about 1e-15 ‖M‖². So only the
+subspace V is taken from the Gram matrix. The singular values and the discarded weight are measured
+on M itself, and lost digits can cost efficiency but never make the error bound wrong. LAPACK's
+results are checked as in `support/linalg.py`, whose SVD takes any block that fails.
+
+It is compiled so that a thread need not wait for the interpreter's lock after each call. Matrices
+lie row by row in flat arrays. Fortran sees their transposes, so C = A B is asked for as Cᵀ = Bᵀ Aᵀ.
 """
 
 import math
@@ -21,15 +29,19 @@ from .keeping import wanted_count
 from .lapack import ADJOINT, FROM_UNIT, LEFT_SIDE, LOWER, ONE, PLAIN, RIGHT_SIDE, ZERO
 
 GRAM_FLOOR = 1e-15  # squaring the singular values hides weights below this share
-SUBTRACTION = 2e-15  # the rounding of a difference of squared norms, which must not flatter us
-INDEPENDENT = 0.01  # if each row has this share outside those before it, one pass orthonormalises
-SMALLEST_WEIGHT = 1e-200  # of a matrix whose small squares are still far from underflow
+SUBTRACTION = 2e-15  # relative rounding of a difference of squared norms; added to such a loss
+# One pass of Cholesky QR is accurate if each row has this share of its weight outside the span of
+# the rows before it.
+INDEPENDENT = 0.01
+SMALLEST_WEIGHT = 1e-200  # below this ‖M‖², the Gram matrix is too close to underflow
 FAILED = -1
-# cutoff; the cutoff that the caller applies later; most values; try for a low rank; need the order
+# (The share of ‖M‖² that may be left unresolved; the cutoff that the caller will apply afterwards;
+# the largest rank; whether to try `_few_rows`; whether V must hold singular vectors, or may be any
+# isometry.)
 Options = tuple[float, float, int, bool, bool]
-# The rising eigenvalues of a Gram matrix, or none on failure; the eigenvectors of its tridiagonal
-# form; two arrays that lead back from that form; if the vectors are left singular ones, the rows
-# that they belong to; and whether those are fewer rows with nearly the same Gram matrix.
+# (The ascending eigenvalues of a Gram matrix, or none on failure; the eigenvectors of its
+# tridiagonal form; the Householder reflectors of that form and their factors tau, as `hetrd` leaves
+# them; the matrix R if the Gram matrix is R R†, and else nothing; whether `_few_rows` was used.)
 Eigen = tuple[Array, Array, Array, Array, Array, bool]
 
 
@@ -37,7 +49,11 @@ Eigen = tuple[Array, Array, Array, Array, Array, bool]
 def factor_medium(
     blocks: tuple, factors: tuple, weights: Array, request: Options, large: int
 ) -> float:
-    """Factor the blocks that are not tiny, and have under `large` entries. Returns the loss."""
+    """Factor the blocks that are not yet done and have under `large` entries.
+
+    The arrays are as in `factors.py`, and `weights` are the Schmidt values of the left bond. A
+    block that fails keeps the rank -1. Returns the discarded weight.
+    """
     (start, row_keys, _, data), (lefts, values, rights, ranks) = blocks, factors
     lost = 0.0
     for k in range(len(ranks)):
@@ -45,6 +61,7 @@ def factor_medium(
         m, n = start[k + 1, ROW] - top, start[k + 1, COLUMN] - start[k, COLUMN]
         if ranks[k] >= 0 or m * n >= large:
             continue
+        # Multiply each row by its Schmidt value, so that singular values are Schmidt values too.
         weighted = np.empty(m * n, data.dtype)
         for i in range(m):
             weight = weights[row_keys[top + i, BOND]]
@@ -57,7 +74,8 @@ def factor_medium(
                 values[top + i] = 0
         else:
             ranks[k], lost = rank, lost + rest
-            # Each row is accurate to its own size, so its weight can be divided out again.
+            # Row i of the left factor is (weight x row i of M) V, with a small relative error.
+            # So dividing by the weight is safe however small that is, and leaves M V.
             for i in range(m):
                 inverse, row = 1 / weights[row_keys[top + i, BOND]], lefts[base + i * rank :]
                 for r in range(rank):
@@ -67,6 +85,7 @@ def factor_medium(
 
 @compiled
 def diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: bool) -> Eigen:
+    """`_diagonalised`, for calls from Python."""
     return _diagonalised(matrix, m, n, negligible, low_rank)
 
 
@@ -74,27 +93,30 @@ def diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: boo
 def leading_factors(
     matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Options
 ) -> float:
+    """`_leading_factors`, for calls from Python."""
     return _leading_factors(matrix, shape, eigen, into, request)
 
 
 @compiled
 def orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> float:
-    """In place, each row against those before it. Returns the least share that was new, or 0.
+    """Orthonormalise the m rows in place, by Cholesky QR: rows rows† = L L†, and rows <- L⁻¹ rows.
 
-    A `boost` keeps nearly dependent rows from failing, and leaves them short instead. The upper
-    triangle of `gram`, which has m² entries, gets Cholesky's factor.
+    Returns the smallest share of a row's weight that lay outside the rows before it, or 0 on
+    failure. The Gram matrix's diagonal is multiplied by 1 + `boost`. Nearly dependent rows then
+    come out with norms below 1, where they would have failed. The upper triangle of `gram`, which
+    has m² entries, gets L†.
     """
     return _orthonormalise(rows, m, n, gram, boost)
 
 
 @inner
 def _factor(matrix: Array, m: int, n: int, into: tuple, request: Options) -> tuple[int, float]:
-    """Write matrix ≈ left right into (left, values, right). Returns the rank and weight lost."""
+    """Write M V, S and V† to the three arrays `into`. Returns the rank and the discarded weight."""
     (left, values, right), (cutoff, _, most, low_rank, ordered) = into, request
     total = _squared_norm(matrix, m, n)
     if not total > SMALLEST_WEIGHT:
         return FAILED, 0.0
-    if not ordered and m <= n:  # any orthonormal rows will do, and Cholesky's are the cheapest
+    if not ordered and m <= n:  # any isometry will do, and M = L Q by Cholesky QR is the cheapest
         gram = np.empty(m * m, matrix.dtype)
         for j in range(m * n):
             right[j] = matrix[j]
@@ -114,44 +136,55 @@ def _factor(matrix: Array, m: int, n: int, into: tuple, request: Options) -> tup
 
 @inner
 def _diagonalised(matrix: Array, m: int, n: int, negligible: float, low_rank: bool) -> Eigen:
-    """As `eigh` of the smaller Gram matrix, but the vectors are not yet transformed back."""
+    """As `eigh` of the smaller Gram matrix, but the eigenvectors stay in the tridiagonal basis.
+
+    Transforming them back is costly, so `_leading_rows` does it only for those that are kept. With
+    `low_rank`, M is first replaced by `_few_rows`, which leaves out about the weight `negligible`.
+    """
     rows, count, shortened = matrix, m, low_rank and 2 * m > n
     if shortened:
         rows, count = _few_rows(matrix, m, n, negligible / math.sqrt(n))
     size = n if count >= n else count
     gram = np.empty(size * size, matrix.dtype)
-    if count >= n:
+
+    if count >= n:  # R†R, whose eigenvectors are the right singular vectors
         lapack.herk((LOWER, PLAIN, n, count, 1.0, rows, n, 0.0, gram, n))
-    else:
+    else:  # R R†, whose eigenvectors are the left ones
         lapack.herk((LOWER, ADJOINT, count, n, 1.0, rows, n, 0.0, gram, count))
 
-    space, reals, whole = 64 * (size + 65), 1 + 4 * size + size * size, 3 + 5 * size  # for LAPACK
-    work, reflectors = np.empty(space, gram.dtype), np.empty(size, gram.dtype)
+    # The sizes of LAPACK's three workspaces: of the matrix's type, real and integer.
+    space, reals, whole = 64 * (size + 65), 1 + 4 * size + size * size, 3 + 5 * size
+    work, tau = np.empty(space, gram.dtype), np.empty(size, gram.dtype)
     weights, beside, vectors = np.empty(size), np.empty(size), np.empty(size * size)
     real_work, info = np.empty(reals), np.empty(2 + whole, np.int32)
     trace = 0.0
     for i in range(size):
         trace += gram[i * size + i].real
-    lapack.hetrd((LOWER, size, gram, size, weights, beside, reflectors, work, space, info[1:]))
+    # Reduce to a real tridiagonal matrix, with the diagonal `weights` and the off-diagonal
+    # `beside`. Then diagonalise that by divide and conquer, which puts the eigenvalues in
+    # `weights`.
+    lapack.hetrd((LOWER, size, gram, size, weights, beside, tau, work, space, info[1:]))
     lapack.stedc(
         (FROM_UNIT, size, weights, beside, vectors, size, real_work, reals, info[2:], whole, info)
     )
+    # The eigenvalues must sum to the trace. NaN fails this check too.
     excess = -trace
     for weight in weights:
         excess += weight
     is_sound = info[0] == 0 and info[1] == 0 and abs(excess) <= MOST_DEFECT * trace
     rows = rows if count < n else gram[:0]
-    return weights[: size if is_sound else 0], vectors, gram, reflectors, rows, shortened
+    return weights[: size if is_sound else 0], vectors, gram, tau, rows, shortened
 
 
 @inner
 def _leading_factors(
     matrix: Array, shape: tuple[int, int, int], eigen: Eigen, into: tuple, request: Options
 ) -> float:
-    """As `_factor`, at the rank that is last in `shape`. Returns the weight lost, or FAILED."""
+    """As `_factor`, for `shape` = (m, n, rank). Returns the discarded weight, or FAILED."""
     (m, n, rank), (left, values, right), (cutoff, later_cutoff) = shape, into, request[:2]
     if not _leading_rows(eigen, n, rank, right):
         return FAILED
+    # left = M V = U S, so the norms of its columns are the singular values.
     lapack.gemm((ADJOINT, PLAIN, rank, m, n, ONE, right, n, matrix, n, ZERO, left, rank))
     _column_norms(left, m, rank, values)
     weights, shortened, total = eigen[0], eigen[-1], _squared_norm(matrix, m, n)
@@ -161,68 +194,63 @@ def _leading_factors(
     if rank == n or (rank == m and not shortened):
         return 0.0
 
+    # V is an isometry, so ‖M - M V V†‖² = ‖M‖² - ‖M V‖². Add what rounding may have taken from
+    # that.
     lost = total - _squared_norm(left, m, rank) + total * SUBTRACTION
-    doomed = foreseen = 0.0  # what the caller will drop in any case, and what the rank leaves out
+    # The weight that the caller's cutoff will discard in any case, and that of the eigenvalues
+    # beyond the rank, which is the least that can be lost.
+    cut_later = optimal = 0.0
     for value in values[:rank]:
-        doomed += value * value if value * value < later_cutoff * total / 2 else 0
+        cut_later += value * value if value * value < later_cutoff * total / 2 else 0
     for weight in weights[: len(weights) - rank]:
-        foreseen += weight
-    if lost <= 0 or lost + doomed < 100 * SUBTRACTION * total:  # too little for a subtraction
+        optimal += weight
+    # If rounding would be over 1% of all that is discarded, form the residual M V V† - M instead.
+    if lost <= 0 or lost + cut_later < 100 * SUBTRACTION * total:
         remainder = np.empty(m * n, matrix.dtype)
         for j in range(m * n):
             remainder[j] = -matrix[j]
         lapack.gemm((PLAIN, PLAIN, n, m, rank, ONE, right, n, left, rank, ONE, remainder, n))
         lost = _squared_norm(remainder, m, n)
-    is_near_best = lost <= 2 * foreseen + 50 * cutoff * total
+    # Losing far more than the eigenvalues predict means that the subspace is wrong.
+    is_near_best = lost <= 2 * optimal + 50 * cutoff * total
     return lost if is_near_best else FAILED
 
 
 @inner
 def _leading_rows(eigen: Eigen, n: int, rank: int, right: Array) -> bool:
-    """Put the leading right singular vectors in `right`. Returns whether that worked."""
-    weights, vectors, gram, reflectors, rows, _ = eigen
+    """Put the `rank` leading rows of V† in `right`. Returns whether they came out orthonormal."""
+    weights, vectors, gram, tau, rows, _ = eigen
     size, space = len(weights), 64 * (len(weights) + 65)
     chosen = np.empty(rank * size, gram.dtype) if len(rows) else right
     for r in range(rank):
         row, vector = chosen[r * size :], vectors[(size - 1 - r) * size :]
         for j in range(size):
             row[j] = vector[j]
+    # Apply the Householder reflectors, to take these eigenvectors out of the tridiagonal basis.
     work, info = np.empty(space, gram.dtype), np.empty(1, np.int32)
     lapack.unmtr(
-        (
-            LEFT_SIDE,
-            LOWER,
-            PLAIN,
-            size,
-            rank,
-            gram,
-            size,
-            reflectors,
-            chosen,
-            size,
-            work,
-            space,
-            info,
-        )
+        (LEFT_SIDE, LOWER, PLAIN, size, rank, gram, size, tau, chosen, size, work, space, info)
     )
     if info[0] != 0:
         return False
     if not len(rows):
         return _defect(right, rank, n, weights[:0]) <= MOST_DEFECT
+    # They are left singular vectors U of R. Then U†R = S V†, and orthonormalising takes out S.
     lapack.gemm((PLAIN, PLAIN, n, rank, size, ONE, rows, n, chosen, size, ZERO, right, n))
     return _orthonormalise(right, rank, n, chosen, 0.0) > INDEPENDENT
 
 
 @inner
 def _defect(matrix: Array, m: int, n: int, norms: Array) -> float:
-    """The typical entry of M†M x - norms² x for a fixed x, or with no `norms`, of M M† x - x.
+    """The root mean square of M†M x - norms² x for a fixed x, or with no `norms`, of M M† x - x.
 
-    It vanishes if the columns are orthogonal with those norms, or if the rows are orthonormal.
+    It vanishes if the columns are orthogonal with those norms, or if the rows are orthonormal. It
+    costs two products with a vector, where the whole Gram matrix would cost one of matrices.
     """
     size, first, second = (n, ADJOINT, PLAIN) if len(norms) else (m, PLAIN, ADJOINT)
     x, image = np.empty(size, matrix.dtype), np.empty(m + n - size, matrix.dtype)
     for i in range(size):
-        x[i] = 1 + (i * 89 & 255) / 256
+        x[i] = 1 + (i * 89 & 255) / 256  # irregular numbers between 1 and 2
     lapack.gemv((first, n, m, ONE, matrix, n, x, 1, ZERO, image, 1))
     for i in range(size if len(norms) else 0):
         x[i] *= norms[i] * norms[i]
@@ -244,11 +272,16 @@ def _column_norms(matrix: Array, m: int, n: int, norms: Array) -> None:
 
 @inner
 def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, int]:
-    """Rows with the same Gram matrix, up to `tolerance` on its diagonal, by pivoted Cholesky."""
+    """A matrix R with R†R ≈ M†M and as few rows as M's numerical rank, and that number.
+
+    R is the pivoted Cholesky factor of M†M, which stops when no diagonal entry of the remainder
+    exceeds `tolerance`. It has M's singular values and V, and leaves a smaller eigenproblem.
+    """
+    # `order` takes the n pivots, which count from 1, then the rank, and then LAPACK's `info`.
     gram, order = np.empty(n * n, matrix.dtype), np.empty(n + 2, np.int32)
     lapack.herk((LOWER, PLAIN, n, m, 1.0, matrix, n, 0.0, gram, n))
     lapack.pstrf((LOWER, n, gram, n, order, order[n:], tolerance, np.empty(2 * n), order[n + 1 :]))
-    if order[n + 1] < 0:  # its `info`, which is 1 at any low rank
+    if order[n + 1] < 0:  # a positive `info` only says that the rank is below n
         return matrix, m
     count = order[n] if order[n] < m else m
     rows = np.empty(count * n, matrix.dtype)
@@ -260,6 +293,7 @@ def _few_rows(matrix: Array, m: int, n: int, tolerance: float) -> tuple[Array, i
 
 @inner
 def _orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> float:
+    """See `orthonormalise`. The share of row i that is new is L[i, i]² / ‖row i‖²."""
     lapack.herk((LOWER, ADJOINT, m, n, 1.0, rows, n, 0.0, gram, m))
     before, info, least = np.empty(m), np.empty(1, np.int32), 1.0
     for i in range(m):
@@ -281,7 +315,7 @@ def _orthonormalise(rows: Array, m: int, n: int, gram: Array, boost: float) -> f
 
 @leaf
 def _squared_norm(matrix: Array, m: int, n: int) -> float:
-    """By Kahan's sum over the rows, because one long sum would gather too much rounding."""
+    """By Kahan's compensated sum over the rows, since a plain sum gathers too much rounding."""
     total = lag = 0.0
     for i in range(m):
         term = _row_weight(matrix[i * n :], n) - lag

@@ -1,4 +1,9 @@
-"""The SVD of a tiny block by one-sided Jacobi rotations, in place and with no allocation."""
+"""The SVD of a tiny block by one-sided Jacobi rotations, in place and with no allocation.
+
+Rotating two rows of M = U S V† changes only U. So pairs of rows are rotated until all are
+orthogonal, and the rows are then those of S V†, in no particular order. U is never needed. For a
+few rows, this takes less time than a call to LAPACK.
+"""
 
 import math
 
@@ -10,9 +15,9 @@ NOISE = 1e-14  # a singular value this far below its block's largest entry is ro
 
 @leaf
 def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, top: int) -> int:
-    """Turn the m x n matrix at work[base:] into V†, with its singular values from values[top].
+    """Turn the m x n matrix at work[base:] into V†, and write its singular values to values[top:].
 
-    Returns the rank, or -1 if an entry is not finite or the rotations stall.
+    Returns the rank, or -1 if an entry is not finite or the rotations do not converge.
     """
     end, scale = base + m * n, 0.0
     for j in range(base, end):
@@ -29,6 +34,7 @@ def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, to
     if _is_rank_one(work, base, m, n, values, top):
         values[top] *= scale
         return 1
+    # Sweep over all pairs of rows, until none needs a rotation.
     for _ in range(30):
         rotated = False
         for first in range(m):
@@ -39,6 +45,8 @@ def orthogonalise_rows(work: Array, base: int, m: int, n: int, values: Array, to
     else:
         return -1
 
+    # The norms of the rows are the singular values. Normalise those above rounding, and move them
+    # up.
     rank = 0
     for i in range(m):
         square = 0.0
@@ -58,7 +66,7 @@ def _is_rank_one(work: Array, base: int, m: int, n: int, values: Array, top: int
     first = total = 0.0
     for j in range(base, base + n):
         first += _square(work[j])
-    if first < 1e-4:
+    if first < 1e-4:  # too short a row to give an accurate direction
         return False
     inverse = 1 / first
     for i in range(base + n, base + m * n, n):
@@ -78,7 +86,12 @@ def _is_rank_one(work: Array, base: int, m: int, n: int, values: Array, top: int
 
 @leaf
 def _rotate(work: Array, x: int, y: int, n: int) -> bool:
-    """Make the rows at x and y orthogonal. False if they already were."""
+    """Make the rows at x and y orthogonal. Returns False if they already were, to rounding.
+
+    The rotation diagonalises their Gram matrix [[xx, xy], [conj(xy), yy]]. Of its two solutions,
+    tan θ = xy / (gap ± sqrt(gap² + |xy|²)) with the sign of gap = (yy - xx) / 2 is the smaller
+    angle, and has no cancellation.
+    """
     xx, yy, xy = 0.0, 0.0, 0 * work[x]
     for j in range(n):
         xx += _square(work[x + j])

@@ -9,11 +9,15 @@ EQUAL = 1e-6  # singular values that agree to this share form a multiplet
 
 @register_jitable
 def kept_count(values: Array, lost: float, cutoff: float, limit: int) -> tuple[int, float, bool]:
-    """(how many of the descending `values` to keep, the weight dropped, whether `limit` bound).
+    """How many of the descending singular `values` a truncation keeps.
 
-    `lost` is weight that is gone already. A cut through a multiplet would break the symmetry
-    behind it, so one is kept whole if it fits, dropped if not, and cut only if it alone exceeds
-    the limit.
+    The smallest are discarded while their weight, with the weight `lost` before, is within the
+    share `cutoff` of the total, and until at most `limit` remain. A cut through a multiplet would
+    break the symmetry behind it. So one is kept whole if it fits, discarded if not, and cut only if
+    it alone exceeds the limit.
+
+    Returns:
+        The count, the discarded weight, and whether `limit` discarded more than the cutoff would.
     """
     total = lost
     for value in values:
@@ -27,6 +31,7 @@ def kept_count(values: Array, lost: float, cutoff: float, limit: int) -> tuple[i
     limited = count > limit or (count == limit and dropped > cutoff * total)
     count = limit if count > limit else count
 
+    # The multiplet of the last value kept is values[first:end].
     if count > 0:
         first, end, edge = count - 1, count, values[count - 1]
         while first > 0 and values[first - 1] - edge <= EQUAL * edge:
@@ -45,7 +50,12 @@ def kept_count(values: Array, lost: float, cutoff: float, limit: int) -> tuple[i
 
 @register_jitable
 def wanted_count(rising: Array, allowance: float, floor: float, most: int) -> int:
-    """How many weights of one block `kept_count` must see: all of a multiplet, to judge it."""
+    """How many of one block's ascending weights are worth a singular vector.
+
+    The smallest are skipped while their sum is within `allowance`, while they are below `floor`, or
+    while they come after the `most` largest. A multiplet at that last boundary is included whole,
+    since `kept_count` needs its size.
+    """
     size, skipped, dropped = len(rising), 0, 0.0
     edge = (1 - 4 * EQUAL) * rising[size - most] if most < size else 0.0
     while skipped < size - 1:

@@ -7,7 +7,7 @@ from .blocks import COLUMN, LEFT, PHYSICAL, RIGHT, ROW, Patches
 
 @compiled
 def close(tensor: Patches, vector: Array, summed: int, result: Array) -> None:
-    """Sum the bond `summed` against a vector. `result` is over the other bond and s."""
+    """Contract the bond `summed` with a vector. `result` has the indices (other bond, s)."""
     (sizes, keys, values), kept = tensor, LEFT + RIGHT - summed
     top = n = 0
     for p in range(len(sizes)):
@@ -23,12 +23,12 @@ def close(tensor: Patches, vector: Array, summed: int, result: Array) -> None:
 
 @compiled
 def density(tensor: Patches, schmidt: Array, without: Array, scratch: Array, result: Array) -> None:
-    """Σ_ab S_a² B[a, s, b] conj(B[a, s', b]). `scratch` is zeros over (a, b, s).
+    """Σ_ab S_a² B[a, s, b] conj(B[a, s', b]). `scratch` is an array of zeros over (a, b, s).
 
-    The direction `without`, which may be zero, is projected out of the second factor.
+    The unit vector `without`, which may also be zero, is projected out of the second factor.
     """
     sizes, keys, values = tensor
-    for stage in range(2):  # spread the entries out, and then multiply
+    for stage in range(2):  # first write B to `scratch` as a dense array, and then contract
         top = n = 0
         for p in range(len(sizes)):
             side = top + sizes[p, ROW]

@@ -26,7 +26,7 @@ def unpacked(packed: Packed, n: int) -> Patches:
 
 @leaf
 def enter(table: Array, n: int, lengths: tuple[int, int, int], shape: tuple[int, int, int]) -> None:
-    """Note tensor n, whose three arrays have these lengths."""
+    """Record the shape of tensor n in the table, and from its arrays' lengths, where it ends."""
     for k in range(3):
         table[n + 1, k], table[n, SHAPE + k] = table[n, k] + lengths[k], shape[k]
 

@@ -7,8 +7,8 @@ from ...support.linalg import eigh, singular_values
 from ..chain import Chain
 from ..closure import coefficients
 
-# The standard deviation of the charge, over one site's range, that counts as none, and the most
-# that is put down to truncation.
+# A charge counts as definite if its standard deviation, in units of the range of Q on one site, is
+# below the first of these plus the truncation error, and also below the second.
 _DEFINITE, _MOST_BLUR = 1e-3, 0.2
 _NO_WEIGHT = 1e-26  # a sector with less is rounding
 _MOST_CHARGES = 10**5
@@ -26,6 +26,7 @@ def sectors(chain: Chain, charge: Array, place: int, error: float) -> dict[float
             "the operator must have a definite charge, [Q, O] = k O, and the circuit must conserve "
             f"Q; here k is {total:.4g} ± {variance**0.5:.2g}"
         )
+    # The left charge of each eigenvector is the total less its right charge.
     values, vectors = eigh(right)
     # Rounding blurs the faintest Schmidt vectors, so each goes to the nearest possible charge.
     possible = _possible(levels, place, abs(total - values).max())
@@ -54,7 +55,10 @@ def _moments(chain: Chain, charge: Array, place: int) -> tuple[float, float, Arr
 
 
 def _possible(levels: Array, sites: int, largest: float) -> Array:
-    """The sums of one difference of levels for each site, as far out as they are needed."""
+    """The eigenvalues of [Q, ·] on that many sites, up to a size a little beyond `largest`.
+
+    Each is a sum over the sites of one difference of Q's `levels`.
+    """
     unit = np.ptp(levels) or 1.0
     steps, found = np.unique(np.subtract.outer(levels, levels)), np.zeros(1)
     for _ in range(sites):

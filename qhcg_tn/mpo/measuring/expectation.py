@@ -19,7 +19,7 @@ EMPTY_BOUND = (
 
 
 def expectation(chain: Chain, state: PhysicalState) -> tuple[complex, Scale]:
-    """The value is the number times the scale."""
+    """tr(σ O), as a number and a scale that multiplies it."""
     plain = chain.basis / chain.background
     if isinstance(state, MatrixProductState):
         return _in_mps(chain, plain, state.covering(chain.sites))
@@ -59,6 +59,7 @@ def _in_mps(chain: Chain, plain: Array, state: MatrixProductState) -> tuple[comp
 
 
 def _grown(carried: Array, array: Array, factor: Array) -> tuple[Array, int]:
+    """Add one site to an environment (bra, operator, ket), and take out a power of two."""
     with_ket = np.tensordot(carried, array, (2, 0))  # bra, operator, column, new ket
     with_factor = np.tensordot(with_ket, factor, ((1, 2), (0, 3)))  # bra, new ket and operator, row
     return power_of_two(np.tensordot(array.conj(), with_factor, ((0, 1), (0, 3))).swapaxes(1, 2))

@@ -1,8 +1,11 @@
 """Profiles over all sites in one pass, on a canonical chain of norm 1.
 
-Left of any bond the chain reduces to S², and right of it to the identity, so each site's value
-needs only that site's tensor.
+In canonical form the left environment of any bond is S², and the right one is the identity. A trace
+contracts the other sites with the identity operator instead, and those vectors are built once for
+all bonds. Either way, each site's value needs only that site's tensor.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from ..kernels.blocks import LEFT, RIGHT
 from ..tensor import Tensor
 from .probe import Probe
 
+ROUNDING_SHARE = 1e-13  # of a measured value, below which a part of it is rounding
 _LOOPED = 16  # size of the physical index up to which loops beat BLAS on a dense tensor
 _FAINT = 1e-100  # a squared norm below this is scaled up, long before it underflows
 _CANCELLED = 1e-4  # a smaller difference from 1 has lost too many digits
@@ -40,6 +44,12 @@ def correlation(chain: Chain, probe: Probe, exponent: int = 0) -> Array:
     return times_power_of_two(np.array(values), np.array(exponents))
 
 
+def real_if_it_must_be(values: Array, *are_hermitian: Callable[[], bool]) -> Array:
+    """Truncation need not keep operators Hermitian, but if they are, the exact values are real."""
+    is_real = np.abs(values.imag).max() <= ROUNDING_SHARE * np.abs(values).max()
+    return values.real if is_real or all(test() for test in are_hermitian) else values
+
+
 def right_weight(chain: Chain) -> tuple[Array, float]:
     """The share whose last non-identity factor is on each site, and the identity's share."""
     rights = _identities(chain, RIGHT)
@@ -61,7 +71,7 @@ def left_weight(chain: Chain) -> tuple[Array, float]:
 
 
 def _non_identity(chain: Chain, components: Array) -> float:
-    """Projected directly: a difference of two norms would lose the small tails."""
+    """The weight orthogonal to the identity. A difference of norms would lose the small tails."""
     rest = components - np.outer(components @ chain.identity.conj(), chain.identity)
     return float(np.vdot(rest, rest).real)
 
@@ -69,7 +79,7 @@ def _non_identity(chain: Chain, components: Array) -> float:
 def _scaled_identities(chain: Chain, side: int) -> list[tuple[Array, int]]:
     """For each bond, the overlap with the identity of all that lies on one side of it.
 
-    It is a vector and a power of two, since for a state on a long chain it is beyond a float.
+    It is a vector and a power of two, since for a state on a long chain it would underflow.
     """
     order = 1 if side == LEFT else -1
     found = [(np.ones(1), 0)]
@@ -121,7 +131,7 @@ def mean(chain: Chain) -> Scale:
 
 
 def traceless_share(chain: Chain) -> float:
-    """The share of the weight that is not the identity."""
+    """The share of the weight in the traceless part, which is orthogonal to the identity."""
     share = 1 - mean(chain).over(chain.scale) ** 2
     return share if share > _CANCELLED else float(right_weight(chain)[0].sum())
 

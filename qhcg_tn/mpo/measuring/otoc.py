@@ -45,6 +45,7 @@ def otoc_plan(chain: Chain, probe: Probe) -> tuple[float, bool]:
 
 
 def _on_merged_sites(chain: Chain, probe: Probe) -> list[tuple[float, float, float]]:
+    """Each part is a quadratic form in the basis, traced with the reduced density matrix."""
     basis, identity = power(chain.basis, probe.span), power(chain.identity, probe.span)
     before, after = _products(np.asarray(probe.matrix), basis, power(chain.background, probe.span))
     listed = [
@@ -64,7 +65,10 @@ def _on_merged_sites(chain: Chain, probe: Probe) -> list[tuple[float, float, flo
 
 
 def _site_by_site(chain: Chain, probe: Probe) -> list[tuple[float, float, float]]:
-    """Carries the Gram matrix of OW and of [W, O], over the bonds of the probe and the chain."""
+    """Carry the Gram matrix of OW and [W, O] along the bonds of the probe and the chain.
+
+    With WO = OW + [W, O], its entries ‖OW‖², Re <OW, [W, O]> and ‖[W, O]‖² give all three parts.
+    """
     maps, rows = [_commutator_map(array, chain) for array in probe.arrays], []
     maps[0] = maps[0][:1]
     for i in range(len(chain.tensors) - probe.span + 1):

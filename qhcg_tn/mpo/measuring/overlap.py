@@ -37,6 +37,6 @@ def overlap(bra: Chain, ket: Chain, *, dagger: bool = True) -> Scale:
 
 
 def _as_matrix(tensor: Tensor, d: int) -> Tensor:
-    """With the left bond and the physical index fused into one, as a d + s."""
+    """With the left bond and the physical index fused into the one index a * d + s."""
     keys = tensor.keys @ np.array([[d, 0, 0], [1, 0, 0], [0, 0, 1]], np.int32)
     return tensor._replace(keys=keys, shape=(tensor.shape[0] * d, 1, tensor.shape[2]))

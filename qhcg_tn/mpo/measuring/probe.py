@@ -14,10 +14,9 @@ from ...support.arrays import power_of_two
 from ...support.linalg import singular_values, triangle
 from ..chain import Scale
 from ..closure import power
-from ..site_arrays import matrix_arrays, mpo_arrays
-from .hermiticity import is_hermitian
+from ..site_arrays import is_hermitian, matrix_arrays, mpo_arrays
 
-_MOST_STATES = 256  # of an MPO that is held as a matrix
+_MOST_STATES = 256  # an MPO is turned into a matrix if that has at most this many rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class Probe:
         return functools.reduce(np.matmul, traces).item()
 
     def is_hermitian(self, background: Array) -> bool:
-        """Whether ρW is, in that ensemble."""
+        """Whether ρW is Hermitian, in the ensemble with this background."""
         return is_hermitian([background[:, None] ** 2 * array for array in self.arrays])
 
     def adjoint_norm(self, background: Array) -> float:

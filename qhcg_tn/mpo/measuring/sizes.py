@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-36  # a share that is below the rounding of the tensors
 
 
 def size_distribution(chain: Chain) -> Array:
-    """One pass from the left, with a matrix on the bond for each size so far."""
+    """One pass from the left, with an environment matrix for each size that the strings have."""
     smallest, by_size = 0, [np.ones((1, 1))]
     for tensor in chain.tensors:
         plain, rest = identity_and_rest(tensor, chain.identity)
@@ -22,7 +22,7 @@ def size_distribution(chain: Chain) -> Array:
             grown[n] = grown[n] + plain.conj().T @ matrix @ plain
             moved = (matrix @ flat).reshape(-1, rest.shape[2])
             grown[n + 1] = rest.reshape(moved.shape).conj().T @ moved
-        # The rest of the chain is an isometry, so a trace is all the weight that can follow.
+        # The right environment is the identity, so a matrix's trace is the weight of its strings.
         present = np.flatnonzero([np.trace(matrix).real > _NEGLIGIBLE for matrix in grown])
         smallest, by_size = smallest + present[0], grown[present[0] : present[-1] + 1]
     shares = np.zeros(len(chain.tensors) + 1)

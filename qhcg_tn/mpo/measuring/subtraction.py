@@ -13,7 +13,7 @@ from ..tensor import Tensor, contract
 
 
 def subtract(first: Chain, second: Chain) -> Chain:
-    """first - second, in canonical form on the sites of both."""
+    """first - second, as the direct sum of their tensors, in canonical form."""
     start = min(first.first_site, second.first_site)
     sites = range(start, max(first.sites.stop, second.sites.stop))
     if len(second.basis) > len(first.basis):  # the wider basis is the one to keep sparse

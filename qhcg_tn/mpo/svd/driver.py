@@ -14,20 +14,10 @@ from ..kernels.keeping import EQUAL
 from .routes import Hints, by_cheapest_route
 
 METHOD = "svd:gram"
-# quimb's codes for `absorb`, with the powers of the singular values that go left and right.
-_POWERS = {
-    None: (0, 0),
-    -1: (1, 0),
-    0: (0.5, 0.5),
-    1: (0, 1),
-    -10: (1, None),
-    10: (0, None),
-    -11: (None, 0),
-    11: (None, 1),
-    -12: (0.5, None),
-    12: (None, 0.5),
-    2: (None, None),
-}
+# By quimb's code for `absorb`, the power of the singular values that goes into U, and into V†.
+# A code that is missing from a table asks for no such factor.
+_INTO_LEFT = {None: 0, -1: 1, 0: 0.5, 1: 0, -10: 1, 10: 0, -12: 0.5}
+_INTO_RIGHT = {None: 0, -1: 0, 0: 0.5, 1: 1, -11: 0, 11: 1, 12: 0.5}
 _VALUES_ALONE = 2
 _ABS, _REL, _SUM2, _RSUM2, _SUM1, _RSUM1 = range(1, 7)  # its codes for `cutoff_mode`
 _MARGIN = 100  # the Gram route drops this many times less than the cutoff allows
@@ -62,6 +52,7 @@ def _split(
     renorm: int = 0,
     info: dict[str, Array | float] | None = None,
 ) -> tuple[Array | None, Array | None, Array | None]:
+    """quimb's interface for a split driver, which returns U, S and V† as `absorb` asks."""
     most = max_bond if max_bond > 0 else min(x.shape)
     if not _is_ours(x):
         options = absorb, max_bond, cutoff, cutoff_mode, renorm, info
@@ -69,9 +60,11 @@ def _split(
     matrix = np.ascontiguousarray(x, np.result_type(x, float))
     size = float(np.abs(matrix).max())
     matrix = matrix / size
+    # The matrix is scaled so that its squares stay in range, so an absolute cutoff is scaled too.
     if cutoff_mode in (_ABS, _SUM1, _SUM2):
         cutoff = float(cutoff) / size / (size if cutoff_mode == _SUM2 else 1)
-    # A sum of any other power than 2 needs each of the values that are dropped.
+    # The Gram route gives the discarded values only as a sum of squares, so other powers need an
+    # SVD.
     needs_all = renorm not in (0, 2) or (cutoff > 0 and cutoff_mode in (_SUM1, _RSUM1))
     leading = None if needs_all else _leading(matrix, cutoff, cutoff_mode, most)
     left, every, right, lost = leading or (*svd(matrix), 0.0)
@@ -93,11 +86,15 @@ def _all_values(x: Array) -> Array:
 
 
 def _is_ours(x: object) -> bool:
+    """Whether it is one finite, non-zero NumPy matrix."""
     return isinstance(x, np.ndarray) and x.ndim == 2 and bool(x.any() and np.isfinite(x).all())
 
 
 def _by_quimb(x: Array, split: Callable[[], tuple]) -> tuple:
-    """For a zero, a batch of matrices, or another library's array. NumPy's must come out finite."""
+    """quimb's own routine, for a zero matrix, a batch, or another library's array.
+
+    The result for a NumPy array is checked to be finite.
+    """
     if not isinstance(x, np.ndarray):
         return split()
     return first_sound(
@@ -109,7 +106,7 @@ def _absorbed(
     left: Array, values: Array, right: Array, absorb: int | None, dtype: np.dtype
 ) -> tuple:
     """U, S and V† as `absorb` asks for them, with None for a part that it leaves out."""
-    to_left, to_right = _POWERS[absorb]
+    to_left, to_right = _INTO_LEFT.get(absorb), _INTO_RIGHT.get(absorb)
     u = None if to_left is None else np.asarray(left * values**to_left, dtype)
     s = values.astype(np.finfo(dtype).dtype) if absorb in (None, _VALUES_ALONE) else None
     v = None if to_right is None else np.asarray(values[:, None] ** to_right * right, dtype)
@@ -122,9 +119,11 @@ def _leading(
     """U, S, V† and the weight outside them, if the Gram matrix resolves all that may be kept."""
     rows = np.vecdot(matrix, matrix).real
     total, cutoff = float(rows.sum()), max(cutoff, 0.0)
-    # No row is heavier than the largest value, so less than this weight is surely dropped.
+    # Turn the cutoff into a share of ‖M‖² that is surely discarded. For `_REL`, the largest
+    # singular value is not yet known, but it is at least the largest norm of a row.
     weight = {_ABS: cutoff * cutoff, _REL: cutoff * cutoff * float(rows.max()), _SUM2: cutoff}
     share = min(weight[mode] / total if mode in weight else cutoff, 1.0)
+    # Below the Gram matrix's rounding, this route serves only if `most` cuts well above that level.
     too_fine = share / _MARGIN < GRAM_FLOOR
     if too_fine and 2 * most > min(matrix.shape):
         return None
@@ -133,7 +132,8 @@ def _leading(
     found = by_cheapest_route(matrix, resolution, most, Hints(low_rank=False)).whole()
     if too_fine and np.count_nonzero(found.values**2 > _RESOLVED * total) < most:
         return None
-    # The columns of small values are orthogonal only beside the largest, so they are split again.
+    # The columns of M V are orthogonal only to the rounding of the largest one. An SVD of that
+    # narrow matrix gives an exact isometry U.
     left, values, turn = svd(found.left)
     lost = float(np.linalg.norm(matrix - found.left @ found.right)) ** 2
     return left, values, turn @ found.right, lost

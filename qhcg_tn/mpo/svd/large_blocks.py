@@ -1,9 +1,14 @@
 """Share the rank of one split among its large blocks, and factor each no further than it needs.
 
-How many values a block deserves is known only from the spectra of all blocks. So the spectra come
-first, each by one of the `routes`, and then the singular vectors that the split will keep. An
-iterated subspace vouches only for its leading values. If the split would keep more of them, that
-block is done again without iterating.
+How many singular values a block keeps is known only from the spectra of all blocks. So:
+
+1. Find each block's spectrum by one of the `routes`, by subspace iteration where that pays.
+2. Merge the spectra, and find the smallest weight that the truncation may keep.
+3. Subspace iteration is accurate only for its leading values. If a block would keep more than
+   those, find its spectrum again without iterating, and repeat step 2.
+4. Work out the singular vectors of the weights above that threshold.
+
+The truncation itself comes afterwards, in `kernels/factors.py`.
 """
 
 import math
@@ -24,24 +29,26 @@ from .truncation import Truncation
 # Single precision leaves noise, which would pass for rank in a split that drops less than this.
 _SINGLE_FLOOR = 1e-10
 _WORTH_ITERATING = 1.5  # a block's shorter side over its subspace, from which iterating is faster
-_GENTLE = 0.4  # a gate that turns operators by less lets a bond grow by about that share
-_SURELY = 0.95  # share of the cutoff that is dropped before the values are measured
-_UNEVEN = 1.15  # a block may keep this much more than its rows' share of the rank
+_GENTLE = 0.4  # a gate with a smaller `Action.turn` lets a bond grow by about the factor 1 + turn
+_SURELY = 0.95  # share of the cutoff spent in step 2, whose weights are only approximate
+_UNEVEN = 1.15  # a block's expected rank is its share of the rows, times the whole rank, times this
 
 
 class Iteration(NamedTuple):
     """How to iterate a subspace for a gate's split."""
 
     rank: int  # that the split is likely to keep
-    spare: float  # the subspace must be this many times the rank
+    spare: float  # the dimension of the subspace over the rank, which is the oversampling
     products: int  # with the matrix
 
     @classmethod
     def of(cls, turn: float, wide: bool, bond: int, limit: int) -> "Iteration | None":
-        """None unless the rank can be foreseen: the gate is gentle, or the limit will bind.
+        """None unless the rank can be foreseen: the gate is near the identity, or `limit` binds.
 
-        A gate that turns operators further needs more room and a second product, and a wide gate
-        twice as many. A rank that is only an estimate has some room in it already.
+        `turn` is as in `Action`, and `bond` is the bond dimension before the gate. A gate further
+        from the identity needs more oversampling and a second product, and one that is `wide`, on
+        more than two sites, needs four. An estimated rank is generous, and so needs less
+        oversampling.
         """
         gentle = turn < _GENTLE
         rank = math.ceil(bond * (1 + turn) + 8 if gentle else bond * (1 + 3 * turn))
@@ -53,7 +60,7 @@ class Iteration(NamedTuple):
 
 class _Found(NamedTuple):
     spectrum: Spectrum
-    reliable: float = math.inf  # how many of its values can be relied on
+    reliable: float = math.inf  # how many of its leading values are accurate
     single: bool = False  # whether they were found in single precision
 
 
@@ -72,13 +79,14 @@ class LargeBlocks:
         self._data, self._start = blocks.data, blocks.start.tolist()
         self._row_weights = weights[blocks.row_keys[:, BOND], None]
         self._column_bonds = blocks.column_keys[:, BOND]
-        # A split drops about as much as the weakest state of the bond beside it holds, or more.
-        # If that bond has many, they are dense, and together they fill the cutoff.
+        # Estimate the discarded weight, to see whether single precision will do. It is at least
+        # about the smallest Schmidt weight of the left bond. If that bond has many states, many
+        # weights are of that size, and together they may fill the cutoff.
         weakest = weights[-1] ** 2
         self._single = max(weakest, min(weakest * len(weights), truncation.cutoff)) > _SINGLE_FLOOR
 
     def factor(self, iteration: Iteration | None, hints: Hints, lost_before: float) -> float:
-        """Fill in the factors, and return the weight that these blocks lost."""
+        """Fill in the factors, and return the weight that these blocks have discarded."""
 
         def directly(k: int) -> _Found:
             matrix, cutoff = self._block(k)[0], self._truncation.resolution
@@ -88,7 +96,7 @@ class LargeBlocks:
 
         def at_first(k: int) -> _Found:
             matrix, rows = self._block(k)
-            matrix *= self._row_weights[rows]
+            matrix *= self._row_weights[rows]  # in place, so `directly` finds it weighted too
             return (iteration and self._iterated(k, iteration)) or directly(k)
 
         def keep(k: int) -> float:
@@ -96,6 +104,7 @@ class LargeBlocks:
             return self._keep(k, spectrum.leading(max(_count(spectrum, lightest), 1)))
 
         blocks = np.flatnonzero(self._factors.ranks < 0).tolist()
+        # The largest come first, so that threads finish together.
         blocks.sort(key=lambda k: -self._block(k)[0].size)
         found = dict(zip(blocks, map_in_idle_threads(at_first, blocks), strict=True))
         lightest, dropped = self._cut(found.values(), lost_before)
@@ -107,15 +116,15 @@ class LargeBlocks:
         return sum(map_in_idle_threads(keep, blocks))
 
     def _cut(self, found: Iterable[_Found], lost: float) -> tuple[float, float]:
-        """A weight a little below any that the split will keep, and the share that it drops."""
+        """A weight a little below any that the truncation keeps, and the share it discards."""
         spectra, small_blocks = [x.spectrum for x in found], self._factors.values
         parts = [small_blocks[small_blocks > 0] ** 2, *(x.weights for x in spectra)]
         rising, lost = np.sort(np.concatenate(parts)), lost + sum(x.lost for x in spectra)
-        dropped = lost + np.concatenate([[0], np.cumsum(rising)])  # by how many are dropped
+        dropped = lost + np.concatenate([[0], np.cumsum(rising)])  # if the n smallest go
         total = dropped[-1] or 1.0
         by_cutoff = np.searchsorted(dropped[1:-1], _SURELY * self._truncation.cutoff * total)
         count = max(int(by_cutoff), len(rising) - self._limit)
-        # All of a multiplet must be seen, though rounding has moved its weights apart.
+        # The margin takes in a whole multiplet, even if rounding has moved its weights apart.
         return (1 - 4 * EQUAL) * rising[count] - GRAM_FLOOR * total, dropped[count] / total
 
     def _iterated(self, k: int, iteration: Iteration) -> _Found | None:
@@ -126,13 +135,14 @@ class LargeBlocks:
         size, cutoff = math.ceil(iteration.spare * rank), self._truncation.resolution
         if cutoff < GRAM_FLOOR or min(matrix.shape) < _WORTH_ITERATING * size:
             return None
+        # Start from the columns or rows whose states on the outer bond have the most weight.
         if iteration.products % 2:
             bonds = self._column_bonds[self._start[k][COLUMN] : self._start[k + 1][COLUMN]]
             columns = np.einsum("ij,ij->j", matrix.conj(), matrix).real
             weights = np.bincount(bonds, columns)[bonds] ** 0.5
         else:
             weights = self._row_weights[rows, 0]
-        # All that belongs to the leading bond states goes in, so the subspace keeps every symmetry.
+        # Take whole multiplets of bond states, with every s, so that the start breaks no symmetry.
         order = np.argsort(-weights, kind="stable")
         first = order[: np.count_nonzero(weights >= (1 - EQUAL) * weights[order[size - 1]])]
         if min(matrix.shape) < _WORTH_ITERATING * len(first):
@@ -146,9 +156,10 @@ class LargeBlocks:
         return self._data[base:end].reshape(bottom - top, -1), slice(top, bottom)
 
     def _keep(self, k: int, found: Factored) -> float:
+        """Write block k's factors to the shared buffers, and return its discarded weight."""
         factors, base, rows = self._factors, self._start[k][2], self._block(k)[1]
         left, values, right, lost = found
-        # Each row of `left` is accurate to its own size, so the weight can be divided out again.
+        # `left` is Λ M V with a small relative error in each row, so dividing by Λ is safe.
         into = factors.lefts[base : base + left.size].reshape(left.shape)
         np.divide(left, self._row_weights[rows], out=into)
         factors.rights[base : base + right.size] = right.ravel()
@@ -162,6 +173,6 @@ def _count(spectrum: Spectrum, lightest: float) -> int:
 
 
 def _is_reliable(found: _Found, lightest: float, dropped: float) -> bool:
-    """Whether it vouches for as many values as the split would keep, and for as fine ones."""
+    """Whether all values that the split would keep are accurate, in number and in precision."""
     too_fine = found.single and dropped < _SINGLE_FLOOR
     return _count(found.spectrum, lightest) <= found.reliable and not too_fine

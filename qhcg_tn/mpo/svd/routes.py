@@ -1,11 +1,13 @@
-"""Three routes to the truncated SVD of one matrix. Each measures the weight that it leaves out.
+"""Three routes to the truncated SVD of one matrix. Each measures the weight that it discards.
 
-    by_iteration   from the leading rows or columns, if the caller can foresee the rank
-    _by_gram       from the Gram matrix, if the cutoff is above what squaring hides
+    by_iteration   subspace iteration, if the caller can foresee the rank
+    _by_gram       from the Gram matrix, if the cutoff is above the rounding of that matrix
     by_svd         LAPACK's own, which is the slowest
 
-All but the last return None where they do not apply or are not accurate enough. Each finds the
-spectrum first, so that only the singular vectors that will be kept need to be worked out.
+All but the last return None where they do not apply or are not accurate enough. Each returns a
+`Spectrum`, so that the caller can choose the rank before any singular vector is worked out. The
+factors are always M V and V† for an isometry V. So however rough V is, the truncation is an
+orthogonal projection, and discards exactly ‖M‖² - ‖M V‖².
 """
 
 import math
@@ -22,9 +24,11 @@ from ..kernels.gram import FAILED, GRAM_FLOOR
 from ..kernels.jacobi import NOISE
 from ..kernels.keeping import wanted_count
 
-_BOOST = 1e-5  # of a Gram matrix's diagonal, which outweighs single precision's rounding
-_SHARED_FROM = 10**8  # multiplications in a product
-_BOOSTS = (0.0, 1e-12, 0.0, 0.0)  # in double precision, where a pass that fails keeps the span
+_SHARED_FROM = 10**8  # multiplications from which a product is shared between two threads
+# The relative shift of the Gram matrix's diagonal in Cholesky QR. In single precision it must
+# outweigh rounding. In double precision up to four passes are made, and only the second is shifted.
+_BOOST = 1e-5
+_BOOSTS = (0.0, 1e-12, 0.0, 0.0)
 
 
 class Factored(NamedTuple):
@@ -37,6 +41,8 @@ class Factored(NamedTuple):
 
 
 class Spectrum(NamedTuple):
+    """A factorisation whose singular values are known, and whose vectors are made on demand."""
+
     weights: Array  # the leading squared singular values, to the rounding of the largest
     lost: float  # about how much weight lies beyond them
     leading: Callable[[int], Factored]  # the factors for that many of them
@@ -54,7 +60,7 @@ class Hints(NamedTuple):
 
 
 def by_cheapest_route(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum:
-    """Drop a share `cutoff` of the weight, and all values after the multiplet of the `most`-th."""
+    """Leave out up to the share `cutoff` of the weight, and all after the `most`-th's multiplet."""
     found = _by_gram(matrix, cutoff, most, hints) if cutoff >= GRAM_FLOOR else None
     return found or by_svd(matrix, cutoff, most)
 
@@ -65,16 +71,17 @@ def by_svd(matrix: Array, cutoff: float, most: int) -> Spectrum:
 
     def leading(count: int) -> Factored:
         right = np.ascontiguousarray(rows[:count])
-        # Not U S, whose small rows would be inaccurate beside their own size.
-        return Factored(
-            matrix @ right.conj().T, values[:count], right, float(weights[count:].sum())
-        )
+        # M V equals U S, but keeps the relative accuracy of small rows, which the caller needs in
+        # order to divide their Schmidt values out.
+        left = matrix @ right.conj().T
+        return Factored(left, values[:count], right, float(weights[count:].sum()))
 
     wanted = wanted_count(weights[::-1], cutoff * weights.sum(), NOISE**2 * weights[0], most)
     return Spectrum(weights[:wanted], float(weights[wanted:].sum()), leading)
 
 
 def _by_gram(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum | None:
+    """The steps of `kernels/gram.py`, with the choice of the rank left to the caller."""
     (m, n), total = matrix.shape, _weight(matrix)
     if not total > gram.SMALLEST_WEIGHT:
         return None
@@ -99,7 +106,7 @@ def _by_gram(matrix: Array, cutoff: float, most: int, hints: Hints) -> Spectrum 
 
 
 def _in_any_rows(matrix: Array) -> Spectrum | None:
-    """Where any orthonormal rows will do, Cholesky's are the cheapest. All of them are kept."""
+    """M = L Q by Cholesky QR, with nothing discarded. None if the rows are nearly dependent."""
     rows, triangle = matrix.copy(), np.empty((len(matrix),) * 2, matrix.dtype)
     if _orthonormalise(rows, 0.0, triangle) <= gram.INDEPENDENT:
         return None
@@ -111,24 +118,28 @@ def _in_any_rows(matrix: Array) -> Spectrum | None:
 def by_iteration(
     matrix: Array, first: Array, cutoff: float, most: int, products: int, single: bool
 ) -> Spectrum | None:
-    """The best factors in a subspace that is multiplied by the matrix and its adjoint in turn.
+    """A truncated SVD by subspace iteration, as in a randomised SVD but from a chosen start.
 
-    It must end up among the rows. So it begins with the rows `first` if the number of `products`
-    is even, and with those columns if it is odd.
+    1. Start with the rows `first` of M if the number of `products` is even, and with those columns
+       if it is odd, so that the last product leaves vectors in the row space.
+    2. Orthonormalise the vectors and multiply them by M† or M, in turn. Each product scales a
+       singular direction by its singular value, and so turns the span towards the leading ones.
+    3. Orthonormalise them accurately to Q, and factor the narrow matrix M Q† (`_within`).
 
-    The subspace is found in single precision, and what it keeps is measured in double. Unless
-    `single`, so is the last product, whose rounding would otherwise stay in the result. The
-    idea of a subspace little larger than the bond is that of arXiv:2212.09782.
+    Step 2 runs in single precision, and step 3 in double. Unless `single`, the last product is in
+    double too, since its rounding stays in the result. The idea of a subspace little larger than
+    the bond is that of arXiv:2212.09782.
     """
     if not (total := _weight(matrix)) > gram.SMALLEST_WEIGHT:
         return None
+    # A copy of norm 1, so that it fits the range of single precision.
     rough = np.empty(matrix.shape, np.complex64 if np.iscomplexobj(matrix) else np.float32)
     np.multiply(matrix, total**-0.5, out=rough, casting="same_kind")
     rows = np.ascontiguousarray(rough.take(first, 1).T.conj()) if products % 2 else rough[first]
     for to_go in reversed(range(products)):
         if not _orthonormalise(rows, _BOOST):
             return None
-        if to_go % 2:
+        if to_go % 2:  # rows M†, without a conjugated copy of M
             rows = _product(rows.conj(), rough.T).conj()
         else:
             rows = _product(rows, rough if single or to_go else matrix)
@@ -141,7 +152,12 @@ def by_iteration(
 
 
 def _within(rows: Array, matrix: Array, cutoff: float, most: int, total: float) -> Spectrum | None:
-    """The best factors inside the span of some orthonormal rows."""
+    """The best factors with V† in the span of the orthonormal `rows` Q.
+
+    If M Q† ≈ (M Q† W) W†, then V† = W† Q. The discarded weight is ‖M‖² - ‖M V‖², where `total` is
+    ‖M‖², with a margin for the rounding of that difference.
+    """
+    # The inner loss is not used, and this `later_cutoff` spares the work of measuring it finely.
     hints = Hints(low_rank=False, later_cutoff=1.0)
     if (inside := _by_gram(_product(matrix, rows.conj().T), cutoff, most, hints)) is None:
         return None
@@ -157,7 +173,7 @@ def _within(rows: Array, matrix: Array, cutoff: float, most: int, total: float) 
 
 
 def _product(first: Array, second: Array) -> Array:
-    """A large one is made in halves, so that an idle thread can take one."""
+    """A large product is computed in two halves, so that an idle thread can take one."""
     if first.size * second.shape[1] < _SHARED_FROM:
         return first @ second
     result = np.empty((len(first), second.shape[1]), np.result_type(first, second))

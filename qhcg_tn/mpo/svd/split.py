@@ -1,4 +1,13 @@
-"""Join two tensors, apply a gate, and split them again block by block."""
+"""The TEBD update of two sites: contract them, apply a gate, and split them by a truncated SVD.
+
+The two-site matrix M falls into independent blocks, which are factored in three classes of size:
+
+    tiny     by Jacobi rotations, within the compiled loop over pairs    kernels/factors.py
+    medium   by their Gram matrices, in one compiled call for each pair  kernels/gram.py
+    large    one by one from Python, where idle threads can help         large_blocks.py
+
+The singular values of all blocks are then truncated together.
+"""
 
 import functools
 import itertools
@@ -15,8 +24,7 @@ from ..kernels.gram import GRAM_FLOOR, factor_medium
 from ..kernels.keeping import kept_count
 from ..kernels.packing import SHAPE
 from ..superoperator import Action
-from ..tensor import Tensor
-from ..tensors import Pack, Tensors
+from ..tensor import Pack, Tensor, Tensors
 from .large_blocks import Iteration, LargeBlocks, fewest_large_entries
 from .routes import Hints
 from .truncation import Loss, Truncation
@@ -53,56 +61,44 @@ def split(
     weights --left---right--   ≈   weights ---M V------V†---
 
     This is Hastings' form (arXiv:0903.3253): nothing is divided by a small Schmidt value. The new
-    left tensor has a physical index of size `d_left`. Unless `ordered`, any isometry V will do.
+    left tensor has a physical index of size `d_left`. Unless `ordered`, V may be any isometry, as
+    from a QR decomposition, and the values are then only the norms of the columns of U S.
     """
-    found = split_each(
-        Tensors([left, right]), [weights], action, d_left, truncation, ordered=ordered
-    )
+    splitter = Splitter(action, d_left, truncation, ordered=ordered)
+    found = splitter.split_each(Tensors([left, right]), [weights])
     left, right = found.pairs
     return Split(left, found.values[0], right, found.loss)
 
 
-def split_each(
-    pairs: Tensors,
-    weights: Sequence[Array],
-    action: Action | None,
-    d_left: int,
-    truncation: Truncation,
-    most_bytes: float = math.inf,
-    ordered: bool = True,
-) -> Splits:
-    """As `split`, for tensors 0 and 1, 2 and 3, and so on. If any is complex, all become so.
-
-    If an M needs over `most_bytes`, this raises `MemoryError` before allocating it.
-    """
-    job = _Job(action, d_left, truncation, most_bytes, ordered)
-    pairs = Tensors([pairs.packed()]) if len(weights) > 1 else pairs  # once, for all of the calls
-    values: list[Array] = []
-    rows, loss = [], Loss()
-    while (n := len(values)) < len(weights):
-        # Blocks are factored in three classes of size. Most splits have no large ones.
-        done, pending = job.until_large(pairs[2 * n :] if n else pairs, weights[n:])
-        parts = [done, job.finish(pending, weights[n + len(done.values)])] if pending else [done]
-        for part in parts:
-            rows.append(part.pairs)
-            values += part.values
-            loss += part.loss
-    return Splits(Tensors.joined(*rows), values, loss)
-
-
-class _Job(NamedTuple):
-    """What the pairs of `split_each` share."""
+class Splitter(NamedTuple):
+    """A `split` that can be applied to many pairs of tensors at once."""
 
     action: Action | None
     d_left: int
     truncation: Truncation
-    most_bytes: float
-    ordered: bool
+    most_bytes: float = math.inf  # an M that needs more raises `MemoryError` before it is allocated
+    ordered: bool = True
 
-    def until_large(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[Splits, list]:
-        """The pairs that compiled code finishes, and what it leaves of the next, if any.
+    def split_each(self, pairs: Tensors, weights: Sequence[Array]) -> Splits:
+        """As `split`, for tensors 0 and 1, 2 and 3, and so on. If any is complex, all become so."""
+        pairs = Tensors([pairs.packed()]) if len(weights) > 1 else pairs  # once, for all the calls
+        values: list[Array] = []
+        rows, loss = [], Loss()
+        while (n := len(values)) < len(weights):
+            # Compiled code does as many pairs as it can, which usually is all of them.
+            done, rest = self._until_large(pairs[2 * n :] if n else pairs, weights[n:])
+            parts = [done, self._finish(rest, weights[n + len(done.values)])] if rest else [done]
+            for part in parts:
+                rows.append(part.pairs)
+                values += part.values
+                loss += part.loss
+        return Splits(Tensors.joined(*rows), values, loss)
 
-        This loop holds the interpreter's lock, so it does as little as it can for each pair.
+    def _until_large(self, pairs: Tensors, weights: Sequence[Array]) -> tuple[Splits, list]:
+        """Update pairs until one has a large block, or a medium one that failed.
+
+        Returns the finished pairs, and the state that `_finish` needs for that one, if any. This
+        loop holds the interpreter's lock, so it does as little as it can for each pair.
         """
         pack, truncation = pairs.packed(), self.truncation
         entries, shapes = pack.values, pack.table[:-1, SHAPE:]
@@ -116,20 +112,15 @@ class _Job(NamedTuple):
         packed = pack.sizes, pack.keys, entries, pack.table
         given = packed, np.concatenate(weights), gate[:2], self.d_left, request
         empty, resumed = _no_arrays(entries.dtype)
-        state: tuple = (
-            (*empty, np.zeros(pack.table.shape, np.int64)),
-            np.empty(0),
-            0,
-            0,
-            0,
-            0.0,
-            False,
-        )
+        new_pairs = *empty, np.zeros(pack.table.shape, np.int64)
+        state: tuple = new_pairs, np.empty(0), 0, 0, 0, 0.0, False  # a `Progress` with nothing done
         rest: list = []
         while not rest:
             state, blocks, factors = decompose(*given, state, resumed)
             if (n := state[2]) == len(shapes):
                 break
+            # `decompose` has stopped at the tensors n and n + 1. Either their M was too large to
+            # allocate, or some of its blocks are not tiny.
             if len(blocks[-1]) < blocks[0][-1, DATA]:
                 raise MemoryError
             (a, _, shared), (_, d2, b) = pair = shapes[n : n + 2].tolist()
@@ -147,8 +138,8 @@ class _Job(NamedTuple):
             del blocks  # which frees M
         return _as_splits(Progress(*state)), rest
 
-    def finish(self, pending: list, weights: Array) -> Splits:
-        """A pair with large blocks. `pending` is emptied, so that M can be freed on the way."""
+    def _finish(self, pending: list, weights: Array) -> Splits:
+        """Factor a pair's remaining blocks and truncate. `pending` is emptied to free M early."""
         blocks, factors, lost, iteration, low_rank, (a, d1, _), (_, d2, b) = pending
         pending.clear()
         cutoff, limit = self.truncation.cutoff, self.truncation.limit
@@ -173,6 +164,7 @@ def _no_arrays(dtype: np.dtype) -> tuple[tuple, tuple]:
 
 
 def _as_splits(progress: Progress) -> Splits:
+    """The finished part of `decompose`'s output, with the singular values divided up by bond."""
     if not (done := progress.tensors_done):
         return Splits(Tensors(), [], Loss())
     *arrays, table = progress.pairs

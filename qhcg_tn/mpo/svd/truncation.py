@@ -21,7 +21,10 @@ def checked_max_bond(max_bond: object) -> int | None:
 
 
 def traceless_factor(traceless_share: float) -> float:
-    """By which to lower a threshold on weights, if nearly all of the weight is the identity's."""
+    """The factor on a threshold for weights, if under a tenth of the weight is the traceless part.
+
+    The identity does not evolve, so a cutoff relative to the whole norm could discard all the rest.
+    """
     return min(1, 10 * traceless_share)
 
 
@@ -38,9 +41,10 @@ class Loss:
 
 @dataclass(frozen=True)
 class Truncation:
-    """What one split may drop, as shares of the squared norm.
+    """What one split may discard, as shares of the squared norm.
 
-    Weights below `resolution` need not be told apart, which allows a cheaper factorisation.
+    The factorisation itself may lose the share `resolution`, before the cutoff is applied. That
+    allows cheaper routes than a full SVD, and counts towards the discarded weight.
     """
 
     cutoff: float = 0.0
