@@ -118,7 +118,7 @@ def test_truncation_that_leaves_nothing_is_still_an_error():
     run = qh.evolve("swap", "Z", 0)
     nothing = run._last.chain.identity_times(Scale(0.0))
     with pytest.raises(ValueError, match="truncation left nothing"):
-        run._last.truncated(run._last.chain, Loss(1.0)).restored(nothing, 0.0)
+        run._last.truncated(run._last.chain, Loss(1.0)).canonicalised(nothing, 0.0)
 
 
 def test_a_small_imaginary_part_that_is_meant_stays():
