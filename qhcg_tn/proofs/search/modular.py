@@ -8,6 +8,8 @@ _PRIME = 2**30 - 35  # small enough for one digit of Python's integers
 
 
 class Residues(Rationals):
+    """The same operations modulo the prime, where each costs one unit of work."""
+
     def add(self, total: Vector, factor: Number, vector: Vector) -> Vector:
         self.spend(1 + len(vector))
         for key, value in vector.items():
@@ -22,15 +24,21 @@ class Residues(Rationals):
 
 
 def residues(vector: Vector) -> Vector:
+    """Each fraction a / b as a b⁻¹ modulo the prime."""
     return {k: x.numerator * pow(x.denominator, -1, _PRIME) % _PRIME for k, x in vector.items()}
 
 
 def fractions(vector: Vector) -> Vector:
+    """Undoes `residues`, for numerators and denominators below √(prime / 2) ≈ 23000."""
     return {key: _small_fraction(int(value) % _PRIME) for key, value in vector.items()}
 
 
 def _small_fraction(residue: int) -> Number:
-    """Euclid's algorithm, stopped half way, finds a small a / b that has this residue."""
+    """Rational reconstruction, by the extended Euclidean algorithm on (prime, residue).
+
+    Every pair obeys top ≡ bottom · residue, and `top` falls while |bottom| grows. The first pair
+    with top <= √(prime / 2) is the fraction, if one with two such small parts exists.
+    """
     (old_top, old_bottom), (top, bottom) = (_PRIME, 0), (residue, 1)
     while 2 * top * top > _PRIME:
         times = old_top // top
