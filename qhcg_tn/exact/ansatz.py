@@ -152,6 +152,7 @@ def check_ansatz(
     def residual(
         old: _TwoSites, new: _TwoSites, outer: DenseOrSparse, inner: DenseOrSparse
     ) -> float:
+        """Compare U†(old)U with new, on the auxiliary states that `outer` and `inner` pick."""
         before, after = _product(old, outer, inner), _product(new, outer, inner)
         rows, columns = (scipy.sparse.eye_array(x.shape[0]) for x in (outer, inner))
         evolved = scipy.sparse.kron(gate.conj().T, rows) @ before @ scipy.sparse.kron(gate, columns)
@@ -160,14 +161,10 @@ def check_ansatz(
     one = np.eye(q)[:, :, None, None]
     grown = _flat(ansatz.b, q**2 * size) @ later.right
     right = grown.reshape(q, q, size)[..., kept], (one[..., 0] * ansatz.right)[..., kept]
+    left = (one, ansatz.left[:, :, None]), (later.left[:, :, None], later.a)
     return Residuals(
         bulk=residual((ansatz.a, ansatz.b), (later.b, later.a), bulk, bulk),
-        left=residual(
-            (one, ansatz.left[:, :, None]),
-            (later.left[:, :, None], later.a),
-            np.eye(1),
-            every[kept],
-        ),
+        left=residual(*left, np.eye(1), every[kept]),
         right=_mismatch(*right),
         initial=_mismatch(ansatz.left @ ansatz.right, operator),
     )
@@ -193,7 +190,5 @@ def _product(sites: _TwoSites, outer: DenseOrSparse, interior: DenseOrSparse) ->
     places = ((r1 * q + r2) * rows + i, (s1 * q + s2) * columns + k)
     matrix = scipy.sparse.csr_array((product.data, places), (q * q * rows, q * q * columns))
     # Of i and k, only the states that `outer` and `interior` pick are kept.
-    left, right = (
-        scipy.sparse.kron(scipy.sparse.eye_array(q * q), keep) for keep in (outer, interior)
-    )
-    return left @ matrix @ right.T
+    physical = scipy.sparse.eye_array(q * q)
+    return scipy.sparse.kron(physical, outer) @ matrix @ scipy.sparse.kron(physical, interior).T

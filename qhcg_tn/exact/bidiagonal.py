@@ -1,7 +1,9 @@
 """Singular values of diag(σ) ⊕ diag(τ) + x yᵀ, with x in σ's rows and y in τ's columns.
 
-Rotations turn each half into a chain that starts at x or at y. Joined, the chains are a bidiagonal
-matrix, so n values cost O(n²) time and O(n) memory.
+Read a matrix as a graph, with a node for each row and column and a link for each entry. Each half
+is then a star around a source, which x or y links to it. Givens rotations turn the star into a
+chain, as in the chain mapping of an impurity model. Joined at their sources, the two chains are a
+bidiagonal matrix, so n singular values cost O(n²) time and O(n) memory.
 """
 
 import math

@@ -27,6 +27,7 @@ class Binomial:
     """Binomial(n, 1 - 1/q), down to the smallest probabilities that a float holds."""
 
     def __init__(self, n: int, q: Any) -> None:
+        # At 38 standard deviations a Gaussian underflows. The 200 is for skewed, narrow binomials.
         reach = int(38 * math.sqrt(n * (q - 1)) / q) + 200
         mode = _mode(n, q)
         self.first, self.last = max(mode - reach, 0), min(mode + reach, n)
@@ -45,12 +46,12 @@ class Binomial:
         return self._tail.take(m - self.first + 1, mode="clip")
 
     def outside(self, m: Array) -> float:
-        """The probability of missing the consecutive values m, with no subtraction."""
+        """The probability of all values but the consecutive m, as the sum of the two tails."""
         return float(self._mass[: max(m[0] - self.first + 1, 0)].sum() + self.at_least(m[-1] + 1))
 
 
 class Race(NamedTuple):
-    """How a compares with b + lead."""
+    """The probabilities that a is less than b + lead, equal to it, and more."""
 
     less: Array
     tie: Array
@@ -70,6 +71,7 @@ def race(n_a: Array, n_b: Array, lead: Array, q: Any, fractions: bool) -> Race:
 
 
 def _exact_race(n_a: int, n_b: int, lead: int, q: Any) -> list[Fraction]:
+    """The fields of `Race`, from P(a = m) = C(n_a, m) (q - 1)^m / q^n_a."""
     values = range(max(n_a, n_b + lead) + 2)
     a = [math.comb(n_a, m) * (q - 1) ** m for m in values]
     b = [math.comb(n_b, m - lead) * (q - 1) ** (m - lead) if m >= lead else 0 for m in values]

@@ -4,8 +4,9 @@
 normalisation="paper" gives the paper's, which are q times larger. With fractions=True they are
 exact `Fraction`s. With a `density`, traces are taken in that ensemble.
 
-O(t) tests the label of one particle, the one that began on site 1. That particle sits on site i
-when the counts a and b either side of i tie.
+O(t) reads the label of the *marked* particle, the one that began on site 1. With the counts a and
+b of `binomials` on either side of site i, that particle is on site i if a = b + e, where e is 0 on
+A sites and 1 on B sites. docs/theory.md gives the formulas.
 """
 
 from __future__ import annotations
@@ -143,7 +144,8 @@ def operator_correlation(
     sites = _Sites(site, t, q, 1, False, density)
     chances = np.array([sites.vacant, 1 - sites.vacant])
     o, w = (np.array([x[0, 0], np.trace(x[1:, 1:]) / (q - 1)]) for x in (first, second))
-    # The occupation of site 1 rides on the left edge, and the label goes with its particle.
+    # o and w are the means of O and W on a vacancy and on a particle. Whether site 1 was occupied
+    # shows only on the left edge of the light cone, and the label goes with the marked particle.
     occupation = np.where(sites.edge, chances @ (o * w), (chances @ o) * (chances @ w))
     label = np.trace(second[1:, 1:] @ (first[1:, 1:] - o[1] * np.eye(q - 1))) / (q - 1)
     return checks.real_if_possible(np.asarray(occupation + label * sites.marked()))[()]
@@ -178,6 +180,8 @@ def _conserving(operator: object, probe: object, q: int | None) -> tuple[Array, 
 
 
 class _Sites(Grid):
+    """The sites of a probe: on the left `edge` of the light cone, in its `bulk`, or outside."""
+
     def __init__(
         self, site: object, t: object, q: object, z: int, fractions: bool, density: object
     ) -> None:
@@ -204,7 +208,7 @@ class _Sites(Grid):
         q, apart = self.number, self.chance(x) * self.chance(self.z)
         if self.z == 0 or x == 0:  # a vacancy flies to the left edge
             return np.where(self.edge, (x == self.z) * self.vacant, apart)
-        # The chance of reading z: certain or nil if the particle is here, else 1 / (q - 1).
+        # The marked label is z with the chance δ_xz if that particle is here, and else 1 / (q - 1).
         here = self._still_at_edge()
         edge = (here * (x == self.z) + (1 - here) / (q - 1)) * self.species
         bulk = (self.race.tie * (x == self.z) * (q - 1) + self.race.less + self.race.more) * apart
@@ -221,13 +225,14 @@ class _Sites(Grid):
             return self._by_region(seen * holds, 0 / q, 0 / q)
         if x and y:
             return seen * self.marked() / (q - 1)
-        # Adding a particle can also hand the mark to a neighbour, with an independent label.
+        # Adding a particle shifts the counts, which can make the next particle the marked one.
+        # Its label is independent, so O(t) then changes with the chance 2 (q - 2) / (q - 1)².
         handed_on = np.where(self.on_b, self.race.more, self.race.less) * 2 * (q - 2) / (q - 1)
         bulk = (handed_on + self.race.tie * (q - 2 if seen else 1)) * holds * self.species
         return self._by_region(self.correlation(x or y) * (holds / self.species), bulk, 0 / q)
 
     def _still_at_edge(self) -> Array:
-        """The chance of meeting no particle at all."""
+        """The chance that the marked particle meets only vacancies, and so stays on the edge."""
         return np.power(self.vacant, self.t.astype(object) if self.fractions else self.t)
 
     def _by_region(self, edge: Array | float, bulk: Array | float, outside: Array | float) -> Array:

@@ -48,6 +48,7 @@ def operator(
 
 
 def _refuse_if_endless(parts: Parts, t: int) -> None:
+    """Canonicalisation costs bond³ a site, unless the Schmidt matrix is diagonal."""
     bond = (1 + parts.ladders) * min(t / 2 + 1, 20 + 15 * (t / parts.q) ** 0.5)
     work = 1e4 * t * t if parts.label_only else 50 * t * bond**3
     if work > _MOST_WORK:
@@ -58,6 +59,7 @@ def _refuse_if_endless(parts: Parts, t: int) -> None:
 
 
 def _basis(parts: Parts) -> Array:
+    """Orthonormal one-site operators that span O(t). Three suffice if O conserves particles."""
     q = parts.q
     if not parts.conserves_particles:
         checks.fits_in_memory(f"all one-site operators at q = {q}", 32 * q**4, "lower q")
@@ -69,6 +71,7 @@ def _basis(parts: Parts) -> Array:
 
 
 def _in_basis(matrices: DenseOrSparse, basis: Array) -> Tensor:
+    """From M[r, s, i, j] to the tensor T[i, n, j] = Σ_rs conj(basis[n, r, s]) M[r, s, i, j] / q."""
     q, _, rows, columns = matrices.shape
     listed = scipy.sparse.coo_array(matrices)
     r, s, i, j = listed.coords
@@ -82,8 +85,11 @@ def _in_basis(matrices: DenseOrSparse, basis: Array) -> Tensor:
 
 
 def _reached(tensors: list[Tensor]) -> list[Tensor]:
-    """Drop the states that one end or the other all but never reaches."""
+    """Drop the bond states whose share of the squared norm is negligible.
 
+    The share is estimated as the product of the diagonals of the left and right environments, with
+    interference between paths left out. Of the t levels, that keeps a band of order √t.
+    """
     distinct = {id(tensor): tensor for tensor in tensors}
     entries = {key: tensor.entries() for key, tensor in distinct.items()}
 
@@ -102,10 +108,11 @@ def _reached(tensors: list[Tensor]) -> list[Tensor]:
         kept_right = from_left * from_right.pop() > _UNREACHED * total
         index, values = entries[id(tensor)]
         kept = kept_left[index[:, 0]] & kept_right[index[:, 2]]
-        index = index[kept]
-        index[:, 0] = (np.cumsum(kept_left) - 1)[index[:, 0]]
-        index[:, 2] = (np.cumsum(kept_right) - 1)[index[:, 2]]
+        rows, physical, columns = index[kept].T
+        # Number the states that are kept consecutively.
+        rows, columns = (np.cumsum(kept_left) - 1)[rows], (np.cumsum(kept_right) - 1)[columns]
         shape = (int(kept_left.sum()), tensor.shape[1], int(kept_right.sum()))
+        index = np.column_stack([rows, physical, columns])
         result.append(Tensor.from_entries(index, values[kept], shape))
         kept_left = kept_right
     return result

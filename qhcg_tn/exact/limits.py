@@ -9,7 +9,7 @@ from scipy.special import entr
 
 from ..support import checks
 from ..support.aliases import Integers, MatrixLike, Reals, ScalarOrArray
-from .grid import Grid
+from .grid import Grid, places_and_times
 from .parts import Parts
 
 
@@ -22,8 +22,7 @@ def otoc_large_q(site: Integers, t: Integers) -> ScalarOrArray:
     >>> otoc_large_q([-1, 0, 1, 2], t=10)
     array([ 0.,  5., inf,  5.])
     """
-    grid = Grid("site", site, t, 2)
-    site, t = grid.place, grid.t
+    site, t = places_and_times("site", site, t)
     cases = [site == 1, site == 0, site == 2]
     return np.select(cases, [np.inf, (t + 1) // 2, t // 2], 0.0)[()]
 
@@ -40,7 +39,7 @@ def otoc_gaussian(
 
     `site` need not be whole. `t`, `q`, `normalisation` and `density` are as in `otoc`.
     """
-    grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q, density=density)
+    grid = Grid("site", 0, checks.whole_numbers("t", t, low=1), q, fractions=False, density=density)
     odds, t = grid.spacing - 1, grid.t
     site = checks.finite("site", checks.numeric_array("site", site))
     height = np.sqrt(odds / (2 * np.pi * t)) * grid.species
@@ -78,6 +77,8 @@ def osee_long_time(
         return np.zeros(t.shape)[()]
     product, label, ket, bra = parts.shares
     spread = np.log(np.pi * (parts.spacing - 1) / parts.spacing**2 * t) / 2 + 1
+    # The overlaps n^-|m - m'| form a Toeplitz matrix with this symbol g(k). By Szegő's theorem, its
+    # entropy is an average over k.
     kernel = (1 - n**-2) / np.abs(1 - np.exp(2j * np.pi * np.arange(256) / 256) / n) ** 2
     marked_left = entr(label + (ket + bra) * kernel).mean()
     marked_right = entr([label, ket, bra]).sum() + (ket + bra) * math.log(n - 1 / n)

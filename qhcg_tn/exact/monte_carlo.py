@@ -68,6 +68,8 @@ def otoc(
     pairs = np.argwhere(probe - np.diag(np.diag(probe)))
 
     def estimates(states: Array) -> Array:
+        # O(t) is a function f of the configuration, so the commutator has the entries
+        # W_xy (f(y) - f(x)), where f(x) is taken with the state x on this site.
         result = np.zeros(states.shape)
         for site in range(len(states)):
             changed, f = states.copy(), {}
@@ -105,7 +107,8 @@ def _average(
         else:
             states = random.choice(q, shape, p=ensemble).astype(np.min_scalar_type(q))
         values = estimates(states)
-        origin = values.mean(axis=1) if origin is None else origin  # keeps the variance's digits
+        # Sums are taken about the first batch's mean, so that the variance suffers no cancellation.
+        origin = values.mean(axis=1) if origin is None else origin
         values = values - origin[:, None]
         total, squares = total + values.sum(axis=1), squares + (abs(values) ** 2).sum(axis=1)
     variance = np.maximum(squares - abs(total) ** 2 / samples, 0) / (samples - 1)

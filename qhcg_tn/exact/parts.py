@@ -37,10 +37,10 @@ class Parts:
         # Entries whose squares would underflow count as zero.
         matrix = snap(matrix * (np.sqrt(q) / np.linalg.norm(matrix)), 1e-100)
         block = matrix[1:, 1:]
-        # Measured from one entry, so that a constant diagonal leaves no rounding in `label`.
+        # The mean is taken relative to one entry, so that a constant diagonal gives label = 0.
         particle = block[0, 0] + np.mean(np.diag(block) - block[0, 0])
         label = block - particle * np.eye(q - 1)
-        label -= np.trace(label) / (q - 1) * np.eye(q - 1)  # a faint label must be traceless too
+        label -= np.trace(label) / (q - 1) * np.eye(q - 1)  # rounding can leave a tiny one a trace
         ket, bra = matrix[1:, 0], matrix[0, 1:].conj()
         spacing = 1 / ensemble[0] if ensemble else q
         return cls(q, matrix[0, 0], particle, label, ket, bra, spacing)
@@ -54,7 +54,7 @@ class Parts:
 
     @property
     def ladders(self) -> int:
-        """How many ladders of tMPA states carry something towards the marked particle."""
+        """How many of the ladders `seek`, `ket` and `bra` of `solutions.tmpa` add to the rank."""
         return int(self.label.any()) + (self.q - 1) * (int(self.ket.any()) + int(self.bra.any()))
 
     @property

@@ -8,7 +8,8 @@ Left of the cut those states can be made orthonormal by hand. On the right they 
     bra(b, v)   the same for `bra`, adjoint;
 
 and their overlaps are geometric in 1/n, n = q - 1, because each label that two shifts disagree on
-must match by chance.
+must match by chance. If C expands O(t) in the left and right states, and the right ones have the
+Gram matrix R†R, then the Schmidt values are the singular values of C Rᵀ.
 """
 
 import numpy as np
@@ -21,11 +22,12 @@ from .parts import Parts
 
 
 class SchmidtMatrix:
-    """Restricted to the consecutive counts m. States beyond them are lumped or left out."""
+    """For the consecutive counts m. All other `done` states are summed into one, the *lump*."""
 
     def __init__(self, parts: Parts, a: Binomial, b: Binomial, m: Array) -> None:
         self.parts, self.a, self.b, self.m, self.n = parts, a, b, m, parts.q - 1
-        # A carried label meets the rest of O only through these vectors; others run alone.
+        # A carried label v couples to other states only through its overlaps with these vectors.
+        # Each direction orthogonal to them gives a separate block, and those blocks are all equal.
         label, ket, bra = parts.label, parts.ket, parts.bra
         self.carried = [
             _span(ket, bra, label.conj().T @ ket) if ket.any() else np.zeros((0, self.n)),
@@ -41,7 +43,7 @@ class SchmidtMatrix:
         self.larger = np.maximum.outer(m, m) - m[0]
         self.decay = float(n) ** -np.abs(self.gap)
         self.beyond = self.a.at_least(m + 1)
-        # Labels that run alone see only this overlap of a ladder with itself.
+        # The Gram matrix of one ket or bra ladder, which is all that a separate block needs.
         self.ladder = self.decay * self.beyond[self.larger] / n
         found = [singular_values(self._coefficients() @ _root(self._gram()).T)]
         alone = singular_values(_root(self.ladder) * np.sqrt(self.b.at(m) / self.parts.q))
@@ -51,20 +53,20 @@ class SchmidtMatrix:
         return np.concatenate(found)
 
     def _coefficients(self) -> Array:
-        """Orthonormal left states against the right ones: done and its lump, seek, ket, bra."""
+        """C. Its columns are the right states: done, the lump, seek, ket and bra, in this order."""
         parts, m, q, size = self.parts, self.m, self.parts.q, len(self.m)
         identity = np.sqrt(np.append(self.a.at(m), self.a.outside(m)))
         done = np.eye(size, size + 1) * identity
         smeared = np.tril(self.decay) @ done
         at, label = np.sqrt(self.b.at(m) / q), np.linalg.norm(parts.label)
 
-        # Rows that each own one state of a ladder, and so also reach `done`.
+        # Left states that each lead to one state of seek, ket or bra, and also to `done`.
         ladders = []
         if label:
             ladders.append((at * self.n**0.5, parts.particle * np.tile(identity, (size, 1))))
         for overlaps in self._outgoing():
             ladders += [(at, overlap * smeared) for overlap in overlaps]
-        # Rows that reach `done` alone.
+        # Left states that lead to `done` alone.
         unowned = self.b.outside(m) if label else 1.0
         edge = abs(parts.vacancy) ** 2 + abs(parts.particle) ** 2 * self.n * unowned
         passed = self.b.at_least(m + 1) * np.append(np.full(size - 1, 1 - self.n**-2.0), 1)

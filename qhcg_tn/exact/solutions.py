@@ -53,6 +53,9 @@ def tmpa(operator: MatrixLike, t: int, *, q: int | None = None) -> Ansatz:
     """
     lam, t = one_site_operator(operator, q), checks.whole_number("t", t, low=0)
     q, particles = len(lam), range(1, len(lam))
+    # The ansatz reads a string of matrix units from left to right, and a ladder's level counts the
+    # particles so far. In `seek`, `ket` and `bra` O is yet to be placed, and the last two carry a
+    # particle's label along. In `done` O has been placed, and in `one` it met a vacancy.
     numbers = itertools.count()
     done = next(numbers)
     seek = next(numbers) if lam[1:, 1:].any() else None
@@ -72,6 +75,8 @@ def tmpa(operator: MatrixLike, t: int, *, q: int | None = None) -> Ansatz:
         for ladder, place in ((seek, (r, r)), (ket.get(r), (r, 0)), (bra.get(r), (0, r))):
             if ladder is not None:
                 left[(*place, ladder, 0)] = 1
+    # A vacancy leaves every state as it is. A particle on a B site (e = 1) raises the level of the
+    # states that still seek, and one on an A site (e = 0) lowers that of `done`.
     for e, matrices in enumerate((a, b)):
         for state in range(inner):
             matrices.add(0, 0, state, state)

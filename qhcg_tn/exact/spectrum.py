@@ -1,4 +1,10 @@
-"""The exact Schmidt spectrum of any one-site operator, at any time, cut and density."""
+"""The exact Schmidt spectrum of any one-site operator, at any time, cut and density.
+
+The counts a and b are those of `binomials`, and the *marked* particle is the one that began on
+site 1. There are three routes. For an operator that is all `label`, the Schmidt matrix is diagonal.
+For any that conserves particles it has one more term, of rank one (`bidiagonal`). For the others it
+is dense (`schmidt_matrix`).
+"""
 
 from __future__ import annotations
 
@@ -14,13 +20,13 @@ from ..support import checks
 from ..support.aliases import Array, Integers, MatrixLike, ScalarOrArray
 from .bidiagonal import linked_singular_values
 from .binomials import LATEST_TIME, Binomial
-from .grid import Grid
+from .grid import places_and_times
 from .parts import Parts
 from .schmidt_matrix import SchmidtMatrix
 
 _ROUNDING = 1e-30  # weights below this are lost by any route but the diagonal one
 _NEGLIGIBLE = 1e-18  # for an entropy with alpha >= 1
-_LONGEST_CHAIN = 40_000  # counts; about two minutes
+_LONGEST_CHAIN = 40_000  # values of the count m, for `bidiagonal`; about two minutes
 _LARGEST_MATRIX = 2.6e8  # bytes; a handful are held at once
 
 
@@ -86,16 +92,31 @@ def osee(
     return _over_grid(lambda t, cut: _osee(parts, t, cut, alpha), t, cut, float)
 
 
+def marked_weights(q: int, t: int, density: float | None) -> tuple[Array, Array]:
+    """The Schmidt weights of a label at cut 0, with the marked particle left and right of it."""
+    if t == 0:
+        return np.zeros(1), np.ones(1)
+    spacing = 1 / (1 - density) if density else q
+    a, b = (Binomial(int(n), spacing) for n in sublattice_counts(t, 0))
+    return _marked(a, b, np.arange(t // 2 + 2))
+
+
+def _marked(a: Binomial, b: Binomial, m: Array) -> tuple[Array, Array]:
+    """P(a = m) P(b >= m) for the marked particle on the left, and P(b = m) P(a > m) otherwise."""
+    return a.at(m) * b.at_least(m), b.at(m) * a.at_least(m + 1)
+
+
 def _over_grid(
     function: Callable[[int, int], float], t: Integers, cut: Integers, dtype: type
 ) -> ScalarOrArray:
-    grid = Grid("cut", cut, t, 2)
-    result: Array = np.empty(grid.t.shape, dtype)
+    """function(t, cut) on the broadcast arrays. It is called once for each (n_A, n_B)."""
+    cuts, times = places_and_times("cut", cut, t)
+    result: Array = np.empty(times.shape, dtype)
     known = {}
     # Latest first, so that a request too large to finish is refused before any work.
-    for n in np.argsort(-grid.t, axis=None):
-        time = int(grid.t.flat[n])
-        place = check_cut(grid.place.flat[n], light_cone(time))
+    for n in np.argsort(-times, axis=None):
+        time = int(times.flat[n])
+        place = check_cut(cuts.flat[n], light_cone(time))
         key = tuple(map(int, sublattice_counts(time, place)))
         if key not in known:
             known[key] = function(time, place)
@@ -110,7 +131,8 @@ def _osee(parts: Parts, t: int, cut: int, alpha: float) -> float:
     if alpha == 0:
         return math.log(count)
     weights = _weights(parts, t, cut, _floor(parts))[:count]
-    # The missing weights fall off fast, so no more of them matter than are known.
+    # For alpha < 1 the weights below the floor can matter. Each adds at most floor^alpha to
+    # Σ w^alpha, and they fall off so fast that no more of them count than there are known ones.
     missing = min(count - len(weights), len(weights))
     if missing * _floor(parts) ** alpha / np.sum(weights**alpha) > 1e-6:
         raise ValueError(
@@ -121,6 +143,7 @@ def _osee(parts: Parts, t: int, cut: int, alpha: float) -> float:
 
 
 def _floor(parts: Parts) -> float:
+    """The smallest weight that the route for this operator resolves."""
     return 1e-300 if parts.label_only else _ROUNDING
 
 
@@ -133,7 +156,7 @@ def _weights(parts: Parts, t: int, cut: int, floor: float) -> Array:
         return np.ones(1)
     a, b = (Binomial(int(n), parts.spacing) for n in sublattice_counts(t, cut))
     m = np.arange(min(a.first, b.first), min(a.last, b.last) + 1)
-    marked_left, marked_right = a.at(m) * b.at_least(m), b.at(m) * a.at_least(m + 1)
+    marked_left, marked_right = _marked(a, b, m)
     if parts.label_only:
         weights = np.concatenate([marked_left, marked_right])
     else:
@@ -165,6 +188,7 @@ def _creating_values(parts: Parts, a: Binomial, b: Binomial, m: Array, t: int) -
 
 
 def _refuse(t: int, excess: float, cost: str) -> None:
+    """The matrix is `excess` times too long, and its length grows as √t."""
     raise ValueError(
         f"the exact spectrum of this operator at t = {t} would take {cost}; it reaches about "
         f"t = {t / excess**2:.1g}, and exact.osee_long_time gives the law beyond"
@@ -172,7 +196,7 @@ def _refuse(t: int, excess: float, cost: str) -> None:
 
 
 def _rank(parts: Parts, t: int, cut: int) -> int:
-    """Each further pair of sites adds the same number of states, so two small cones decide."""
+    """The rank is linear in min(n_A, n_B) from 2 on, so it is extrapolated from 2 and 3."""
     if _is_product(parts, t, cut):
         return 1
     n_a, n_b = map(int, sublattice_counts(t, cut))
@@ -191,7 +215,10 @@ def _small_rank(parts: Parts, shorter: int, lead: int) -> int:
 
 
 def _evened(parts: Parts) -> Parts:
-    """Raise faint pieces of O to where they can be counted, which leaves the rank as it is."""
+    """Scale small pieces of O up, so that their singular values stand clear of rounding.
+
+    That leaves the rank as it is.
+    """
     pieces = {}
     for name in ("vacancy", "particle", "label", "ket", "bra"):
         piece = getattr(parts, name)

@@ -89,6 +89,10 @@ def frozen_front(
 
 
 def _cumulative(grid: Grid, cut: Array, kind: str) -> Array:
+    """1 - f + f Σ_m P(a = m)² P(b >= m), where f is the `_label_share`.
+
+    Left of the light cone only the share of the identity remains.
+    """
     grid.refuse_endless_sums()
     labelled = _label_share(grid, kind)
     n_a, n_b = (np.maximum(n, 0) for n in sublattice_counts(grid.t, np.clip(cut, -grid.t, grid.t)))

@@ -1,4 +1,4 @@
-"""tMPAs that are found by a search, and proved by a checker that shares nothing with it but sums.
+"""tMPAs that a search finds, and that an independent checker proves in exact arithmetic.
 
 To trust a bound, read `claim`, `arithmetic`, `tiles`, `regular`, `bound` and `checker`. Nothing in
 `search/` has to be right.

@@ -54,6 +54,7 @@ class Rationals:
         return number if abs(number) == 1 else 1 / Fraction(number)
 
     def times(self, vector: Vector, matrix: Rows) -> Vector:
+        """Σ_k vector[k] matrix[k]. That is v M if the matrix lists rows, and M v if columns."""
         total: Vector = {}
         for key, value in vector.items():
             self.add(total, value, matrix[key])
@@ -73,7 +74,7 @@ class Span:
         self._numbers, self._entries = numbers, 0
 
     def remainder(self, vector: Vector) -> Vector:
-        """What the subspace lacks of a vector."""
+        """The vector, with every pivot eliminated. It is empty for a vector in the subspace."""
         rest = dict(vector)
         for pivot in [key for key in vector if key in self.basis]:
             self._numbers.add(rest, -vector[pivot], self.basis[pivot])
@@ -85,7 +86,8 @@ class Span:
             return rest
         pivot, numbers = min(rest), self._numbers
         new = numbers.add({}, numbers.inverse(rest[pivot]), rest)
-        numbers.spend(len(self.basis) // 8)  # for the look through the basis
+        # Eliminate the new pivot from the old vectors. Looking through them costs some work too.
+        numbers.spend(len(self.basis) // 8)
         for old in [old for old in self.basis.values() if pivot in old]:
             self._entries -= len(old)
             self._entries += len(numbers.add(old, -old[pivot], new))

@@ -74,6 +74,7 @@ class Bound:
         return self.early[t] if t < len(self.early) else max(self._candidates(t))
 
     def _candidates(self, t: int) -> list[int]:
+        """The maximum so far is an early value, or the latest value of one of the polynomials."""
         period = len(self.formula.coefficients)
         return [self.early[-1], *(self.formula(t - back) for back in range(period))]
 
@@ -103,7 +104,7 @@ class Bound:
         return f"the larger of {peak} and {text}" if peak > self.formula(begin) else text
 
     def _formula_never_falls(self) -> bool:
-        """After the early times, when the polynomial of one class could still overtake the next."""
+        """Whether formula(t + 1) >= formula(t) at all late times, across residue classes too."""
         last, period = len(self.early) - 1, len(self.formula.coefficients)
         times = range(last, last + (self.degree + 1) * period + 1)
         steps = np.diff(np.array([self.formula(t) for t in times], object))
@@ -111,7 +112,7 @@ class Bound:
 
 
 def describe_bounds(bounds: Mapping[int, Bound]) -> str:
-    """By the site of the operator."""
+    """The bounds as text. They are keyed by the operator's site, which is named if they differ."""
     texts = {site: str(bound) for site, bound in bounds.items()}
     if len(distinct := set(texts.values())) == 1:
         return distinct.pop()

@@ -1,4 +1,4 @@
-"""The one way to a `Proof`, and to a `Sum` of them."""
+"""A `Proof` is a certificate that has passed its check. Proofs and sums are made only here."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ _MOST_WORK = 1e7
 
 
 def table_work(claim: Claim) -> int:
-    """The work of writing out the gate on letters, which a large q must be refused before."""
+    """The work of `claim.rule`. It is charged in advance, so that too large a q fails at once."""
     return 20 * claim.letter_count**2
 
 

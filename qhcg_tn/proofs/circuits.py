@@ -10,11 +10,11 @@ from .claim import Claim, ThreeSiteClaim
 
 
 class NoClaimError(ValueError):
-    """The circuit is not of a kind that the checker can speak of."""
+    """The circuit is not of a kind that the checker can prove anything about."""
 
 
 def claim_for(circuit: Circuit, start: int, diagonal: bool) -> Claim:
-    """Without its operators. The start is shifted if the first layer begins on the odd sites."""
+    """A claim with no operators yet. Its sites are shifted so that layer 0 begins on even ones."""
     q, gate = circuit.q, repeated_gate(circuit, stride=2)
     if gate is None or width_of(gate, q) > 3:
         raise NoClaimError(

@@ -1,4 +1,4 @@
-"""What a certificate speaks of: a permutation gate, a sublattice and a space of operators.
+"""What a certificate is about: a permutation gate, a sublattice and a space of operators.
 
 A *letter* is what one site holds in a string of matrix units: the state s of |s><s| if only
 diagonal operators occur, and otherwise the number q r + s of |r><s|. An operator is then a function
@@ -82,7 +82,7 @@ class Claim:
         return Rule(crossings, identity, self.operators, operator_on_left)
 
     def is_mirrored(self, operator_on_left: bool) -> bool:
-        """The gates of layer 0 begin on the even sites."""
+        """Whether `rule` is the mirror image. An even site is the left one of its first gate."""
         return operator_on_left != (self.start % 2 == 0)
 
 
@@ -105,7 +105,7 @@ class ThreeSiteClaim(Claim):
 
     @property
     def rank_per_state(self) -> int:
-        """The letters on both sides of a bond know the site that they share."""
+        """The letters on both sides of a bond share a site, whose state the bond must carry."""
         return self.q
 
     def rule(self, operator_on_left: bool) -> Rule:

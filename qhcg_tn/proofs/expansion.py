@@ -1,4 +1,8 @@
-"""The tensors that a certificate stands for, in floating point."""
+"""The MPO tensors and the ansatz that a certificate stands for, in floating point.
+
+A *string* is a list of tensors (left bond, letter, right bond). The `factors` are the coefficients
+of the claim's operators in O. A sum of proofs gives the direct sum of their tensors.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -22,7 +26,7 @@ from .tiles import LEFT, RIGHT, START, Tiles, given_tiles
 
 
 def site_tensors(proof: Proof | Sum, factors: Array, t: int) -> list[Tensor]:
-    """O(t) on its light cone, by matrix unit, for t >= 1. O has these `components`."""
+    """O(t) on its light cone, in the basis of matrix units, for t >= 1."""
     strings = [_term_tensors(term, own, t) for term, own in _shares(proof, factors)]
     last = len(strings[0]) - 1
     sites = enumerate(zip(*strings, strict=True))
@@ -63,13 +67,14 @@ def _shares(proof: Proof | Sum, factors: Array) -> list[tuple[Proof, Array]]:
 
 
 def _direct_sum(tensors: Sequence[Tensor], apart: tuple[bool, bool, bool]) -> Tensor:
-    """Side by side along the axes that are kept `apart`."""
+    """Block diagonal in the axes for which `apart` is true. The other axes are shared."""
     sizes = np.array([tensor.shape for tensor in tensors])
     starts = (np.cumsum(sizes, axis=0) - sizes) * apart
     return _placed(tensors, starts, tuple((starts + sizes)[-1].tolist()))
 
 
 def _placed(tensors: Sequence[Tensor], starts: Array, shape: tuple[int, int, int]) -> Tensor:
+    """One tensor that holds these as blocks, each with its first entry at its index in `starts`."""
     indices, values = zip(*(tensor.entries() for tensor in tensors), strict=True)
     index = np.concatenate([x + start for x, start in zip(indices, starts, strict=True)])
     return Tensor.from_entries(index, np.concatenate(values), shape)
@@ -83,6 +88,7 @@ def _term_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
         tensors = _matrix_string(certificate, claim.letter_count, factors, t)
     if claim.width == 3:
         tensors = _on_single_sites(tensors, claim.q)
+    # Prune from the left and then from the right, which leaves the string mirrored.
     backwards = _reached(_mirrored(_reached(tensors)))
     return backwards if claim.is_mirrored(certificate.operator_on_left) else _mirrored(backwards)
 
@@ -103,6 +109,7 @@ def _term_ansatz(
     found, size, starts = every[lowest:], sum(sizes), np.cumsum([0, *sizes])
     fits_in_memory("this ansatz", 32 * q * q * size, "lower t")
     a = _direct_sum([level.a for level in found], (True, False, True))
+    # A is block diagonal in the level, and the blocks of B lie one level above the diagonal.
     corners = np.column_stack([starts[:-2], 0 * starts[:-2], starts[1:-1]])
     b = _placed([level.b for level in found[:-1]], corners, a.shape)
     ends = np.concatenate([level.r.dense()[..., 0] for level in found])
@@ -115,6 +122,7 @@ def _term_ansatz(
 
 
 def _matrix_string(automaton: Automaton, letters: int, factors: Array, t: int) -> list[Tensor]:
+    """B A B A ... on the levels 0 to t, closed with R as `regular.Ends` describes."""
     found = list(_levels(automaton, letters, t))
     *tensors, last = (x for n in range(t) for x in (found[n].b, found[n + 1].a))
     ends = found[t].r.dense()
@@ -156,14 +164,14 @@ def _reached(tensors: list[Tensor]) -> list[Tensor]:
         lefts, letters, rights = index[used].T
         new, places = np.unique(rights, return_inverse=True)
         index = np.column_stack([np.searchsorted(old, lefts), letters, places])
-        result.append(
-            Tensor.from_entries(index, values[used], (len(old), tensor.shape[1], len(new)))
-        )
+        shape = (len(old), tensor.shape[1], len(new))
+        result.append(Tensor.from_entries(index, values[used], shape))
         old = new
     return result
 
 
 def _tile_string(claim: Claim, certificate: Tiles, t: int) -> list[Tensor]:
+    """Make the moves for t layers. Each layer first adds a blank at both ends."""
     moves = certificate.moves
     tiles = [*given_tiles(claim.rule(certificate.operator_on_left)), *certificate.added]
     string = list(moves[(START, RIGHT) if certificate.operator_on_left else (LEFT, START)])
@@ -190,10 +198,29 @@ class _Level(NamedTuple):
 
 
 def _levels(automaton: Automaton, letters: int, top: int) -> Iterator[_Level]:
-    """Levels 0 to `top`, by running the automaton over every pair of words that it does not end."""
-    reader = _Reader(automaton)
-    # A word is the number of its prefix with its last symbol. On level 0 the number is the symbol.
-    live = [(row, column, state) for (row, column), state in reader.moves(reader.start)]
+    """Levels 0 to `top`, by running the automaton on all pairs of a row word and a column word.
+
+    A pair stays `live` for as long as the automaton's state vector is not 0. Few different vectors
+    occur, so their moves and outputs are cached.
+    """
+    numbers = Rationals(np.inf)
+
+    @cache
+    def moves(state: frozenset) -> list[tuple[tuple[int, int], frozenset]]:
+        found: dict[tuple[int, int], Vector] = defaultdict(dict)
+        for n, factor in state:
+            for pair, row in automaton.moves[n].items():
+                numbers.add(found[pair], factor, row)
+        return [(pair, frozenset(found[pair].items())) for pair in sorted(found) if found[pair]]
+
+    @cache
+    def outputs(state: frozenset) -> list[tuple[str, int, int, float]]:
+        entries = numbers.times(dict(state), automaton.outputs)
+        return [(name, n, symbol, float(c)) for ((name, n), symbol), c in sorted(entries.items())]
+
+    # Words are numbered within their level. On level 0 the number is the symbol. `longer` numbers
+    # those of the next level as they appear, by (number of the prefix, last symbol).
+    live = [(row, column, state) for (row, column), state in moves(frozenset({(0, 1)}))]
     count = 1 + max(max(row, column) for row, column, _ in live)
     entries = 0
     for _ in range(top + 1):
@@ -202,46 +229,21 @@ def _levels(automaton: Automaton, letters: int, top: int) -> Iterator[_Level]:
         found: dict[str, list[tuple]] = defaultdict(list)
         following = []
         for row, column, state in live:
-            for name, n, symbol, value in reader.outputs(state):
+            for name, n, symbol, value in outputs(state):
                 if name == "B":
                     found[name].append((row, n, longer[column, symbol], value))
-                elif (name == "R") == (column == NO_SYMBOL):
+                elif (name == "R") == (column == NO_SYMBOL):  # only an R has no column word
                     found[name].append((row, n, max(column, 0), value))
-            following += [
-                (longer[row, x], longer[column, y], new) for (x, y), new in reader.moves(state)
-            ]
+            following += [(longer[row, x], longer[column, y], new) for (x, y), new in moves(state)]
         check_room(entries := entries + sum(map(len, found.values())) // 4 + len(following) // 4)
-        yield _Level(
-            count,
-            _tensor(found["A"], (count, letters, count)),
-            _tensor(found["B"], (count, letters, len(longer))),
-            _tensor(found["R"], (count, letters + 1, 1)),
-        )
+        a = _tensor(found["A"], (count, letters, count))
+        b = _tensor(found["B"], (count, letters, len(longer)))
+        yield _Level(count, a, b, _tensor(found["R"], (count, letters + 1, 1)))
         live, count = following, len(longer)
 
 
-class _Reader:
-    """An automaton whose state vectors are remembered, since few different ones occur."""
-
-    def __init__(self, automaton: Automaton) -> None:
-        self._automaton, self._numbers = automaton, Rationals(np.inf)
-        self.start = frozenset({0: 1}.items())
-        self.moves, self.outputs = cache(self._moves), cache(self._outputs)
-
-    def _moves(self, state: frozenset) -> list[tuple[tuple[int, int], frozenset]]:
-        found: dict[tuple[int, int], Vector] = defaultdict(dict)
-        for n, factor in state:
-            for pair, row in self._automaton.moves[n].items():
-                self._numbers.add(found[pair], factor, row)
-        return [(pair, frozenset(found[pair].items())) for pair in sorted(found) if found[pair]]
-
-    def _outputs(self, state: frozenset) -> list[tuple[str, int, int, float]]:
-        entries = self._numbers.times(dict(state), self._automaton.outputs)
-        return [(name, n, symbol, float(c)) for ((name, n), symbol), c in sorted(entries.items())]
-
-
 def _tensor(entries: list[tuple], shape: tuple[int, int, int]) -> Tensor:
-    """From (left, letter, right, value). An entry for no letter of the claim is never used."""
+    """From rows (left, letter, right, value). Letters that the claim lacks are left out."""
     table = np.array(entries, float).reshape(-1, 4)
     table = table[table[:, 1] < shape[1]]
     return Tensor.from_entries(table[:, :3].astype(np.int32), table[:, 3], shape)

@@ -5,7 +5,7 @@ The file holds no bound. Reading it runs the checker, which works the bound out 
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -24,7 +24,7 @@ _FRACTION = re.compile(r"-?[1-9][0-9]{0,38}(/[1-9][0-9]{0,38})?")
 
 
 def to_text(proof: Proof | Sum) -> str:
-    """A reader that ignores "plus" still has a true proof, for fewer operators."""
+    """Further terms of a sum go under "plus". Without them, the first is still a true proof."""
     first, *others = map(_fields, proof.terms)
     fields = {"format": _FORMAT, "version": _VERSION, **first}
     if others:
@@ -127,15 +127,12 @@ def _certificate(fields: dict[str, Any], letters: int) -> Certificate:
     count = max(1, len(transitions), len(entries), *reached)
     moves: list[dict[tuple[int, int], Vector]] = [{} for _ in range(count)]
     outputs: list[Vector] = [{} for _ in range(count)]
-    for state, (row, column, following), c in _listed(transitions):
-        moves[state].setdefault((row, column), {})[following] = c
-    for state, (matrix, n, symbol), c in _listed(entries):
-        outputs[state][(_MATRICES[matrix], n), symbol] = c
+    for state, vector in enumerate(transitions):
+        for (row, column, following), c in vector.items():
+            moves[state].setdefault((row, column), {})[following] = c
+    for state, vector in enumerate(entries):
+        outputs[state] = {((_MATRICES[m], n), symbol): c for (m, n, symbol), c in vector.items()}
     return Automaton(side, tuple(moves), tuple(outputs))
-
-
-def _listed(vectors: list[Vector]) -> Iterator[tuple[int, Any, Number]]:
-    return ((n, key, c) for n, vector in enumerate(vectors) for key, c in vector.items())
 
 
 def _vectors(fields: dict[str, Any], name: str, numbers: range, *keys: range) -> list[Vector]:

@@ -1,4 +1,4 @@
-"""`find_tmpa`."""
+"""`find_tmpa`: from a user's gate and operator to claims, and from those to a search."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from ..inputs import names
 from ..inputs.values import size_in_bytes
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
-from ..model.operators.matrices import one_site_matrices
+from ..model.operators.matrices import one_site_matrices, optional_q
 from ..support import checks
 from ..support.aliases import CircuitLike, MatrixLike
 from ..support.memory import limited
@@ -71,6 +71,7 @@ def find_tmpa(
 
 
 def _together_or_apart(claims: list[Claim], effort: float, progress: bool | None) -> Tmpa:
+    """Search for one tMPA for all operators. Failing that, add up one for each matrix unit."""
     if isinstance(whole := _search(claims, effort, progress), Proof):
         return Tmpa(whole)
     claim, terms = claims[0], []
@@ -100,7 +101,7 @@ def _search(claims: list[Claim], effort: float, progress: bool | None) -> Proof 
 
 
 def _circuit(gate: CircuitLike, q: int | None) -> Circuit:
-    q = None if q is None else checks.whole_number("q", q, low=2)
+    q = optional_q(q)
     circuit = as_circuit(names.circuit(gate, q, None) if isinstance(gate, str | Path) else gate)
     if q not in (None, circuit.q):
         raise ValueError(f"q must be {circuit.q} to match the gate, got {q}")
@@ -110,7 +111,7 @@ def _circuit(gate: CircuitLike, q: int | None) -> Circuit:
 
 
 def _claims(circuit: Circuit, start: int, operator: MatrixLike) -> list[Claim]:
-    """A wider space has a larger bound, but its tMPA can be the more regular one."""
+    """The operator's own space, and then the whole space, whose larger tMPA can be more regular."""
     if isinstance(operator, str) and operator in ("all", "diagonal"):
         return [whole_space(claim_for(circuit, start, operator == "diagonal"))]
     (matrix,) = one_site_matrices({"operator": names.operator(operator, circuit.q)}, circuit.q)

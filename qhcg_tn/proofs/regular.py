@@ -135,6 +135,7 @@ class Automaton:
 
 
 def _conditions(rule: Rule, ends: Ends) -> _Conditions:
+    """The bulk, right and projector conditions, each as left side - right side = 0."""
     found: _Conditions = defaultdict(dict)
 
     def require(name: str, left: tuple[Matrix, Matrix], right: Vector) -> None:
@@ -167,6 +168,7 @@ class _Product:
         self._defects, self._steps = cache(self._find_defects), cache(self._find_steps)
 
     def check(self) -> None:
+        """Test every condition on a basis of the joint states after one or more symbols."""
         start: Vector = {(0, 0): 1, (self._unit, 0): 1}
         closure(self._following(start), self._checked_and_following, self._numbers)
 
@@ -185,6 +187,7 @@ class _Product:
         return found.values()
 
     def _find_steps(self, first: int, second: int) -> Moves:
+        """The moves of a pair of states, by the symbols of u and w, summed over that of m."""
         found: Moves = defaultdict(dict)
         self._numbers.spend(len(self._moves[first]) * len(self._moves[second]) // 8)
         for (u, m), lefts in self._moves[first].items():

@@ -55,7 +55,10 @@ def as_archive(texts: Mapping[str, str]) -> bytes:
 
 
 def _class_of(claim: Claim) -> list[Claim]:
-    """Relabelling changes no rank, and a mirror only exchanges the sublattices."""
+    """All claims with the same bound, of which the archive holds at most one.
+
+    Relabelling the states changes no rank, and a mirror only exchanges the sublattices.
+    """
     if claim.width == 3:
         return [replace(claim, start=1)]
     sides = (claim.images, claim.start), (mirror_image(claim.images), 1 - claim.start)

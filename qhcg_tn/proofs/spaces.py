@@ -29,7 +29,11 @@ def is_diagonal(matrix: Array) -> bool:
 
 
 def space_around(claim: Claim, matrix: Array) -> Claim:
-    """Entries whose ratios are small fractions make one operator, and O is a sum of those."""
+    """The claim for a few operators with rational entries, of which O is a complex combination.
+
+    Entries of O whose ratios are small fractions go into one operator, since relations between
+    them can lower the rank. For example, diag(1, 2, π) gives diag(1/2, 1, 0) and diag(0, 0, 1).
+    """
     entries = _by_letter(claim, matrix / abs(matrix).max())
     groups: dict[int, Vector] = {}  # by the letter of their largest entry
     for x in np.argsort(-abs(entries).round(9), kind="stable").tolist():
@@ -46,9 +50,10 @@ def space_around(claim: Claim, matrix: Array) -> Claim:
 
 
 def components(claim: Claim, matrix: Array, background: Array) -> Array | None:
-    """The factors with which the claim's operators add up to this one, if they do.
+    """The coefficients c with O = Σ_j c_j O_j over the claim's operators, if there are any.
 
-    What is left over must be rounding in O b, whose norm is that of the ensemble.
+    The residual may be rounding. It is measured in O b, with the `background` b = sqrt(q ρ), since
+    an entry that is negligible at infinite temperature need not be so in the ensemble ρ.
     """
     weighted = matrix * background
     if claim.diagonal and not is_diagonal(weighted):
@@ -62,7 +67,7 @@ def components(claim: Claim, matrix: Array, background: Array) -> Array | None:
 
 
 def usable_factors(claim: Claim, matrix: Array, factors: Array) -> Array:
-    """The `components` for a sum in floating point, without those that add only rounding."""
+    """The `components`, with negligible ones set to 0. Raises if their sum would cancel badly."""
     largest = [max((abs(float(x)) for x in o.values()), default=0) for o in claim.operators]
     sizes = abs(factors) * largest / abs(matrix).max()
     if sizes.max() > _MOST_CANCELLATION:

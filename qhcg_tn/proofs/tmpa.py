@@ -28,10 +28,10 @@ from .claim import Claim
 from .spaces import components, operators_in_words, usable_factors
 
 _LATEST = 10**4  # the work of `evolved` grows at least as t²
-_MOST_WORK = 1e13  # operations for a canonical form; about half an hour
+_MOST_WORK = 1e13  # operations to bring O(t) to canonical form; about half an hour
 _BYTES_PER_ENTRY = 256  # of its largest matrix, with the copies that two threads make
 _NORM_ERROR = 1e-9  # O(t) must have the norm of O, which tests the rounding in that form
-_FIRST_PROBE = 8  # the earliest time whose cost says how the cost grows
+_FIRST_PROBE = 8  # the earliest time from which the cost is extrapolated
 _SHOWN_TIMES = (0, 1, 2, 5, 10, 20, 50, 100, 1000)
 
 
@@ -113,7 +113,7 @@ class Tmpa(Summarised):
         matrix, exponent = power_of_two(self._matrix(operator))
         factors, t = self._factors(matrix), checks.whole_number("t", t, 0, _LATEST)
         q, start, units = self.q, self.start, np.array(self._claim.units)
-        basis = np.zeros((len(units), q, q))
+        basis = np.zeros((len(units), q, q))  # the matrix units, with norm 1 under tr / q
         basis[np.arange(len(units)), *units.T] = q**0.5
         if self._claim.width == 2:
             steps, centre = t, start - start % 2
@@ -191,6 +191,7 @@ class Tmpa(Summarised):
         return components(self._proof.claim, matrix, weights)
 
     def _factors(self, matrix: Array) -> Array:
+        """The coefficients of the proof's operators in this one."""
         return usable_factors(self._claim, matrix, self._covered(matrix))
 
     def _covered(self, matrix: Array, ensemble: Ensemble = None) -> Array:
@@ -256,9 +257,10 @@ def load_tmpa(path: PathLike) -> Tmpa:
 
 
 def _cost(tensors: list[Tensor]) -> Array:
-    """The operations for a canonical form, and the entries of its largest matrix.
+    """The operations for canonicalisation, and the entries of the largest matrix in it.
 
-    It is made from both ends, so the middle bond bounds its ranks.
+    Factoring an m x n matrix with m <= n costs m² n. The sweeps run from both ends of the chain,
+    so the middle bond also bounds m.
     """
     middle = tensors[len(tensors) // 2].shape[0]
     sides = [(float(min(a, b, middle)), d * max(a, b)) for a, d, b in (x.shape for x in tensors)]

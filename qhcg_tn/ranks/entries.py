@@ -6,7 +6,8 @@ from ..support.aliases import Array
 from ..support.rounding import ENTRY_ROUNDING, small_fraction
 from .modular import IMAGINARY_UNIT, PRIME
 
-# Far below the 1e-8 between small fractions, and far above the rounding that scatters their copies.
+# Entries are binned on this grid, so that one fraction is sought for all copies of a value. It is
+# far above their rounding, and far below 1e-8, the least distance between two small fractions.
 _GRID = 2.0**-40
 
 

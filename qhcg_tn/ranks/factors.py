@@ -1,4 +1,4 @@
-"""The one-site operators that an operator is made of, and how weakly gates lead to others."""
+"""The one-site factors of an operator, and the amplitudes with which gates generate new ones."""
 
 from collections.abc import Collection
 
@@ -36,10 +36,11 @@ def generic_factors(
 
 
 class Reach:
-    """The one-site operators reached so far, and the `weakest` amplitude that led to a new one.
+    """The span of the one-site operators in O(t), and the `weakest` amplitude that widened it.
 
-    A gate's Schmidt values do not show its one-site parts, and its entries show them in some bases
-    only. This amplitude shows them in any basis.
+    A small one-site rotation inside a gate makes small Schmidt weights in O(t). It leaves no trace
+    in the gate's Schmidt values, and shows in its entries only in some bases. But it generates new
+    one-site operators with a small amplitude, in any basis.
     """
 
     def __init__(self, operator: Array, q: int) -> None:
@@ -59,19 +60,22 @@ class Reach:
                 self._take_in([self._image(gate) for _ in range(_DRAWS)])
 
     def _image(self, gate: Gate) -> Array:
+        """U† X U, for a product X of random operators from the span."""
         product = np.ones((1, 1))
         for mixture in self._random.normal(size=(width_of(gate, self._q), len(self._space))):
             product = np.kron(product, np.tensordot(mixture, self._space, 1))
         return gate.conj().T @ product @ gate
 
     def _take_in(self, operators: list[Array]) -> None:
+        """Widen the span by the one-site factors of these operators."""
         q = self._q
-        # Each site's rows shrink to q² at once, since a wide operator has very many.
+        # A QR decomposition cuts each site's rows down to q², since a wide operator has very many.
         blocks = [triangle(rows) for x in operators for rows in by_site(x, q)]
         rows, known = np.concatenate(blocks), self._space.reshape(-1, q * q) / np.sqrt(q)
         rows = rows / np.linalg.norm(rows)
+        # The singular values of the part outside the span are the amplitudes of new operators.
         _, sizes, directions = svd(rows - rows @ known.conj().T @ known)
-        # A direction that came in weakly carries its rounding magnified.
+        # Normalising a direction of amplitude ε has magnified its rounding by 1 / ε.
         new = sizes > LEAK / self.weakest
         if new.any():
             self.weakest = min(self.weakest, float(sizes[new].min()))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,7 +24,6 @@ from ..support.aliases import Array, CircuitLike, OperatorLike
 from ..theory.permutations import proved_bounds
 from . import modular
 from .entries import exact_residues
-from .evidence import diagnostic_times
 from .factors import generic_factors
 from .laws import RankLaw, rank_law
 from .result import RankGrowth
@@ -70,9 +68,11 @@ def rank_growth(
     sites = chain(sites)
     first = 1 if start is None else checks.whole_number("start", start)
     circuit = _checked_circuit(gate, first, sites, t, seed)
-    is_generic = isinstance(operator, str) and operator in ("all", "diagonal")
-    if is_generic:
+    starts = [first]
+    if isinstance(operator, str) and operator in ("all", "diagonal"):
         subject = _generic(operator == "diagonal", circuit.q, random)
+        if start is None:
+            starts = [x for x in range(1, circuit.first_stride + 1) if sites is None or x in sites]
     else:
         subject = _given(operator, circuit.q)
     last = first + subject.width - 1
@@ -80,9 +80,6 @@ def rank_growth(
         raise ValueError(
             f"start must put the operator inside the chain, got sites {first} to {last}"
         )
-    starts = [first]
-    if is_generic and start is None:
-        starts = [x for x in range(1, circuit.first_stride + 1) if sites is None or x in sites]
     return _growth(subject, starts, _Counter(circuit, t, most), random)
 
 
@@ -95,8 +92,7 @@ class _Subject(NamedTuple):
     residues: Array | None  # its entries modulo the prime, if they are known exactly
 
 
-@dataclass(frozen=True)
-class _Counter:
+class _Counter(NamedTuple):
     """Counts ranks under one circuit, up to time `t` and rank `most`."""
 
     circuit: Circuit
@@ -121,21 +117,29 @@ class _Counter:
 
     def best_ranks(self, subject: _Subject, starts: list[int]) -> tuple[Array, str | None, bool]:
         """As `ranks`, by the exact route if it applies; and whether it did."""
-        if subject.residues is not None and _permutes(self.circuit):
-            with suppress(NotPermutationError):  # a function may only begin with permutations
+        # The exact route splits the result of every gate, so it cannot take one-site gates.
+        gates, q = self.circuit.known_gates, self.circuit.q
+        permutes = (x.shape[0] > q and images_of(x) is not None for x in gates)
+        if subject.residues is not None and all(permutes):
+            with suppress(NotPermutationError):  # a circuit may have gates other than known_gates
                 return *self.ranks(subject.residues, starts, exact=True), True
         return *self.ranks(subject.matrix, starts, exact=False), False
 
     def law(self, ranks: Array, starts: list[int], width: int) -> tuple[RankLaw, range]:
-        """The law, and the times that it rests on."""
-        each = [diagnostic_times(self.circuit, range(x, x + width), len(ranks) - 1) for x in starts]
-        times = range(max(x.start for x in each), min(x.stop for x in each))
-        return rank_law(ranks[: times.stop], times.start), times
+        """The law, and the times that it rests on.
+
+        They leave out those at which the ranks show the operator's width or the chain's length.
+        """
+        supports, last = [range(x, x + width) for x in starts], len(ranks) - 1
+        since = max(_met(self.circuit, support, last) for support in supports)
+        until = min(_end_felt(self.circuit, support, last) for support in supports)
+        return rank_law(ranks[:until], since), range(since, until)
 
     def is_exponential(self, factor: Array, site: int, exact: bool) -> bool:
+        """Whether the rank of this one-site operator seems to grow exponentially."""
         try:
             ranks, _ = self.ranks(factor, [site], exact)
-        except NotPermutationError:  # a factor can outlast the operator, and so reach further gates
+        except NotPermutationError:  # its ranks may go on for longer, and so reach other gates
             return False
         return self.law(ranks, [site], 1)[0].law == "exponential"
 
@@ -155,9 +159,10 @@ def _growth(
         if not any(counter.is_exponential(factor, site, exact) for site, factor in factors):
             law = RankLaw()
     bounds = proved_bounds(circuit, subject.matrix, starts)
-    if bounds and law.law == "exponential":  # as a polynomial can look over a short time
+    if bounds and law.law == "exponential":  # it is proved polynomial, and only looks exponential
         law = RankLaw()
-    # A rank r needs a minor of degree r in the entries, so the Schwartz-Zippel lemma applies.
+    # A rank r is undercounted only if a minor of degree r in the entries vanishes modulo the prime
+    # p. For random entries, the Schwartz-Zippel lemma bounds that chance by r / p.
     chance = float(ranks.sum() / modular.PRIME) if exact else None
     rank = _labelled(ranks, subject.name, circuit)
     return RankGrowth(rank, *law, exact, chance, stopped, times, bounds)
@@ -202,6 +207,24 @@ def _labelled(ranks: Array, operator: Caption, circuit: Circuit) -> xr.DataArray
     return rank.assign_attrs(clock_attributes(circuit.clock))
 
 
-def _permutes(circuit: Circuit) -> bool:
-    """One-site gates leave it to the numerical route, since the exact one splits every gate."""
-    return all(x.shape[0] > circuit.q and images_of(x) is not None for x in circuit.known_gates)
+def _met(circuit: Circuit, support: range, last: int) -> int:
+    """The first time at which the light cone of each outer site covers the other, or last + 1.
+
+    Until then further sites keep coming within reach of a cut, and each can multiply the rank.
+    """
+    cones = zip(circuit.cones(support[:1], last), circuit.cones(support[-1:], last), strict=True)
+    for t, (left, right) in enumerate(cones):
+        if support[-1] in left and support[0] in right:
+            return t
+    return last + 1
+
+
+def _end_felt(circuit: Circuit, support: range, last: int) -> int:
+    """The first time at which the light cone lacks a gate of the infinite chain, or last + 1."""
+    for step in range(last if circuit.sites is not None else 0):
+        for layer in circuit.layers(step):
+            windows = layer.windows(support, circuit.sites)
+            if windows != layer.windows(support, None):
+                return step + 1
+            support = layer.spread(support, windows)
+    return last + 1

@@ -70,7 +70,11 @@ def rank_law(ranks: Array, since: int = 0) -> RankLaw:
 
 
 def _formula(ranks: Array, since: int, degree: int, period: int) -> Formula | None:
-    """It must hold on the later half of the times, and be confirmed twice in each class."""
+    """A polynomial of this degree on each residue class of t modulo the period, if one fits.
+
+    That is so from where the (degree + 1)-th difference, in steps of the period, stays 0. It must
+    hold on the later half of the times, and be confirmed twice in each class.
+    """
     differences = ranks[since:]
     for _ in range(degree + 1):
         differences = differences[period:] - differences[:-period]

@@ -1,4 +1,9 @@
-"""Tensors over the integers modulo a prime, and their rank factorisation by sparse elimination."""
+"""Tensors over the integers modulo a prime, and their rank factorisation by sparse elimination.
+
+The two-site matrix M[(a, s1), (s2, b)] is never stored. Each row is built in a dense accumulator,
+and reduced by the independent rows before it. That gives M = L U, where U holds those rows and L
+the multipliers. L and U are the two new tensors, and the number of rows of U is the rank.
+"""
 
 from typing import NamedTuple
 
@@ -37,6 +42,7 @@ class Rows(NamedTuple):
 
 
 def join(left: Rows, right: Rows) -> Rows:
+    """Contract two tensors along their shared bond."""
     (a, d1, _), (_, d2, b) = left.shape, right.shape
     size = d1 * d2
     _, rows, _ = _reduce(left[:3], right[:3], np.arange(size), (a, d1, d2, b, size), 0)
@@ -65,9 +71,12 @@ def _reduce(
     With most = 0 nothing is reduced, and the rows come back in place of the multipliers.
     """
     outer_left, d1, d2, outer_right, d_left = sizes
+    # Column (s, b) of M is at s * width + b, with the width rounded up to whole chunks.
     d_right, width = d1 * d2 // d_left, -(-outer_right // _CHUNK) * _CHUNK
     m, n = outer_left * d_left, d_right * width
     limit = min(most + 1, m)
+    # owner[j] is 1 + the row of U whose pivot is column j, or 0. L is (start, factors) and U is
+    # (begin, basis), both in the layout of `Rows`.
     row, multipliers, owner = _accumulator(n), _accumulator(limit), np.zeros(n, np.int64)
     start, begin = np.zeros(m + 1, np.int64), np.zeros(limit * d_right + 1, np.int64)
     factors, basis, rank = _list(m), _list(n), 0
@@ -79,7 +88,7 @@ def _reduce(
             start[i + 1] = _append(factors, start[i], row, (0 * n, n), signed(1))
             continue
         pivot = _eliminate(row, multipliers, owner, basis, begin, (d_right, width))
-        if pivot >= 0:
+        if pivot >= 0:  # the row is independent, so it joins U, scaled to 1 at its pivot
             leading = row[0][pivot] % PRIME
             multipliers[0][rank], multipliers[1][rank // _CHUNK] = leading, 1
             owner[pivot] = rank + 1
@@ -101,6 +110,7 @@ def _reduce(
 
 @leaf
 def _build_row(row: Pair, left: tuple, right: tuple, source: Array, place: tuple) -> None:
+    """Add one row of the gated product: Σ_k left[a, s1, k] right[k, s2, b], for each new s."""
     (start, bonds, values), (right_start, columns, right_values) = left, right
     a, new_s1, d1, d2, d_right, width = place
     for s in range(d_right):
@@ -186,7 +196,7 @@ def _accumulator(size: int) -> Pair:
 
 @leaf
 def _folded(number: int) -> int:
-    """The same residue in 36 bits, without a division."""
+    """The same residue in 36 bits, without a division: h 2³¹ + l ≡ h (2³¹ - PRIME) + l."""
     return signed(at(np.uint32(number >> at(31))) * at(2**31 - PRIME) + (number & at(2**31 - 1)))
 
 
@@ -206,7 +216,7 @@ def _enlarged(pairs: Pair, size: int) -> Pair:
 
 @leaf
 def _inverse(value: int) -> int:
-    """By Fermat's little theorem."""
+    """value^(PRIME - 2), which is 1 / value by Fermat's little theorem."""
     result, exponent = 1, PRIME - 2
     while exponent:
         if exponent & 1:

@@ -1,7 +1,9 @@
 """The largest Schmidt rank over cuts at each time, for any circuit.
 
-For a permutation it needs no SVD. If the states left and right of every bond are independent, an
-invertible gate keeps them so, and one rank factorisation gives the new bond.
+Both routes are TEBD on the operator. For permutation gates it runs modulo a prime, and needs
+neither an SVD nor a canonical form: a bond's dimension is the Schmidt rank as long as the states on
+each side of it are linearly independent. An invertible gate keeps them so at the other bonds, and
+a rank factorisation makes them so at its own.
 """
 
 import functools
@@ -29,7 +31,7 @@ _NOISE = 1e-26  # a weight below this is taken for rounding: its Schmidt value i
 _CLEAR = 1e-22  # a rank counts only if no weight lies between _NOISE and this, where it is in doubt
 _CUTOFF = _NOISE / 100  # well below the noise, so that the engine drops no weight that would count
 _AMPLITUDES_PER_LAYER = 4  # in a new weight: the gate acts on both sides, and a weight is a square
-_OUT_OF_SIGHT = "new Schmidt weights could be too small to tell from rounding"
+_UNRESOLVED = "new Schmidt weights could be too small to tell from rounding"
 
 
 class NotPermutationError(Exception):
@@ -41,7 +43,10 @@ class RankStop(Exception):
 
 
 def exact_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Iterator[int]:
-    """For an operator given as a matrix of residues."""
+    """The ranks at t = 0, 1, ..., for an operator given as a matrix of residues.
+
+    A diagonal operator stays diagonal, so its sites have the dimension q instead of q².
+    """
     q, count = circuit.q, checks.sites_covered("operator", operator, circuit.q)
     diagonal = np.count_nonzero(operator) == np.count_nonzero(np.diag(operator))
     entries = np.diag(operator) if diagonal else legs_by_site(operator, q, count)
@@ -53,6 +58,7 @@ def exact_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Ite
     for step in itertools.count():
         yield max(tensor.shape[0] for tensor in tensors)
         for layer in circuit.layers(step):
+            # Pad the chain with identities, as far as this layer's gates reach.
             windows = layer.windows(sites, circuit.sites)
             wider = layer.spread(sites, windows)
             before, after = sites.start - wider.start, wider.stop - sites.stop
@@ -63,6 +69,7 @@ def exact_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Ite
                     sources[id(gate)] = gate, _source(gate, q, layer.width, diagonal)
                 _, source = sources[id(gate)]
                 place = slice(site - sites.start, site - sites.start + layer.width)
+                # Contract the gate's sites, permute their joint index, and split them again.
                 *others, right = tensors[place]
                 with deferred():
                     left = functools.reduce(modular.join, others)
@@ -74,11 +81,13 @@ def exact_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Ite
 def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) -> Iterator[int]:
     """From the default engine, for as long as the Schmidt weights stay clear of rounding.
 
-    New weights come from old ones through the weakest amplitude in sight: in the gates' Schmidt
-    values, in what they do to one-site operators, or in the steepest fall of the weights so far.
+    A weight below rounding would go uncounted, so the ranks end before one could appear. A layer
+    can multiply the smallest weight by about ε⁴. Here ε is the least of three amplitudes: the
+    gates' smallest Schmidt value, the weakest with which they generate a one-site operator, and the
+    steepest fall of the smallest Schmidt value in a layer so far.
     """
-    limits = {"threads": machine.cores(), "memory_limit": machine.default_memory_limit()}
-    stepper = BlockStepper(circuit, Truncation(_CUTOFF, most + 1), **limits)  # type: ignore[arg-type]
+    truncation, memory = Truncation(_CUTOFF, most + 1), machine.default_memory_limit()
+    stepper = BlockStepper(circuit, truncation, threads=machine.cores(), memory_limit=memory)
     with serial_blas():
         state = Snapshot(stepper.initial_chain(operator, start))
         reach = Reach(operator, circuit.q)
@@ -90,9 +99,10 @@ def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) ->
         smallest = min(values[-1] for values in weights)
         if smallest < _CLEAR:
             raise RankStop("the smallest Schmidt weights can no longer be told from rounding")
-        # A step that brought a steep fall may have brought it twice over, and out of sight.
+        # If the last step lowered the smallest weight by a factor f, it may also have made weights
+        # of second order, which are lower by f².
         if state.t and smallest * (smallest / before) < _NOISE:
-            raise RankStop(_OUT_OF_SIGHT)
+            raise RankStop(_UNRESOLVED)
         yield max(map(len, weights))
         layers, sites = circuit.layers(state.t), state.chain.sites
         gates = {id(g): g for x in layers for g in map(x.gate, x.windows(sites, circuit.sites))}
@@ -102,7 +112,7 @@ def numerical_ranks(circuit: Circuit, operator: Array, start: int, most: int) ->
         weakest = min((weakest_amplitude(gate, circuit.q) for gate in gates.values()), default=1)
         weakest = min(weakest, reach.weakest, fall)
         if smallest * weakest ** (_AMPLITUDES_PER_LAYER * len(layers)) < _NOISE:
-            raise RankStop(_OUT_OF_SIGHT)
+            raise RankStop(_UNRESOLVED)
         state = stepper.advance(state)
 
 
@@ -120,7 +130,10 @@ def _split_sites(
 
 
 def _source(gate: Gate, q: int, width: int, diagonal: bool) -> Array:
-    """(U† O U)[x, y] = O[U x, U y], with each site's row and column next to each other."""
+    """The superoperator as a permutation: the old index from which each new entry comes.
+
+    (U† O U)[x, y] = O[U x, U y], and the joint index runs over (row, column) for each site in turn.
+    """
     if (images := images_of(gate)) is None:
         raise NotPermutationError
     if diagonal:

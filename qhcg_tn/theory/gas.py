@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import exact
 from ..exact.parts import Parts, conserves_particles
-from ..exact.sectors import marked_weights
+from ..exact.spectrum import marked_weights
 from ..model.gates.ensemble import density_of
 from ..model.operators.entropy import entropy
 from ..support.aliases import Array

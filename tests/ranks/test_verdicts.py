@@ -6,7 +6,7 @@ from reference import Dense, X, Z, haar, on_chain
 from scipy.linalg import expm
 
 import qhcg_tn as qh
-from qhcg_tn.ranks import evidence
+from qhcg_tn.ranks import growth
 from qhcg_tn.ranks.laws import rank_law
 
 HADAMARD = (X + Z) / np.sqrt(2)
@@ -66,7 +66,7 @@ def test_a_plateau_before_the_sites_meet_is_no_law():
 
 
 def test_polynomial_factors_do_not_make_an_exponential(monkeypatch):
-    monkeypatch.setattr(evidence, "_met", lambda *_: 0)  # so that only the factors can object
+    monkeypatch.setattr(growth, "_met", lambda *_: 0)  # so that only the factors can object
     found = qh.rank_growth("rule54", "XXX")
     assert (rank_law(found.rank.values).law, found.law) == ("exponential", None)
 
