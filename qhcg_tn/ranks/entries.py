@@ -11,11 +11,14 @@ from .modular import IMAGINARY_UNIT, PRIME
 _GRID = 2.0**-40
 
 
-def exact_residues(matrix: Array) -> Array | None:
+def exact_residues(matrix: Array, background: Array) -> Array | None:
     """The entries modulo the prime, or None unless their ratios are small fractions to rounding.
 
     A float is a fraction too, but its rounding breaks relations such as 1 + ω + ω² = 0, and each
     broken relation can raise the rank.
+
+    A run in an ensemble ρ evolves O b, where the `background` is the diagonal of b = sqrt(q ρ).
+    This raises if what is rounded off in O is more than rounding in O b, since the run keeps it.
     """
     ratios = matrix / matrix.flat[np.abs(matrix).argmax()]
     parts = np.stack([ratios.real, ratios.imag]).ravel()
@@ -26,7 +29,13 @@ def exact_residues(matrix: Array) -> Array | None:
             return None
         fractions[n] = fraction
         residues[n] = fraction.numerator * pow(fraction.denominator, -1, PRIME) % PRIME
-    if np.abs(fractions[places] - parts).max() > ENTRY_ROUNDING:
+    errors = np.abs(fractions[places] - parts).reshape(2, *matrix.shape)
+    if errors.max() > ENTRY_ROUNDING:
         return None
+    if (errors * background).max() > 10 * ENTRY_ROUNDING * np.abs(ratios * background).max():
+        raise ValueError(
+            "operator must have entries that are exact in this ensemble, got one that is "
+            f"{errors.max():.0e} from a small fraction, which the ensemble lifts above rounding"
+        )
     real, imaginary = residues[places].reshape(2, *matrix.shape)
     return (real + IMAGINARY_UNIT * imaginary) % PRIME

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from ..inputs import names
 from ..inputs.values import chain
 from ..model.circuits.circuit import Circuit
 from ..model.circuits.varying import as_circuit
+from ..model.gates.ensemble import background, checked_ensemble
 from ..model.gates.permutations import images_of
 from ..model.operators.captions import operator_caption
 from ..model.operators.matrices import is_mpo
@@ -41,6 +44,7 @@ def rank_growth(
     start: int | None = None,
     sites: range | None = None,
     seed: int = 0,
+    ensemble: Sequence[float] | None = None,
 ) -> RankGrowth:
     """The largest Schmidt rank over cuts against t, and the law that it follows.
 
@@ -57,6 +61,8 @@ def rank_growth(
         max_rank: The ranks end before they pass this.
         start: By default site 1, and for a generic operator each site of the gates' pattern.
         seed: For the generic operator, and for disorder.
+        ensemble: As in `evolve`. It changes no rank, but an operator is refused if reading its
+            entries as fractions would drop more than rounding in this ensemble's norm.
 
     >>> found = rank_growth("hardcore", "1,2", t=12)
     >>> found.law, found.degree, str(found.formula)
@@ -68,13 +74,13 @@ def rank_growth(
     sites = chain(sites)
     first = 1 if start is None else checks.whole_number("start", start)
     circuit = _checked_circuit(gate, first, sites, t, seed)
-    starts = [first]
+    weights, starts = background(circuit.q, checked_ensemble(circuit.q, ensemble)), [first]
     if isinstance(operator, str) and operator in ("all", "diagonal"):
         subject = _generic(operator == "diagonal", circuit.q, random)
         if start is None:
             starts = [x for x in range(1, circuit.first_stride + 1) if sites is None or x in sites]
     else:
-        subject = _given(operator, circuit.q)
+        subject = _given(operator, circuit.q, weights)
     last = first + subject.width - 1
     if sites is not None and not (first in sites and last in sites):
         raise ValueError(
@@ -188,7 +194,8 @@ def _generic(diagonal: bool, q: int, random: np.random.Generator) -> _Subject:
     return _Subject(verbatim(name), 1, (entries + entries.conj().T) * mask, residues * mask)
 
 
-def _given(given: Any, q: int) -> _Subject:
+def _given(given: Any, q: int, weights: Array) -> _Subject:
+    """The `weights` are the ensemble's background on one site."""
     operator: Any = names.operator(given, q)
     if is_mpo(operator):
         size = 64 * operator.phys_dim() ** (2 * operator.num_tensors)
@@ -196,7 +203,8 @@ def _given(given: Any, q: int) -> _Subject:
         operator = operator.to_dense()
     matrix = checks.nonzero("operator", checks.square_matrix("operator", operator))
     width = checks.sites_covered("operator", matrix, q)
-    return _Subject(operator_caption(matrix, q, width), width, matrix, exact_residues(matrix))
+    residues = exact_residues(matrix, functools.reduce(np.kron, [weights] * width))
+    return _Subject(operator_caption(matrix, q, width), width, matrix, residues)
 
 
 def _labelled(ranks: Array, operator: Caption, circuit: Circuit) -> xr.DataArray:

@@ -179,9 +179,10 @@ class Run(Summarised):
             if not self._problem.picture.has_light_cone:
                 raise ValueError("rank=True needs the heisenberg picture, in which ranks are found")
             self._bring_back(None)
-            circuit, start = self._problem.circuit, self._problem.initial.first_site
+            circuit, operator = self._problem.circuit, self._problem.operator
+            start, ensemble = self._problem.initial.first_site, self._problem.initial.ensemble
             rank = rank_growth(
-                circuit, self._problem.operator, self.t, start=start, sites=circuit.sites
+                circuit, operator, self.t, start=start, sites=circuit.sites, ensemble=ensemble
             )
         return overview(self.data, axes, cut=cut, rank=rank or None)
 

@@ -41,6 +41,21 @@ def test_fractions_are_seen_through_rounding_and_a_common_factor(operator):
     assert (found.exact, found.rank[12]) == (True, 28)
 
 
+def test_no_rank_is_drawn_without_entries_that_the_ensemble_makes_count():
+    gate, ensemble = qh.gates.from_permutation("0 1 2 3 4 5 6 8 7"), [1e-4, 0.49995, 0.49995]
+    vacancy = np.diag([1.0, 0, 0])
+    operator = vacancy + 1e-14 * (1 - vacancy)
+    run = qh.evolve(gate, operator, 4, 0, ensemble=ensemble)
+    assert run.data.bond_dim.max() > qh.rank_growth(gate, operator, 4).rank.max()
+    with pytest.raises(ValueError, match="ensemble lifts above rounding"):
+        run.plot(rank=True)
+    with pytest.raises(ValueError, match="ensemble lifts above rounding"):
+        qh.rank_growth(gate, np.kron(vacancy, operator), 2, ensemble=ensemble)
+    run = qh.evolve(gate, np.diag([1, 1 / 3, 0.1 + 0.2]), 4, 1e-26, ensemble=ensemble)
+    (bound,) = [line for line in run.plot(rank=True)[0].lines if "exact rank" in line.get_label()]
+    np.testing.assert_allclose(np.exp(bound.get_ydata()), run.data.bond_dim.max("cut")[1:])
+
+
 def test_a_run_keeps_a_wide_operator_exact():
     operator = qh.operators.product([Z + 2 * X, X, X + Z / 3])
     run = qh.evolve("rule54", operator, 4, 1e-26)
