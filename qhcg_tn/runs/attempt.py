@@ -1,4 +1,4 @@
-"""An evolution at one cutoff. A run is one of these, or with a tolerance, the last two."""
+"""An attempt is one evolution at one cutoff. A run holds one, or under a tolerance the last two."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,20 +11,28 @@ from ..engines.snapshot import Snapshot
 from ..model.circuits.refining import chosen_substeps
 from ..support.notices import TruncationWarning, warn
 from ..support.progress import progress_bar
-from . import reach
 from .dataset import dataset
 from .problem import Problem
 from .rows import Row
-from .steps import snapshots
+from .steps import forecast, snapshots
+
+_FORECAST_FROM = 128  # the bond dimension from which its growth is worth extrapolating
 
 
 @dataclass(eq=False)
 class Attempt:
+    """The latest snapshot of an evolution, and what was measured at each step on the way.
+
+    Attributes:
+        trusted: Its verdict: for each variable, the last step that a comparison has confirmed.
+        stored: The dataset of its file. The theory in that is shown until it takes another step.
+    """
+
     problem: Problem
     last: Snapshot
     rows: list[Row]  # one for each step
-    trusted: dict[str, int] = field(default_factory=dict)  # the verdict of a comparison, if any
-    stored: xr.Dataset | None = None  # what its file held, whose theory stays until it goes on
+    trusted: dict[str, int] = field(default_factory=dict)
+    stored: xr.Dataset | None = None
 
     @classmethod
     def begun(cls, problem: Problem) -> "Attempt":
@@ -68,15 +76,15 @@ class Attempt:
                 yield last.t
 
     def forecast(self) -> str | None:
-        """A warning if the goal looks out of reach. It is worked out when the bond has doubled."""
+        """A warning if the goal looks out of reach, whenever the bond passes a power of two."""
         before, now = (_largest_bond(row) for row in self.rows[-2:])
-        if now < reach.FORECAST_FROM or now.bit_length() == before.bit_length():
+        if now < _FORECAST_FROM or now.bit_length() == before.bit_length():
             return None
         bonds = list(map(_largest_bond, self.rows))
-        return reach.forecast(self.problem.stepper, self.last, self.problem.t, bonds)
+        return forecast(self.problem.stepper, self.last, self.problem.t, bonds)
 
     def first_doubts(self, names: Iterable[str] = ()) -> dict[str, int]:
-        """For these variables, or those asked for, the first recorded step that has no verdict."""
+        """For these variables, or those asked for, the first recorded step that is not trusted."""
         doubts = {}
         for name in names or self.problem.asked_for:
             measured = self.problem.error_scales[name].derived_from or name
@@ -86,7 +94,7 @@ class Attempt:
         return doubts
 
     def data(self, theory: bool = True) -> xr.Dataset:
-        """With its verdict. Under a tolerance, nothing is trusted before a comparison."""
+        """Its dataset and verdict. Under a tolerance, nothing is trusted before a comparison."""
         data, trusted = self._dataset(self.rows[: self.t + 1], theory), {}
         if self.problem.settings.tolerance is not None:
             trusted = dict.fromkeys([*self.problem.error_scales, "bond_dim"], 0)
@@ -110,6 +118,7 @@ class Attempt:
         return dataset(self.problem, rows, self.last, theory, stored)
 
     def _warn_at_first_doubt(self, row: Row) -> None:
+        """Give each observable's warning once, at the first row to which it applies."""
         size, when = self.problem.size, self.problem.circuit.clock.when
         for observable in self.problem.recording.asked:
             doubt = observable.warning(row, size)

@@ -1,6 +1,6 @@
 """How far a run on one engine differs from a run on the other."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import xarray as xr
@@ -12,7 +12,7 @@ from ..support.aliases import HasData
 from ..support.rounding import STEP_ROUNDING
 from ..support.summaries import Summarised, Summary
 
-_MOST_ROUNDING = 100 * STEP_ROUNDING  # with a wide margin, as this must raise no false alarm
+_MOST_ROUNDING = 100 * STEP_ROUNDING  # in one step, with a wide margin against false alarms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,13 +50,10 @@ class EngineComparison(Summarised):
 
 
 def compare(
-    data: xr.Dataset,
-    other: HasData,
-    operators: tuple[Operator, Operator],
-    error_scales: Mapping[str, ErrorScale],
+    data: xr.Dataset, other: HasData, operators: Sequence[Operator], scales: dict[str, ErrorScale]
 ) -> EngineComparison:
+    """By the triangle inequality, the two operators are within the sum of their error bounds."""
     ours, theirs = operators
-    names = [name for name in error_scales if name in other.data]
-    gaps = {name: largest_gap(data[name], other.data[name], error_scales[name]) for name in names}
+    gaps = {k: largest_gap(data[k], other.data[k], x) for k, x in scales.items() if k in other.data}
     bound = ours.truncation_error + theirs.truncation_error + _MOST_ROUNDING * (ours.t + 1)
     return EngineComparison(xr.Dataset(gaps), ours.distance(theirs, relative=True), bound, other)

@@ -1,4 +1,4 @@
-"""A convergence check: the search in which the looser attempt is the user's run, and stays so."""
+"""A convergence check: the loop of `search.py`, with the user's run as the looser of each pair."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,7 @@ from .problem import Problem
 from .search import Search, rung_below
 
 _MOST_REPEATS = 4
-_FURTHER = 1e4  # by which a repeat that kept hardly more is followed by a lower cutoff
+_FURTHER = 1e4  # the cutoff falls by this factor if a repeat discarded nearly as much as the run
 
 
 class Check(Search):
@@ -42,10 +42,8 @@ class Check(Search):
     def judge(self) -> None:
         repeat = self.shown
         found = _at_even_steps(repeat.data()) if self._stride == 2 else repeat.data()
-        gates = self._stride * repeat.problem.gates_per_step
-        self.verdicts = compare(
-            self._data, found, self._tolerance, self._problem.error_scales, gates
-        )
+        scales, gates = self._problem.error_scales, self._stride * repeat.problem.gates_per_step
+        self.verdicts = compare(self._data, found, self._tolerance, scales, gates)
 
     def result(self, reference: HasData) -> trust.Convergence:
         verdicts, circuit = self.verdicts.items(), self._problem.circuit
@@ -61,7 +59,7 @@ class Check(Search):
         )
 
     def to_keep(self, before: dict[str, int]) -> dict[str, int]:
-        """The run's new verdict. A repeat that stopped early takes no trust from later times."""
+        """The run's new verdict. A repeat that agreed but stopped early does not shorten it."""
         is_short = self.shown.t < self.shown.problem.t
         trusted = {
             name: max(x.last, before.get(name, 0)) if is_short and x.broken is None else x.last
@@ -70,7 +68,12 @@ class Check(Search):
         return trust.with_bond_dim(trusted, self._data)
 
     def _following(self) -> Sequence[Attempt]:
-        """A difference is an answer. Only agreement that proves nothing needs another repeat."""
+        """The next repeat, or none.
+
+        If the runs differ, that is the result. Another repeat is needed only if they agree but
+        could share an error. Then max_bond is doubled if it was binding in the repeat by the first
+        untrusted step, and otherwise the cutoff is lowered.
+        """
         repeat, (cutoff, max_bond) = self.shown, self._given
         if repeat.t < repeat.problem.t or self._repeats == _MOST_REPEATS:
             return []
@@ -89,6 +92,7 @@ class Check(Search):
 
 
 def _with_half_step(problem: Problem) -> Problem:
+    """The same physical times with a Trotter step of dt / 2."""
     circuit, times = problem.circuit.with_half_step(), problem.recording.times
     factor = 1 if circuit.dt == problem.circuit.dt else 2  # a period keeps its length
     recording = replace(problem.recording, times=times and tuple(factor * t for t in times))
@@ -97,7 +101,7 @@ def _with_half_step(problem: Problem) -> Problem:
 
 
 def _at_even_steps(data: xr.Dataset) -> xr.Dataset:
-    """A run of half steps, counted in whole ones."""
+    """The dataset of a run with dt / 2, at the steps of the run with dt and numbered as those."""
     for dim in {"t", "t_sample"} & set(data.dims):
         data = data.isel({dim: data[dim].values % 2 == 0})
         data = data.assign_coords({dim: data[dim].values // 2})

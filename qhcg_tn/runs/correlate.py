@@ -5,8 +5,11 @@ With O(t) = U_(t-1)† ... U_0† O U_0 ... U_(t-1), and since the gates leave �
     tr ρ W O(t) = <W†(-s), O(t - s)>,      W†(-s) = U_(t-s) ... U_(t-1) W† U_(t-1)† ... U_(t-s)†.
 
 Each half is evolved for t / 2 steps, so its bond dimension is about the root of that of O(t).
-Both stay within the unit ball, so if they are off by e₁ and e₂, their overlap is off by at most
-(e₁ + e₂) ‖O‖ ‖W†‖.
+Truncation raises the norm of neither, so with relative errors e₁ and e₂, their overlap is off by at
+most (e₁ + e₂) ‖O‖ ‖W†‖.
+
+The backward half starts from the gates of step t - 1. If the circuit has a period p, all times that
+are equal modulo p share one backward evolution.
 """
 
 from __future__ import annotations
@@ -91,9 +94,8 @@ def correlate(
     array([1.  , 0.16])
     """
     fields.bound(correlate, circuit, operator, t, **settings)
-    problem = _Correlating.of(
-        checked_problem(Settings(circuit, operator, t, **settings)), probe, site
-    )
+    forwards = checked_problem(Settings(circuit, operator, t, **settings))
+    problem = _Correlating.of(forwards, probe, site)
     search, status, when = Search.begun(problem, _Halves), "finished", problem.circuit.clock.when
     try:
         with deferred(), serial_blas():
@@ -110,9 +112,8 @@ def correlate(
         warn(f"{holding(data)}, as {missed}.", TruncationWarning)
     for name, event in EVENTS.items():
         if name in data.attrs and search.tolerance is None:
-            warn(
-                f"{event} from {when(data.attrs[name])}; see correlation_bound.", TruncationWarning
-            )
+            since = when(data.attrs[name])
+            warn(f"{event} from {since}; see correlation_bound.", TruncationWarning)
     return data
 
 
@@ -130,6 +131,8 @@ class _Backwards(Heisenberg):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Correlating(Problem):
+    """The problem of the forward half, with the probe W."""
+
     probe: Probe
     adjoint: Chain  # W†, on its sites
 
@@ -206,7 +209,8 @@ class _Halves(Attempt):
         both = self._evolved(None, t - t // 2), self._evolved(place, t // 2)
         if t + problem.period > problem.t:  # no later time goes back through the same steps
             del self.halves[place]
-        # The chains are used as truncation left them, so the error is not that of `errors.bound`.
+        # `errors.bound` is for the canonicalised and rescaled operator. These chains are used as
+        # truncation left them, so their error is the sum of these two terms of it.
         error = sum(x.errors.angle + x.errors.moved for x in both)
         row = {
             "correlation": overlap(both[1].chain, both[0].chain).as_number(),
@@ -235,10 +239,8 @@ class _Halves(Attempt):
         problem, probe, t = self.problem, self.problem.probe, np.arange(len(rows))
         columns = {k: ("t", [x[k] for x in rows], {"long_name": v}) for k, v in _MEANINGS.items()}
         data = xr.Dataset(columns, {"t": t}, attributes(problem, self.last))
-        tests = (
-            problem.stepper.origin.is_hermitian,
-            lambda: probe.is_hermitian(problem.size.background),
-        )
+        origin = problem.stepper.origin  # the correlation is real if O and W are Hermitian
+        tests = origin.is_hermitian, lambda: probe.is_hermitian(problem.size.background)
         data["correlation"].values = real_if_it_must_be(data.correlation.values, *tests)
         largest, _ = problem.error_scales["correlation"].scale(data.correlation)
         about = {"long_name": "that bound over the largest correlation"}

@@ -1,4 +1,4 @@
-"""A run's dataset: its rows, the theory that covers them, and its settings."""
+"""A run's dataset: its rows, the theory that covers them, its disorder and its settings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,30 +10,30 @@ from .._version import __version__
 from ..analysis.variables import CLOCKS, clock_attributes, traceless_weight, whole_error
 from ..engines.snapshot import Snapshot
 from ..model.circuits import refining
+from ..model.circuits.circuit import Circuit
+from ..model.circuits.terms import MOST_STATES
 from ..support.rounding import gathered_rounding
 from ..theory.variables import ATTRIBUTES, VARIABLES, add_results, contradiction
 from .observables.observable import Scope
 from .problem import Problem
-from .random_values import with_random_values
 from .rows import Row, sites_reached
 
 # The attributes that give the first step at which truncation did harm.
 EVENTS = {
-    "cutoff_swallows_from": "The cutoff swallows whole steps",
+    "cutoff_swallows_from": "The cutoff discards all that a step adds",
     "max_bond_binds_from": "max_bond binds",
 }
+_LONGEST_LISTED = 1000  # sites of an open chain that are listed whether or not a run reaches them
+_REACH = MOST_STATES.bit_length() - 2  # sites by which the widest term can overhang the operator
 
 
 def dataset(
-    problem: Problem,
-    rows: Sequence[Row],
-    last: Snapshot,
-    theory: bool,
-    stored: xr.Dataset | None = None,
+    problem: Problem, rows: Sequence[Row], last: Snapshot, theory: bool, stored: xr.Dataset | None
 ) -> xr.Dataset:
     """Without `theory`, it lacks the bounds on the rank and the exact values.
 
-    Those in the `stored` data of its file come first, since they may rest on a user's function.
+    Those in the `stored` data of its file take precedence, since they may have been derived from
+    a user's function that is no longer at hand.
     """
     circuit, observables = problem.circuit, problem.recording.observables
     sites, centre, outside = last.chain.sites, problem.central_cut, problem.beyond_cone
@@ -63,7 +63,7 @@ def dataset(
         gap = abs(data.osee.sel(cut=centre).values - data.osee_exact.values)
         about = {"long_name": "distance from the exact OSEE at the central cut"}
         data["osee_error"] = "t", gap / problem.error_scales["osee"].unit, about
-    data = with_random_values(data, circuit, last)
+    data = _with_disorder(data, circuit, last)
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
             data.coords[time] = steps, circuit.clock.time(data[steps].values)
@@ -71,7 +71,7 @@ def dataset(
 
 
 def _joined(variables: dict[str, xr.DataArray]) -> xr.Dataset:
-    """Aligning takes xarray as long as twenty layers of the gas, and is seldom needed."""
+    """xr.Dataset(variables), without xarray's slow alignment where the axes are equal already."""
     axes = [(dim, index) for x in variables.values() for dim, index in x.indexes.items()]
     coords = dict(axes)
     if not all(index.equals(coords[dim]) for dim, index in axes):
@@ -92,7 +92,7 @@ def rows_of(problem: Problem, data: xr.Dataset, last: Snapshot) -> list[Row]:
 
 
 def _earlier_traceless_share(row: Row, problem: Problem) -> Row:
-    """Earlier releases did not record it, but where tr ρO is known, it follows from the norm."""
+    """Earlier releases did not record the traceless share, which is 1 - |tr ρO|² / ‖O‖²."""
     origin, count = problem.stepper.origin, len(problem.initial.sites)
     if "trace" in row:
         mean = row["trace"] * float(problem.circuit.q) ** -count
@@ -104,13 +104,18 @@ def _earlier_traceless_share(row: Row, problem: Problem) -> Row:
 
 
 def _add_errors(data: xr.Dataset, problem: Problem) -> None:
-    """Layers may all err in one direction under any gate, so only the rigorous bound is safe."""
+    """Add `error_estimate`, and `<name>_error` for the observables that have one.
+
+    All rest on the rigorous bound. The errors of successive layers can add coherently, so adding
+    them in quadrature could give too little.
+    """
     if problem.stepper.origin.is_noisy:
         data["rounding_error"] = _rounding_under_noise(data, problem)
     error = whole_error(data) / traceless_weight(data) ** 0.5
-    meaning = "bound on the error, relative to the part of O that moves"
+    meaning = "bound on the error, relative to the traceless part of O"
     data["error_estimate"] = error.drop_attrs().assign_attrs(long_name=meaning)
-    for observable in problem.recording.asked:
+    # An observable whose first recorded time still lies ahead has no variables yet.
+    for observable in [x for x in problem.recording.asked if x.variables.keys() & data.keys()]:
         for name, own in observable.errors(data, problem.size).items():
             about = {key: x for key, x in data[name].attrs.items() if key == "table"}
             about["long_name"] = f"relative error of the {data[name].long_name}"
@@ -118,6 +123,7 @@ def _add_errors(data: xr.Dataset, problem: Problem) -> None:
 
 
 def _rounding_under_noise(data: xr.Dataset, problem: Problem) -> xr.DataArray:
+    """Early rounding errors need not decay with O, so they can grow as ‖O(0)‖ / ‖O(t)‖."""
     norm = data["norm"].drop_attrs()
     shrinkage = (norm.values[0] / norm).fillna(1).clip(min=1)
     error = gathered_rounding(data.t, shrinkage if problem.stepper.origin.first_norm else 1.0)
@@ -141,3 +147,24 @@ def attributes(problem: Problem, last: Snapshot) -> dict[str, object]:
     }
     present = {name: value for name, value in unusual.items() if value is not None}
     return problem.labels | {"qhcg_tn_version": __version__} | present | circuit.parameters
+
+
+def _with_disorder(data: xr.Dataset, circuit: Circuit, last: Snapshot) -> xr.Dataset:
+    """Add the values that were drawn for the circuit's random strengths."""
+    by_name = {x.full_name: x for x in circuit.disorders if not x.is_of_gates}
+    if not by_name:
+        return data
+    names, sites = sorted(by_name), _disorder_sites(circuit.sites, last)
+    values = [list(map(by_name[name].at, sites)) for name in names]
+    variable = "disorder_drawn" if "disorder" in data else "disorder"  # a user's own comes first
+    about = {"long_name": "random strength of the term that begins on a site", "table": variable}
+    axes = {"disorder_name": names, "disorder_site": list(sites)}
+    return data.assign({variable: xr.DataArray(values, axes, list(axes), attrs=about)})
+
+
+def _disorder_sites(line: range | None, last: Snapshot) -> range:
+    """They include the first site of every term that has acted."""
+    if line is not None and line.stop - line.start <= _LONGEST_LISTED:
+        return line
+    reached, cone = last.chain.sites, last.light_cone
+    return range(max(reached.start - _REACH, cone.start), min(reached.stop + _REACH, cone.stop))

@@ -41,7 +41,8 @@ def _captions(data: xr.Dataset) -> list[str]:
     if "tolerance" in about:
         lines.append(holding(data))
     if "cutoff_swallows_from" in about:
-        lines.append(f"the cutoff swallows whole steps from {when(about['cutoff_swallows_from'])}")
+        since = when(about["cutoff_swallows_from"])
+        lines.append(f"the cutoff discards all that a step adds from {since}")
     if "max_bond_binds_from" in about:
         lines.append(f"max_bond binds from {when(about['max_bond_binds_from'])}")
     if (end := first_end(data)) < np.inf:
@@ -55,15 +56,15 @@ def _captions(data: xr.Dataset) -> list[str]:
 
 
 def _table(data: xr.Dataset) -> list[list[str]]:
+    """A row for the last step, and for up to six of the steps 1, 2, 5, 10, 20, ... before it."""
     last = data.t.values[-1]
     round_times = np.outer(10 ** np.arange(7), [1, 2, 5]).ravel()
     centre = at_cut(data, None).sel(t=[*round_times[round_times < last][-6:], last])
-    hidden = []
     if "norm" in data and np.allclose(data["norm"], data["norm"][0], rtol=1e-9, atol=0):
-        hidden.append("norm")
+        centre = centre.drop_vars("norm")  # a constant needs no column
     columns = []
     for heading, name, style in _COLUMNS:
-        if name in centre.variables and name not in hidden:
+        if name in centre.variables:
             cells = (format(x, style).replace("nan", "-") for x in centre[name].values)
             columns.append([heading, *cells])
     return [list(row) for row in zip(*columns, strict=True)]

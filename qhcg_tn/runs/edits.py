@@ -1,4 +1,4 @@
-"""What a user has added to `run.data`, which must outlive the dataset that it was added to."""
+"""What a user has added to `run.data`. That dataset is rebuilt whenever the run changes."""
 
 import json
 from typing import Any
@@ -30,13 +30,11 @@ class Edits:
         return _joined(made, self._added)
 
     def note(self, given: xr.Dataset) -> None:
-        """Take over what sets the user's dataset apart from the one that was made for them."""
+        """Remember what the user has added, and warn of changes to the run's own values."""
         made = self._made
         attrs = {k: x for k, x in given.attrs.items() if not _same(x, made.attrs.get(k))}
         own = [name for name in given.variables if name in made.variables]
-        lost = [
-            str(name) for name in own if not given[name].variable.identical(made[name].variable)
-        ]
+        lost = [str(x) for x in own if not given.variables[x].identical(made.variables[x])]
         lost += [key for key in attrs if key in made.attrs and key not in NAME_ATTRIBUTES]
         self._added = given[[name for name in given.variables if name not in own]].copy()
         self._added.attrs = {key: x for key, x in attrs.items() if key not in lost}
@@ -48,16 +46,15 @@ class Edits:
             )
 
     def for_file(self, made: xr.Dataset) -> xr.Dataset:
+        """The dataset with those additions that a file can hold, and a list of their names."""
         added, taken = self._added, reserved_names() - set(NAME_ATTRIBUTES)
+
+        def fits(name: object, alone: xr.Dataset) -> bool:
+            return name not in taken and netcdf.can_hold(alone)
+
         names = [name for name in added.variables if name not in made.variables]
-        unfit = [
-            x for x in names if x in taken or not netcdf.can_hold(added[[x]].drop_attrs(deep=False))
-        ]
-        keys = [
-            k
-            for k, x in added.attrs.items()
-            if k not in taken and netcdf.can_hold(xr.Dataset(attrs={k: x}))
-        ]
+        unfit = [x for x in names if not fits(x, added[[x]].drop_attrs(deep=False))]
+        keys = [k for k, x in added.attrs.items() if fits(k, xr.Dataset(attrs={k: x}))]
         if left_out := [*unfit, *(key for key in added.attrs if key not in keys)]:
             warn(
                 f"The file lacks your {', '.join(map(str, left_out))}, as that name is taken or "
@@ -67,9 +64,8 @@ class Edits:
         added = added.drop_vars(unfit)
         added.attrs = {key: added.attrs[key] for key in keys}
         listed = [name for name in names if name not in unfit], keys
-        return _joined(made, added).assign_attrs(
-            {_LISTED: json.dumps(listed)} if any(listed) else {}
-        )
+        listing = {_LISTED: json.dumps(listed)} if any(listed) else {}
+        return _joined(made, added).assign_attrs(listing)
 
 
 def _joined(made: xr.Dataset, added: xr.Dataset) -> xr.Dataset:

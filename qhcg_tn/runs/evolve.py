@@ -13,10 +13,12 @@ from .checking import checked_problem
 from .run import Run, begin
 from .steps import snapshots
 
+_OF_A_RUN = ("tolerance", "record", "checkpoint", "checkpoint_every", "progress", "on_interrupt")
+
 
 @takes(Settings)
 def evolve(settings: Settings) -> Run:
-    """Apply t steps of O <- U† O U to an operator.
+    """Apply t steps of O <- U† O U to an operator, by TEBD on its MPO.
 
     On Ctrl-C, or at the memory limit, this by default warns and returns the run as far as it got.
 
@@ -35,10 +37,7 @@ def evolve(settings: Settings) -> Run:
     return begin(checked_problem(settings)).extend(**settings.running())
 
 
-@takes(
-    Settings,
-    without=("tolerance", "record", "checkpoint", "checkpoint_every", "progress", "on_interrupt"),
-)
+@takes(Settings, without=_OF_A_RUN)
 def evolve_steps(settings: Settings) -> Iterator[Operator]:
     """Yield O(0), O(1), ..., O(t), to measure anything on.
 

@@ -36,27 +36,27 @@ from .recording import Recording
 from .rows import Outside, Row
 
 _OF_A_MEASUREMENT = (*NAME_ATTRIBUTES, "q", "sites", "ensemble")
-_AXES = ("t", "cut", "t_sample", "site", "spectrum_cut", "level", "charge")  # that results need
+_AXES = ("t", "cut", "t_sample", "site", "spectrum_cut", "level", "charge")  # for theory
 _STEPPERS = {kind.engine: kind for kind in (BlockStepper, QuimbStepper)}
 
 
 def stepper_for(
     settings: Settings, circuit: Circuit, ensemble: Ensemble, origin: Origin
 ) -> Stepper:
-    return _STEPPERS[settings.engine](
-        circuit,
-        Truncation.checked(settings.cutoff, settings.max_bond),
-        ensemble,
-        origin,
-        settings.threads or machine.cores(),
-        float(settings.memory_limit or machine.default_memory_limit()),
-        PICTURES[settings.picture],
-    )
+    kind, picture = _STEPPERS[settings.engine], PICTURES[settings.picture]
+    truncation = Truncation.checked(settings.cutoff, settings.max_bond)
+    threads = settings.threads or machine.cores()
+    memory = float(settings.memory_limit or machine.default_memory_limit())
+    return kind(circuit, truncation, ensemble, origin, threads, memory, picture)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """In its `settings` the gate and the operator are labels, or empty if they name themselves."""
+    """The circuit, the initial operator and the observables of a run.
+
+    In its `settings`, `gate` and `operator` are only labels. If one is empty, the label is made
+    from the object itself.
+    """
 
     settings: Settings
     circuit: Circuit
@@ -65,7 +65,7 @@ class Problem:
     recording: Recording = field(default_factory=Recording)
     as_given: Tree = None  # the circuit and the operator before anything was computed from them
     names: dict[str, str] = field(default_factory=dict)  # the `NAME_ATTRIBUTES` of those labels
-    families: tuple[Family, ...] = field(default_factory=registered)  # the user's own, of results
+    families: tuple[Family, ...] = field(default_factory=registered)  # a user's own theory results
     _known: dict[tuple, tuple[Subject, list[Result]]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -112,7 +112,7 @@ class Problem:
 
     @cached_property
     def beyond_cone(self) -> Outside:
-        """Values where O and a probe commute, and their traces factorise."""
+        """The values outside the light cone, where O and a probe commute and traces factorise."""
         sites, stepper = self.initial.sites, replace(self.stepper, circuit=self.circuit.on(None))
         beside = stepper.operator(Snapshot(self.initial.padded(range(sites.start, sites.stop + 1))))
         found = (observable.beyond_cone(beside) for observable in self.recording.asked)
@@ -121,14 +121,12 @@ class Problem:
     @cached_property
     def error_scales(self) -> dict[str, ErrorScale]:
         found = (observable.error_scales(self.size) for observable in self.recording.observables)
-        return {name: error_scale for each in found for name, error_scale in each.items()}
+        return {name: scale for each in found for name, scale in each.items()}
 
     @property
     def asked_for(self) -> list[str]:
-        """The variables that must meet a tolerance. The others only come with them."""
-        return [
-            name for name, error_scale in self.error_scales.items() if error_scale.worth_a_repeat
-        ]
+        """The variables that must meet a tolerance. The others get a verdict, but no repeat."""
+        return [name for name, scale in self.error_scales.items() if scale.worth_a_repeat]
 
     @cached_property
     def gates_per_step(self) -> float:
@@ -139,7 +137,7 @@ class Problem:
 
     @property
     def knows_exact_osee(self) -> bool:
-        """Whether it is known for the first step, and so probably for all."""
+        """Whether theory gives the OSEE for the first step, and so probably for all."""
         if self.circuit.is_opaque:
             return False
         cuts = np.arange(self.initial.sites.start - 1, self.initial.sites.stop)
@@ -147,7 +145,7 @@ class Problem:
         return any(result.quantity == "osee" for result in results)
 
     def known(self, data: xr.Dataset, last: Snapshot | None = None) -> tuple[Subject, list[Result]]:
-        """The results that cover it, on the axes of this dataset. The latest are remembered."""
+        """The theory results that apply, on the axes of this dataset. The last call is cached."""
         axes = {name: data[name].values for name in _AXES if name in data.coords}
         key = self.circuit, *(x.tobytes() for x in axes.values())
         if key not in self._known:
@@ -156,18 +154,8 @@ class Problem:
             gate_sum = None if last is None else last.gate_sum
             if last is not None and gate_sum is None:  # the first format did not keep it
                 gate_sum = math.nan
-            subject = Subject(
-                self.circuit,
-                self.initial,
-                t,
-                picture,
-                axes["cut"],
-                self.matrix,
-                recorded,
-                axes,
-                gate_sum,
-                self.stepper.met,
-            )
+            evolution = self.circuit, self.initial, t, picture, axes["cut"], self.matrix
+            subject = Subject(*evolution, recorded, axes, gate_sum, self.stepper.met)
             self._known.clear()
             self._known[key] = subject, results_for(subject, self.families)
         return self._known[key]
@@ -186,22 +174,18 @@ class Problem:
         problem = replace(self, circuit=circuit)
         if (count or 0) < (refining.chosen_substeps(self.circuit) or 0):
             return problem
-        given = {"state": None, "extra": None}
-        return replace(
-            problem, recording=self.recording.continued(problem.scope(self.t), (), given)
-        )
+        recording = self.recording.continued(problem.scope(self.t), (), {})
+        return replace(problem, recording=recording)
 
     def with_finer_step(self) -> "Problem":
         """With twice the automatic substeps, if there are any that matter."""
+        if not refining.can_be_refined(self.circuit):
+            return self
         count = refining.chosen_substeps(self.circuit)
-        return (
-            self.with_substeps(count and 2 * count)
-            if refining.can_be_refined(self.circuit)
-            else self
-        )
+        return self.with_substeps(count and 2 * count)
 
     def with_resolved_steps(self) -> "Problem":
-        """With the fewest automatic substeps from which their error can be judged."""
+        """With the fewest automatic substeps at which the Trotter error is a power of the step."""
         if not refining.can_be_refined(self.circuit):
             return self
         own = self.initial.sites
@@ -216,7 +200,7 @@ class Problem:
         return replace(other, initial=initial)
 
     def operator_at(self, snapshot: Snapshot) -> Operator:
-        """O(t), whose measurements say what they are of."""
+        """O(t), with the labels that its measurements carry as attributes."""
         operator = self.stepper.operator(snapshot)
         operator.about = {key: x for key, x in self.labels.items() if key in _OF_A_MEASUREMENT}
         return operator

@@ -18,7 +18,7 @@ from ..theory import variables as theory
 from .observables import ALWAYS, OBSERVABLES
 from .observables.extra import Extras
 from .observables.observable import Observable, Scope
-from .rows import Row, Stretch
+from .rows import Row, Segment
 
 _LEAST_BYTES, _MOST_BYTES = 16, 40  # for each number of a dataset, with its copies
 _ROW_BYTES = 1000  # for the Python objects of one time
@@ -48,7 +48,7 @@ class Recording:
                 f"extra must not use a name of the dataset's own or its file's, got {min(taken)!r}"
             )
         times = None if record.times is None else checked_times(record.times, 0, t)
-        return cls(_kept_apart(filter(None, found)), times)
+        return cls(_with_reserved_names(filter(None, found)), times)
 
     def within(self, tolerance: float | None) -> "Recording":
         return replace(self, asked=tuple(x.within(tolerance) for x in self.asked))
@@ -56,6 +56,11 @@ class Recording:
     @property
     def observables(self) -> tuple[Observable, ...]:
         return ALWAYS, *self.asked
+
+    @property
+    def extras(self) -> Extras | None:
+        """A user's own observables."""
+        return next((x for x in self.asked if isinstance(x, Extras)), None)
 
     def description(self) -> Tree:
         return {observable.field: observable.description() for observable in self.asked}
@@ -65,7 +70,7 @@ class Recording:
         if unknown := description.keys() - OBSERVABLES.keys():
             raise KeyError(*unknown)
         asked = (x.rebuilt(description[k]) for k, x in OBSERVABLES.items() if k in description)
-        return cls(_kept_apart(asked), None if times is None else tuple(times))
+        return cls(_with_reserved_names(asked), None if times is None else tuple(times))
 
     def data_bytes(self, t: int, sites: int) -> int:
         """The least that the dataset will take, before anything has been measured."""
@@ -78,20 +83,17 @@ class Recording:
             return t + 1
         return bisect.bisect(self.times, t)
 
-    def due(self, t: int) -> list[Observable]:
-        sampled = self.times is None or t in self.times
-        return [x for x in self.observables if sampled or x.every_step]
-
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
-        """Rows grow with time, and the dataset pads them all to the size of the last."""
+        """One row. The dataset will pad all rows to the size of the last, and that must fit."""
         row: Row = {}
         numbers = 0
-        for observable in self.due(snapshot.t):
+        is_sampled = self.times is None or snapshot.t in self.times
+        for observable in [x for x in self.observables if is_sampled or x.every_step]:
             if size := observable.bytes_needed(snapshot.chain):
                 size += 2 * snapshot.chain.nbytes
                 checks.fits_in_memory(f"recording `{observable.field}`", size, "lower max_bond")
             row |= (part := observable.measure(operator, snapshot))
-            sizes = (np.size(x.values if isinstance(x, Stretch) else x) for x in part.values())
+            sizes = (np.size(x.values if isinstance(x, Segment) else x) for x in part.values())
             numbers += sum(sizes) * self._rows(observable, snapshot.t)
         advice = "record less, or use evolve_steps"
         checks.fits_in_memory("the recorded data", _MOST_BYTES * numbers, advice)
@@ -104,11 +106,8 @@ class Recording:
         return replace(self, asked=tuple(x.continued(scope, given) for x in self.asked), times=more)
 
     def reproduces(self, row: Row, operator: Operator) -> bool | None:
-        """As `Observable.reproduces`, for all of them."""
-        answers = {observable.reproduces(row, operator) for observable in self.asked}
-        if False in answers:
-            return False
-        return None if None in answers else True
+        """Whether a user's functions still give this row, or None if the row cannot show it."""
+        return self.extras.reproduces(row, operator) if self.extras else True
 
 
 def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:
@@ -116,7 +115,7 @@ def checked_times(times: object, first: int, last: int) -> tuple[int, ...]:
     return tuple(sorted({checks.whole_number("each of times", t, first, last) for t in listed}))
 
 
-def _kept_apart(asked: Iterable[Observable]) -> tuple[Observable, ...]:
+def _with_reserved_names(asked: Iterable[Observable]) -> tuple[Observable, ...]:
     """With a user's own observables told which names their axes must avoid."""
     names = frozenset(reserved_names())
     return tuple(replace(x, reserved=names) if isinstance(x, Extras) else x for x in asked)

@@ -11,9 +11,11 @@ from ..support.aliases import Array
 Row = dict[str, Any]  # one time's values, by variable
 # By variable, its value beyond the cone, which under noise may depend on the row.
 Outside = Mapping[str, complex | Callable[[Row], complex]]
+Axes = Mapping[str, Any]  # the labels along each dimension
+Arrays = dict[str, xr.DataArray]  # variables of a dataset
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Values whose last axis runs over the cuts or sites from `first` on."""
 
     first: int
@@ -21,6 +23,8 @@ class Stretch(NamedTuple):
 
 
 class Variable(NamedTuple):
+    """How one variable of a dataset is laid out, compared and written."""
+
     dims: tuple[str, ...]
     meaning: str
     outside: complex | np.number = False  # its value beyond the cone, if that is always the same
@@ -46,13 +50,11 @@ def sites_reached(rows: Sequence[Row], names: Sequence[str], last: range) -> ran
     return range(min(ends), max(ends))
 
 
-def lay_out(
-    rows: Sequence[Row],
-    variables: Mapping[str, Variable],
-    axes: Mapping[str, Sequence[Any]],
-    outside: Outside,
-) -> dict[str, xr.DataArray]:
-    """rows[t] belongs to time t."""
+Variables = Mapping[str, Variable]
+
+
+def lay_out(rows: Sequence[Row], variables: Variables, axes: Axes, outside: Outside) -> Arrays:
+    """Stack rows[t] over t, and pad each with its value outside the light cone."""
     found = {}
     for name, variable in variables.items():
         if not (times := [t for t, row in enumerate(rows) if name in row]):
@@ -72,12 +74,10 @@ def lay_out(
     return found
 
 
-def take_apart(
-    data: xr.Dataset, rows: list[Row], variables: Mapping[str, Variable], sites: range
-) -> None:
-    """Fill in the rows of an operator that is now on `sites`."""
+def take_apart(data: xr.Dataset, rows: list[Row], variables: Variables, sites: range) -> None:
+    """The inverse of `lay_out`: fill in the rows of an operator that is now on `sites`."""
     for name in variables.keys() & data.keys():
-        if not (variable := data[name]).ndim:  # `finish` made it
+        if not (variable := data[name]).ndim:  # a constant that `Observable.finish` added
             continue
         time, place = variable.dims[0], variable.dims[-1]
         if place == "cut":
@@ -87,15 +87,15 @@ def take_apart(
         for t, value in zip(variable[time].values, variable.values, strict=True):
             if place == "site" and np.isnan(value[-1]):  # where a probe would overhang the chain
                 value = value[~np.isnan(value)]
-            rows[t][name] = Stretch(first, value) if place in ("cut", "site") else value
+            rows[t][name] = Segment(first, value) if place in ("cut", "site") else value
 
 
 def _laid_out(entries: list, shape: list[int], origin: int, fills: Array) -> Array:
     """One line for each entry, whose last axis begins at `origin` and is padded with its fill."""
-    stretches = [x if isinstance(x, Stretch) else Stretch(origin, x) for x in entries]
-    dtype = np.result_type(fills, *{stretch.values.dtype for stretch in stretches})
+    segments = [x if isinstance(x, Segment) else Segment(origin, x) for x in entries]
+    dtype = np.result_type(fills, *{segment.values.dtype for segment in segments})
     table = np.full(shape, fills.reshape(-1, *[1] * (len(shape) - 1)), dtype)
-    for line, (first, values) in zip(table, stretches, strict=True):
+    for line, (first, values) in zip(table, segments, strict=True):
         skip, place = max(origin - first, 0), max(first - origin, 0)
         values = values[..., skip : skip + shape[-1] - place]
         line[..., place : place + values.shape[-1]] = values

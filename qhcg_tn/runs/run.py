@@ -49,14 +49,14 @@ def begin(problem: Problem) -> Run:
 
 
 def opened(stored: storage.StoredRun, problem: Problem | None = None) -> Run:
-    """A stored run. A `problem` that is known to be the same brings its functions and labels."""
+    """A stored run. A sweep passes its own, equal `problem`, which has the user's functions."""
     run, data = Run(stored.search()), stored.data
     if problem is None:
         run.status, run._fresh, run._edits = data.status, False, Edits(data)
         run._stored = None if stored.problem.circuit.has_layers else netcdf.unstamped(data)
     else:
         run._problem = problem
-        if problem.settings.tolerance is None:  # a check that its user made is no part of a case
+        if problem.settings.tolerance is None:  # a case has no verdict from check_convergence
             run._attempts.keep_verdict({})
     return run
 
@@ -67,13 +67,12 @@ def gate_sum_of(run: Run) -> float | None:
 
 def to_bytes(run: Run) -> memoryview:
     """The content of the run's file."""
-    if run._attempts.has_earlier_verdict:  # which a file of today's format must not pass on
+    if run._attempts.has_earlier_verdict:  # in today's format it would look confirmed
         run._attempts.withdraw_earlier_verdict()
         run._drop_data()
     if "data" in vars(run):
         run._edits.note(run.data)
-    others = [(x.last, x.data(theory=False)) for x in run._attempts.others]
-    return storage.to_bytes(run._problem, run._last, run._edits.for_file(run._dataset()), *others)
+    return storage.to_bytes(run._attempts, run._edits.for_file(run._dataset()))
 
 
 def _repeat(problem: Problem, t: int | None, options: dict[str, Any]) -> Run:
@@ -170,20 +169,17 @@ class Run(Summarised):
         """
         from ..plots import overview  # matplotlib is slow to import
 
+        problem, initial = self._problem, self._problem.initial
+        start = initial.first_site
         if isinstance(rank, Tmpa):
-            circuit, initial = self._problem.circuit, self._problem.initial
-            rank.check_covers(
-                circuit, self._problem.operator, initial.first_site, ensemble=initial.ensemble
-            )
+            rank.check_covers(problem.circuit, problem.operator, start, ensemble=initial.ensemble)
         if rank is True:
-            if not self._problem.picture.has_light_cone:
+            if not problem.picture.has_light_cone:
                 raise ValueError("rank=True needs the heisenberg picture, in which ranks are found")
             self._bring_back(None)
-            circuit, operator = self._problem.circuit, self._problem.operator
-            start, ensemble = self._problem.initial.first_site, self._problem.initial.ensemble
-            rank = rank_growth(
-                circuit, operator, self.t, start=start, sites=circuit.sites, ensemble=ensemble
-            )
+            circuit = self._problem.circuit
+            where = {"start": start, "sites": circuit.sites, "ensemble": initial.ensemble}
+            rank = rank_growth(circuit, problem.operator, self.t, **where)  # type: ignore[arg-type]
         return overview(self.data, axes, cut=cut, rank=rank or None)
 
     def save(self, path: PathLike) -> None:
@@ -220,9 +216,7 @@ class Run(Summarised):
             raise ValueError(f"time must be at least the run's {self._when(self.t)}, got {time}")
         t = checks.whole_number("t", self._problem.t if t is None else t, low=self.t)
         times = checked_times(times, self.t + 1, t)
-        problem = self._problem.with_settings(
-            t=t, **{name: given[name] for name in running_names()}
-        )
+        problem = self._problem.with_settings(t=t, **{k: given[k] for k in running_names()})
         checkpoints = Checkpoints(problem.settings, self.save)
         if self._is_unfinished(t) or gate is not None:
             problem = self._continued(problem, gate, times, state=state, extra=extra)
@@ -314,20 +308,18 @@ class Run(Summarised):
 
     def _kept_in(self, error: BaseException) -> BaseException:
         error.run = self  # type: ignore[attr-defined]
-        error.add_note(
-            f"The run up to {self._when(self.t)} is kept as this error's attribute `run`."
-        )
+        reached = self._when(self.t)
+        error.add_note(f"The run up to {reached} is kept as this error's attribute `run`.")
         return error
 
     def _drop_data(self) -> None:
-        """So that it is made again, with whatever the user has added to it."""
+        """Clear the cached `data`, but keep what the user has added to it."""
         if "data" in vars(self):
             self._edits.note(vars(self).pop("data"))
 
     def _is_unfinished(self, t: int) -> bool:
-        return t > self.t or (
-            self._problem.settings.tolerance is not None and self.status != "finished"
-        )
+        """Whether work is left. A search that was stopped may lack an attempt even at step t."""
+        return t > self.t or (self._attempts.tolerance is not None and self.status != "finished")
 
     def _when(self, step: int) -> str:
         return self._problem.circuit.clock.when(step)
@@ -354,7 +346,7 @@ class Run(Summarised):
     def _continued(
         self, problem: Problem, gate: CircuitLike | None, times: tuple[int, ...], **given: object
     ) -> Problem:
-        """The problem up to its own t, with whatever the user brought back checked."""
+        """The problem, ready to go on to its t, with the functions that the user passed again."""
         t = problem.t
         if gate is not None or not self._fresh:
             problem = self._with_gate(problem, gate)
@@ -383,9 +375,10 @@ class Run(Summarised):
         return replace(problem, circuit=new)
 
     def _bring_back(self, gate: Any, extra: object = None) -> None:
+        """Check and take on a user's functions, which a file cannot hold, before a repeat."""
         self._problem = self._with_gate(self._problem, gate)
         if extra is not None:
-            self._problem = self._continued(self._problem, None, (), state=None, extra=extra)
+            self._problem = self._continued(self._problem, None, (), extra=extra)
 
     def _dataset(self) -> xr.Dataset:
         if self._stored is not None and not self._problem.circuit.has_layers:

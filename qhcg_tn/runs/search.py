@@ -3,7 +3,11 @@
     advance the looser and the tighter attempt -> compare them -> pick tighter settings -> again
 
 What is trusted follows from the rules of `analysis/verdicts.py` alone. The choice of settings here
-only decides how long that takes. Cutoffs are rungs of the ladder 1, 0.5, 0.2, 0.1, 0.05, ...
+only decides how long that takes. Each cutoff is rounded down to a *rung*: 0.5, 0.2, 0.1, 0.05, ...
+
+A *slow process* adds an amplitude below √cutoff at each gate, so that every split discards it,
+although N gates in a row would have built up N times that amplitude. Two attempts then agree and
+are both wrong. A *safe* cutoff is one at which N² x cutoff is a harmless weight.
 """
 
 import math
@@ -23,10 +27,10 @@ from .problem import Problem
 
 _SMALLEST_CUTOFF = 1e-28  # Schmidt weights below this are rounding
 _RUNGS = (1, 0.5, 0.2)
-_LEAST_FACTOR = 4  # between two cutoffs, which about thirds the weight dropped
-_ACROSS_A_GAP = 20  # a further factor, where that did not happen
-_NO_SPREAD = 1e-6  # a variance, in sites squared
-_SAME_GATES = 1e-6  # between the checksums of two attempts
+_LEAST_FACTOR = 4  # between two cutoffs, which divides the discarded weight by about 3
+_ACROSS_A_GAP = 20  # a further factor, if a gap in the Schmidt weights kept that from happening
+_NO_SPREAD = 1e-6  # a correlation with a smaller variance, in sites squared, does not spread
+_SAME_GATES = 1e-6  # the most by which two attempts' checksums of the gates may differ
 
 
 class Search:
@@ -34,13 +38,14 @@ class Search:
 
     Attributes:
         is_repeat: Whether the run is a check on another one.
-        has_earlier_verdict: Whether it is from a file whose tolerance could miss a slow process.
+        has_earlier_verdict: Whether its verdict is from a file of an earlier release, whose rules
+            could miss a slow process.
     """
 
     def __init__(self, attempts: Iterable[Attempt], is_repeat: bool = False) -> None:
         self.attempts, self.is_repeat = list(attempts), is_repeat
         self.verdicts: dict[str, Verdict] = {}  # of the last comparison
-        self._waited_for: list[str] = []
+        self._waited_for: list[str] = []  # the variables for which the search goes on
         self._has_forecast = self.has_earlier_verdict = False
 
     def __len__(self) -> int:
@@ -48,7 +53,7 @@ class Search:
 
     @classmethod
     def begun(cls, problem: Problem, kind: type[Attempt] = Attempt) -> "Search":
-        """With the looser attempt of a pair whose tighter one cannot lose a slow process."""
+        """The first attempt. Its cutoff is chosen so that the next one will be safe."""
         if (tolerance := problem.settings.tolerance) is None:
             return cls([kind.begun(problem)])
         problem, names = problem.with_resolved_steps(), problem.asked_for
@@ -56,16 +61,15 @@ class Search:
             x.harmless_weight(tolerance) * (tolerance if x.probability else 1)
             for x in map(problem.error_scales.__getitem__, names)
         )
-        safe = rung_below(
-            weight / max(problem.with_finer_step().gates_per_step * problem.t, 1) ** 2
-        )
+        splits = max(problem.with_finer_step().gates_per_step * problem.t, 1)  # N, for one bond
+        safe = rung_below(weight / splits**2)
         if problem.knows_exact_osee and not refining.can_be_refined(problem.circuit):
-            return cls([_attempt(kind, problem, safe)])  # which may need no second one
+            return cls([_attempt(kind, problem, safe)])  # the exact OSEE may replace a second
         return cls([_attempt(kind, problem, 1.25 * _least_factor(problem, names) * safe)])
 
     @property
     def shown(self) -> Attempt:
-        """The one that holds longest, then the one that has come furthest, then the tighter.
+        """The attempt that the user sees: the longest trusted, then the furthest, then the tighter.
 
         One that has passed the goal, which a user may lower after a stop, comes last.
         """
@@ -95,7 +99,12 @@ class Search:
             attempt.trusted = trusted if attempt is shown else {}
 
     def advance(self, after_step: Callable[[int], None]) -> None:
-        """The memory limit shortens the search to the steps that fit, and is raised at its end."""
+        """Evolve, compare and tighten until no further attempt could be trusted for longer.
+
+        The tighter attempt goes first, since it needs more memory. If it meets the memory limit,
+        the search goes on for the steps that fit, and the MemoryError is raised at the end. A
+        looser attempt that is truncated to zero just stays where it is.
+        """
         self.withdraw_earlier_verdict()
         goal, overflow = self.attempts[-1].problem.t, None
         while True:
@@ -120,7 +129,7 @@ class Search:
             raise MemoryError(overflow)
 
     def judge(self) -> None:
-        """Give the tighter attempt its verdict. A lone one has only its bounds to speak for it."""
+        """Give the tighter attempt its verdict. A single one is judged by its bounds alone."""
         if self.tolerance is None:
             return
         first, latest = self.attempts[0], self.attempts[-1]
@@ -132,19 +141,19 @@ class Search:
                 "asked for the same (layer, site); this one gave different gates"
             )
         tighter = latest.data()
-        # Only the tighter is vouched for, so the looser need not meet an exact value.
+        # The verdict is on the tighter, so the looser need not match an exact value.
         looser = tighter if first is latest else first.data(theory=False)
-        # The two may be one and the same, or held by one bond limit, so agreement never suffices.
+        # The two may be the same attempt, or be truncated alike by one max_bond. So for every
+        # variable, also compare the discarded weights.
         scales = {k: x._replace(by_agreement=False) for k, x in latest.problem.error_scales.items()}
-        self.verdicts = compare(
-            looser, tighter, self.tolerance, scales, latest.problem.gates_per_step
-        )
+        gates = latest.problem.gates_per_step
+        self.verdicts = compare(looser, tighter, self.tolerance, scales, gates)
         trusted = {k: max(x.last, latest.trusted.get(k, 0)) for k, x in self.verdicts.items()}
         latest.trusted = trust.with_bond_dim(trusted, tighter)
         self._waited_for = _wanted(tighter, latest)
 
     def upheld(self) -> list[dict[str, int]]:
-        """Each attempt's verdict, less whatever an earlier release gave and our rules do not."""
+        """Each attempt's verdict. One of an earlier release is cut to what today's rules give."""
         if not self.has_earlier_verdict:
             return [x.trusted for x in self.attempts]
         again = Search(replace(x, trusted={}) for x in self.attempts)
@@ -173,7 +182,7 @@ class Search:
         return " and ".join(reasons) or "the runs still differ at the tightest settings there are"
 
     def _advance_one(self, attempt: Attempt, t: int, after_step: Callable[[int], None]) -> None:
-        # The advice of such a warning would be to make a repeat.
+        # A warning about a value advises a convergence check, which a tolerance or a repeat is.
         for step in attempt.steps(t, warns_of_values=self.tolerance is None and not self.is_repeat):
             if not self._has_forecast and (warning := attempt.forecast()):
                 self._has_forecast = True
@@ -181,10 +190,11 @@ class Search:
             after_step(step)
 
     def _following(self) -> Sequence[Attempt]:
-        """The next two attempts, or none if no others could hold for longer."""
+        """The next pair of attempts, or none if no others could be trusted for longer."""
         first, latest = self.attempts[0], self.attempts[-1]
         if self.tolerance is None or first.max_bond != latest.max_bond:
             return []
+        # The first untrusted step of each variable that tighter settings could help.
         doubts = {
             name: t
             for name, t in latest.first_doubts(self._waited_for).items()
@@ -193,13 +203,13 @@ class Search:
         names = [name for name, t in doubts.items() if not self._is_held_by_limit(t)]
         if names and latest.cutoff > _SMALLEST_CUTOFF and (latest.substeps or 0) <= MOST_SUBSTEPS:
             finer, factor = latest.problem.with_finer_step(), _least_factor(latest.problem, names)
-            if len(self) > 1 and any(
-                self.verdicts[x].broken is Rule.CLEARLY_TIGHTER for x in names
-            ):
+            broken = {self.verdicts[name].broken for name in names}
+            if len(self) > 1 and Rule.CLEARLY_TIGHTER in broken:
                 factor *= _ACROSS_A_GAP  # few Schmidt weights lie near these cutoffs
             safe = min(self.verdicts[name].safe_cutoff for name in names)
             return [latest, _attempt(type(latest), finer, min(safe, latest.cutoff / factor))]
-        # What the bond limit does can only show beside a lower one.
+        # The error from max_bond shows only against another limit. It may not be raised, so the
+        # last comparison is with a looser attempt at 3/4 of it.
         shown = self.shown
         if doubts and shown.last.limited_from and (lower := 3 * (shown.max_bond or 0) // 4):
             problem = shown.problem.with_settings(max_bond=lower)
@@ -208,7 +218,7 @@ class Search:
         return []
 
     def _is_held_by_limit(self, t: int) -> bool:
-        """Whether max_bond has dropped most of what is lost by then, so that the cutoff is idle."""
+        """Whether max_bond binds by step t, and the lower cutoff has not halved the weight lost."""
         first, latest = self.attempts[0], self.attempts[-1]
         if t < (latest.last.limited_from or math.inf):
             return False
@@ -222,12 +232,17 @@ def _wanted(data: xr.Dataset, attempt: Attempt) -> list[str]:
 
 
 def _least_factor(problem: Problem, names: list[str]) -> float:
-    """Between two cutoffs, for `CLEARLY_TIGHTER` to hold where the Schmidt weights are dense."""
+    """The ratio of two cutoffs at which `CLEARLY_TIGHTER` holds for a dense Schmidt spectrum.
+
+    A variable's error goes as (discarded weight)^order, so a lower order needs a larger ratio. A
+    halved Trotter step makes twice as many splits, each of which discards weight.
+    """
     factor = _LEAST_FACTOR ** min(0.5 / min(problem.error_scales[name].order for name in names), 7)
-    return factor * (2.5 if refining.can_be_refined(problem.circuit) else 1)  # twice the splits
+    return factor * (2.5 if refining.can_be_refined(problem.circuit) else 1)
 
 
 def rung_below(cutoff: float) -> float:
+    """The largest of 0.5, 0.2, 0.1, 0.05, ..., 1e-28 that does not exceed the cutoff."""
     cutoff = min(max(cutoff, _SMALLEST_CUTOFF), 0.5) * (1 + 1e-9)  # so that a rung stays itself
     decades = -math.ceil(math.log10(cutoff))
     rungs = (float(f"{x}e{-n}") for n in (decades, decades + 1) for x in _RUNGS)

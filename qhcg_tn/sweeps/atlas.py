@@ -1,4 +1,8 @@
-"""The ranks and proved bounds of every class of permutation gates, in all processes, resumably."""
+"""The atlas: the rank growth and the proved bounds of every class of permutation gates.
+
+The classes are shared among worker processes. Each result is appended to a journal, from which an
+interrupted atlas goes on.
+"""
 
 import functools
 import json
@@ -100,16 +104,11 @@ def with_proofs(row: Row) -> Row:
 
 
 def _work_through(
-    function: Callable[[Any], Row],
-    items: list[Any],
-    batch: int,
-    rows: dict[int, Row],
-    journal: Path,
-    workers: int,
+    function: Callable, items: list, batch: int, rows: dict[int, Row], journal: Path, workers: int
 ) -> None:
-    """Add each item's row to `rows` and to the journal."""
+    """Add the row that `function` makes of each item to `rows` and to the journal."""
     count = -(-len(items) // batch)
-    # A batch takes every so-many-th class, because slow ones are neighbours.
+    # Batches are interleaved, because the costly classes have neighbouring numbers.
     tasks = ((n, functools.partial(_each, function, items[n::count])) for n in range(count))
     with (
         journal.open("a", encoding="utf-8") as file,
@@ -175,6 +174,7 @@ def _most_regular(members: Array) -> Array:
 
 
 def _rank_columns(gate: Any) -> Row:
+    """The law of the rank for each kind of operator, from ever longer times until it is clear."""
     row: Row = {}
     for kind in _KINDS:
         # All operators include the diagonal ones, so their rank is at least as large.

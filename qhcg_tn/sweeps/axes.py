@@ -83,7 +83,7 @@ class Axes:
 
 
 def _in_order(given: Mapping[str, object]) -> list[str]:
-    """The order of a sweep's dimensions is released, and has q before the operator."""
+    """The order of a sweep's dimensions. Users' programs rely on q being before the operator."""
     return list(dict.fromkeys(["circuit", "q", *(name for name in LABELLED if name in given)]))
 
 
@@ -121,6 +121,7 @@ def _varied_number(names: Any) -> tuple[str, list[float]] | None:
 
 
 def _is_list(about: About, value: object) -> bool:
+    """Whether the value lists several values of a setting, rather than being one."""
     if about.is_list is not None:
         return about.is_list(value)
     if not about.named or isinstance(value, Mapping):
@@ -136,7 +137,6 @@ def _is_list(about: About, value: object) -> bool:
 def _axis(name: str, value: object) -> dict[Any, Any]:
     """The values of one setting, by label."""
     about = _about(name)
-    values: list[Any]
     labels: list[Any]
     if isinstance(value, Mapping) and (dim := _own_name(name, value)):
         values = list(value[dim].values())
@@ -147,9 +147,8 @@ def _axis(name: str, value: object) -> dict[Any, Any]:
         listed = value if _is_list(about, value) else [value]
         values = scalars.as_list(listed, name, MOST_CASES, ordered=False)
         if about.named:
-            labels = [
-                str(x) if isinstance(x, str | Path) else f"{name} {n}" for n, x in enumerate(values)
-            ]
+            numbered = enumerate(values)
+            labels = [str(x) if isinstance(x, str | Path) else f"{name} {n}" for n, x in numbered]
         else:
             values = list(map(about.check, values))
             labels = list(map(about.coordinate or about.label, values))

@@ -17,7 +17,7 @@ class Case:
     problem: Problem
     checkpoint: Path | None = None  # in the store, if there is one
     head_start: bytes | None = None  # the file of a run to go on from
-    gate_sums: GateSums | None = field(init=False, default=None)  # of a user's code, in the parent
+    gate_sums: GateSums | None = field(init=False, default=None)  # the parent's checksums
 
     def __post_init__(self) -> None:
         if (problem := self.problem).circuit.is_opaque:
@@ -40,7 +40,8 @@ class Case:
         run.extend(**own.running())
         if self.gate_sums and (gate_sum := gate_sum_of(run)) is not None:
             own_sums = partial(GateSums, problem.circuit, problem.initial.sites, run.t)
-            # A function that draws fresh random gates agrees with no one, not even with itself.
+            # The worker's gates must be the parent's. A function that draws new random gates at
+            # each call is exempt: it fails the checksum even when asked again in this process.
             if not self.gate_sums.agree(run.t, gate_sum) and own_sums().agree(run.t, gate_sum):
                 raise ValueError(
                     "your function gave a worker other gates than it gives here; it may keep old "

@@ -2,7 +2,8 @@
 
 What is installed goes by its name. All else is copied by cloudpickle, since a fresh import would
 miss what was changed in memory, and pick up what was changed on disk. A worker may import nothing
-of the user's. So the copy is all that it can run, and the copy's hash tells one code from another.
+of the user's. So the copy is all that it can run, and a hash of the copy, its *signature*,
+identifies the code.
 """
 
 import functools
@@ -26,13 +27,14 @@ from ..mpo.svd.driver import METHOD, register_driver
 
 _OF_THE_IMPORT = ("__builtins__", "__cached__", "__spec__", "__loader__", "__warningregistry__")
 _CACHED = type(functools.cache(len))  # pickle would give only the name of such a function
-_HIDING = {"open", "eval", "exec", "globals", "__import__", "import_module"}  # read the unnamed
+# Code that calls one of these can depend on things that are not in its copy.
+_HIDING = {"open", "eval", "exec", "globals", "__import__", "import_module"}
 # These differ between processes that hold the same code.
 _UNSIGNED = {"__slotnames__", "__firstlineno__", "_cloudpickle_submodules", "__annotations_cache__"}
 
 
 class NotCopiedError(BaseException):
-    """It is no Exception, which a user's function might answer with a default value."""
+    """A worker lacks some of a user's code. No `except Exception` in that code can hide this."""
 
 
 class _Call:
@@ -101,7 +103,7 @@ def unpacked(content: bytes) -> Any:
 
 
 class ImportGuard:
-    """The first finder on a worker's `sys.meta_path`."""
+    """The first finder on a worker's `sys.meta_path`, which refuses a user's own modules."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
         specs = (x.find_spec(name, path, target) for x in sys.meta_path if x is not self)
@@ -121,6 +123,7 @@ def _is_own_module(thing: object) -> bool:
 
 @functools.cache
 def _is_own(module: str, place: str) -> bool:
+    """Whether the module at this path is the user's, rather than installed."""
     package, path, stdlib = module.partition(".")[0], Path(place), sysconfig.get_path("stdlib")
     return not (
         package in ("qhcg_tn", "quimb", "autoray", "cotengra")  # even as working copies
@@ -149,9 +152,8 @@ class _Signer(Packer):
             return CodeType, (x.co_code, x.co_exceptiontable, x.co_consts, x.co_names, arguments)
         recipe = super().reducer_override(x)
         if isinstance(x, FunctionType) and recipe is not NotImplemented:
-            _refuse_imports(
-                x.__code__, recipe[2][1]["__globals__"], x.__globals__.get("__package__")
-            )
+            copied = recipe[2][1]["__globals__"]  # those that cloudpickle takes along
+            _refuse_imports(x.__code__, copied, x.__globals__.get("__package__"))
         if isinstance(x, type) and recipe is not NotImplemented and len(recipe) > 2:
             # The last but one argument of a copied class is a random name.
             return recipe[0], recipe[1][:-2], *recipe[2:]
@@ -163,9 +165,8 @@ def _refuse_imports(code: CodeType, copied: dict[str, Any], package: str | None)
     tops = {x.partition(".")[0] for x in code.co_names}
     for name in {*tops, *(f"{package}.{x}".strip(".") for x in tops if package)} - {""}:
         spec = importlib.util.find_spec(name)
-        is_own = (
-            spec and spec.origin not in ("built-in", "frozen") and _is_own(name, spec.origin or "")
-        )
+        is_file = spec and spec.origin not in ("built-in", "frozen")
+        is_own = spec and is_file and _is_own(name, spec.origin or "")
         if is_own and (name not in sys.modules or copied.get(name) is not sys.modules[name]):
             raise TypeError(f"{code.co_name} may import {name} as it runs")
     for inner in code.co_consts:

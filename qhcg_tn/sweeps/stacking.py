@@ -41,7 +41,7 @@ _BY_CASE = {
 
 
 class LightDataset(NamedTuple):
-    """A run's dataset as plain arrays, which is far lighter."""
+    """A run's dataset as plain arrays, which are much cheaper to send and to stack."""
 
     variables: dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
     axes: dict[str, Array]
@@ -92,7 +92,7 @@ def _as_dataset(cases: list[Result], keys: Sequence[str], grid: Mapping[str, int
         try:
             own, values, about = _variable(name, cases, axes)
         except (ValueError, TypeError, MemoryError) as error:
-            own, values, about = (), _kept_apart(name, cases), {}
+            own, values, about = (), _as_objects(name, cases), {}
             warn(
                 f"The cases of {name} do not fit into one array: {error}. Each entry of {name} is "
                 f"therefore one case's DataArray, which data.{name}.sel(...).item() gives.",
@@ -138,7 +138,8 @@ def _variable(
     return dims, values, {key: value for key, value in attrs.items() if key != VERDICT}
 
 
-def _kept_apart(name: str, cases: list[Result]) -> Array:
+def _as_objects(name: str, cases: list[Result]) -> Array:
+    """Each case's DataArray as one entry, for a variable that cannot be stacked."""
     kept = np.full(len(cases), np.nan, object)
     for n, case in enumerate(cases):
         if _has(case, name):
@@ -186,7 +187,7 @@ def _shared_settings(tables: list[LightDataset]) -> dict[str, Any]:
 
 
 def _piece(case: Result, name: str, dims: tuple[str, ...]) -> _Piece | None:
-    """Where a case has no physical time, its steps count."""
+    """A case's values of one variable on these dimensions. Without a dt, its time is its steps."""
     if not isinstance(case, LightDataset):
         return None
     if name not in case.variables:

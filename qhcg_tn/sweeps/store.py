@@ -8,7 +8,8 @@ user's own observables, which no file can hold, are known by the name.
 import bisect
 import collections
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +20,8 @@ import xarray as xr
 
 from ..earlier_releases.keys import function_keys
 from ..engines.snapshot import Snapshot
-from ..model.circuits.stored import GateSums
+from ..model.circuits.stored import GateSums, identifying_gates
+from ..model.gates.maps import identifying_matrix
 from ..runs.files import storage
 from ..runs.files.storage import StoredRun
 from ..runs.problem import Problem
@@ -27,11 +29,72 @@ from ..runs.run import opened
 from ..support import trees
 from ..support.files import clear_drafts, write_atomically
 from ..support.notices import warn
-from .keys import family
-from .own_functions import OwnFunctions
+from .own_code import signature
 
 _ROUNDING = 1e-14  # share of an array's largest entry by which two processors may differ
 _NEAR = 1e-11  # the same for the `_landmark` of a case
+
+
+def family(problem: Problem) -> str:
+    """A hash of all but the times and the entries of arrays, which rounding cannot change."""
+    return trees.hashed(trees.outline([storage.description(problem), problem.initial.sites]))[:12]
+
+
+def fingerprint(problem: Problem) -> str:
+    """A case's key: its `family`, and a hash of the names, seeds, parameters and arrays as given.
+
+    Nothing that was computed goes into it, since that can differ by rounding between machines.
+    """
+    t, circuit, recording = problem.t, problem.circuit, problem.recording
+    parts = [trees.digest([t, recording.times, problem.as_given, recording.description()])]
+    if circuit.is_opaque:  # a user's function is identified by the gates that it returns
+        gates = identifying_gates(circuit, problem.initial.sites, t)
+        parts += (trees.digest([*place, identifying_matrix(gate)]) for *place, gate in gates)
+    return f"{family(problem)}-{trees.hashed(''.join(parts))[:20]}"
+
+
+class OwnFunctions:
+    """Whether the values of `Record(extra=...)` in a stored run come from the functions at hand.
+
+    A file holds only the first and the last operator, and two functions can agree on both. So
+    values at other times need the functions' `signature`, which is part of the file's name. It is
+    taken once, before a call can change what the functions hold.
+    """
+
+    def __init__(self) -> None:
+        self._signed: list[tuple[Mapping[str, object], str | None]] = []
+
+    def key(self, problem: Problem, key: str) -> str:
+        """The case's key, with the signature of its functions if they have one."""
+        return f"{key}_{signed}" if (signed := self._signature(problem)) else key
+
+    def gave(self, problem: Problem, run: StoredRun, key: str) -> bool:
+        """Whether they gave the values before the last step of this run, stored under `key`."""
+        if (extras := problem.recording.extras) is None:
+            return True
+        unseen = any(extras.functions.keys() & row.keys() for row in run.rows[1 : run.last.t])
+        if unseen and self._signature(problem) not in re.split("[-_]", key):
+            return False
+        first = problem.operator_at(Snapshot(problem.initial))
+        return extras.reproduces(run.rows[0], first) is not False
+
+    def _signature(self, problem: Problem) -> str | None:
+        if (extras := problem.recording.extras) is None:
+            return None
+        for functions, known in self._signed:
+            if functions == extras.functions:
+                return known
+        try:
+            signed = signature(extras.functions)
+        except Exception as error:  # a user's object can raise anything when it is taken apart
+            signed = None
+            warn(
+                "The store cannot tell the functions in extra from others, so a later sweep will "
+                f"compute their cases again. The cause is: {error}",
+                UserWarning,
+            )
+        self._signed.append((extras.functions, signed))
+        return signed
 
 
 class Found(NamedTuple):
@@ -63,6 +126,7 @@ class Store:
                 self._unread[path.stem.partition("-")[0] if "-" in path.stem else ""].append(path)
 
     def find(self, problem: Problem, key: str) -> Found:
+        """The finished case if the store has it, or else the best run to go on from."""
         wanted, head_start = _Wanted(problem), None
         key = self._functions.key(problem, key)
         for path in itertools.chain([self._file(key)], self._candidates(wanted)):
@@ -105,16 +169,15 @@ class Store:
                 bisect.insort(self._listed[family(run.problem)], entry, key=lambda x: x.landmark)
         if listed := self._listed[own]:
             centre = _landmark(wanted.problem)
-            low, high = (
-                bisect.bisect(listed, centre + x, key=lambda x: x.landmark) for x in (-_NEAR, _NEAR)
-            )
+            low = bisect.bisect(listed, centre - _NEAR, key=lambda x: x.landmark)
+            high = bisect.bisect(listed, centre + _NEAR, key=lambda x: x.landmark)
             near = [x for x in listed[low:high] if wanted.has_gates(x.t, x.gate_sum)]
             near.sort(key=lambda x: (-x.t, x.path.parent != self.folder))
             yield from (x.path for x in near)
 
 
 class _Wanted:
-    """A case, and whether a stored run is on the way to it."""
+    """A case. A stored run is a *stage* of it if it is the same evolution, up to t or less."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.t = problem, problem.t
@@ -149,13 +212,9 @@ class _Wanted:
         if run.data.format_version > 1 or not circuit.is_opaque:
             return True
         placed = (gate for *_, gate in circuit.placed_gates(old.initial.sites, run.last.t))
-        return key in function_keys(
-            storage.description(old),
-            old.initial,
-            old.stepper.truncation,
-            (run.last.t, old.recording.times),
-            [circuit.known_gates[0], *placed],
-        )
+        setup, times = storage.description(old), (run.last.t, old.recording.times)
+        gates = [circuit.known_gates[0], *placed]
+        return key in function_keys(setup, old.initial, old.stepper.truncation, times, gates)
 
 
 def _times(problem: Problem, last: int) -> list[int] | None:
@@ -164,7 +223,10 @@ def _times(problem: Problem, last: int) -> list[int] | None:
 
 
 def _landmark(problem: Problem) -> float:
-    """A number of order 1 that any entry of the case's arrays moves, and rounding hardly does."""
+    """The overlap of the case's arrays with fixed pseudo-random phases, a number of order 1.
+
+    Unlike a hash it is continuous, so cases that differ by rounding are neighbours when sorted.
+    """
     marks = [0.0]
     for array in trees.arrays(storage.description(problem)):
         places, values = trees.entries(array)

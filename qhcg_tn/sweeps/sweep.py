@@ -26,9 +26,8 @@ from ..support.progress import progress_bar
 from .axes import Axes
 from .cases import Case
 from .cluster import run_on_cluster
-from .keys import fingerprint
 from .stacking import LightDataset, Result, stack
-from .store import Found, Store
+from .store import Found, Store, fingerprint
 from .workers import run_locally
 
 if TYPE_CHECKING:
@@ -140,6 +139,7 @@ class _Plan:
         self._usable: dict[str, str] = {}  # the key in the store, by the key as computed
 
     def tasks(self) -> Iterator[tuple[str, Case | None]]:
+        """Each distinct case with its key, or None in its place if the store has it finished."""
         for settings in self.axes.settings():
             try:
                 problem = checked_problem(settings, in_sweep=True)

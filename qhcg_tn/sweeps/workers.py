@@ -85,6 +85,7 @@ class Worker:
             return RuntimeError(f"its answer could not be unpickled: {error!r}")
 
     def stop(self) -> None:
+        """Closing its input tells it to save and end."""
         with suppress(OSError, ValueError):
             self._process.stdin.close()
 
@@ -161,7 +162,7 @@ def pack(task: Task) -> bytes | Exception:
 
 
 def serve(incoming: IO[bytes], replies: IO[bytes]) -> None:
-    """The life of a worker. Its parent reports for it, and stops it on Ctrl-C."""
+    """A worker's main loop. The parent gives the warnings, and stops it on Ctrl-C."""
     for category in (TruncationWarning, IncompleteWarning):
         warnings.simplefilter("ignore", category)
     sys.meta_path.insert(0, own_code.ImportGuard())
@@ -182,7 +183,8 @@ def _listen(incoming: IO[bytes], requests: queue.SimpleQueue[_Message]) -> None:
     with suppress(Exception):
         while True:
             requests.put(pickle.load(incoming))
-    # A run with a checkpoint saves before it obeys. On Windows `os.kill` would skip its handler.
+    # The input has closed. On SIGTERM a run with a checkpoint saves and then exits. On Windows
+    # `os.kill` would skip that handler.
     signal.raise_signal(signal.SIGTERM)
     threading.Event().wait(_GRACE)
     os._exit(1)

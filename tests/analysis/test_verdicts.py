@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 
 def test_a_frozen_run_warns_and_is_trusted_only_while_it_is_right():
     case, record = (qh.gates.xx(3e-4), Z), qh.Record(correlation=Z, times=range(0, 61, 2))
-    with pytest.warns(qh.TruncationWarning, match="swallowed the whole step to t = 1") as caught:
+    with pytest.warns(qh.TruncationWarning, match="discarded all that the step to t = 1") as caught:
         run = qh.evolve(*case, 60, cutoff=1e-4, record=record)
     assert len(caught) == 1
     error = abs(run.data.osee - qh.evolve(*case, 60, 1e-20).data.osee).max("cut").values

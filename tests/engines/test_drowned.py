@@ -59,7 +59,7 @@ def test_rounding_in_a_conserved_charge_is_not_trusted():
 def test_the_error_is_relative_to_what_still_moves():
     gate, sites = qh.gates.xxz(0.6, 0.5), range(1, 7)
     noisy = sequence([gate, depolarising(0.2)])
-    with pytest.warns(qh.TruncationWarning, match="swallowed"):
+    with pytest.warns(qh.TruncationWarning, match="discarded all that the step"):
         run = qh.evolve(noisy, "1,1", 30, 1e-8, start=3, sites=sites)
     exact = in_paulis(gate, 0.2, [0.5, 0, 0, -0.5], 3, sites, 30)
     traceless_share = np.linalg.norm(exact.ravel()[1:])
@@ -93,7 +93,7 @@ def test_noise_may_leave_nothing(noise, engine, tmp_path):
 @pytest.mark.parametrize("rate", [1e-3, 0.3])
 def test_a_step_that_the_cutoff_undoes_is_reported_with_jumps_too(rate):
     circuit = qh.circuits.trotter("XX + YY", 1e-4, jumps=[qh.term("Z", rate)])
-    with pytest.warns(qh.TruncationWarning, match="swallowed the whole step"):
+    with pytest.warns(qh.TruncationWarning, match="discarded all that the step"):
         assert qh.evolve(circuit, "Z", 3, 1e-6).data.cutoff_swallows_from == 1
     assert "cutoff_swallows_from" not in qh.evolve(circuit, "Z", 3, 1e-12).data.attrs
 

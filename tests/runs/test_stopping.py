@@ -154,10 +154,10 @@ def test_a_stopped_sweep_keeps_its_cases_and_leaves_no_worker(tmp_path, number, 
 def test_a_last_checkpoint_that_runs_out_of_memory_is_reported(tmp_path, monkeypatch):
     to_bytes = storage.to_bytes
 
-    def short_of_memory(problem, last, data):
-        if last.t:
+    def short_of_memory(search, data):
+        if search.shown.t:
             raise MemoryError
-        return to_bytes(problem, last, data)
+        return to_bytes(search, data)
 
     monkeypatch.setattr(storage, "to_bytes", short_of_memory)
     with pytest.warns(RuntimeWarning, match="No checkpoint at t = 3"):

@@ -12,9 +12,7 @@ from qhcg_tn.model.gates import library as gates
 from qhcg_tn.runs.checking import checked_problem
 from qhcg_tn.runs.files import netcdf
 from qhcg_tn.runs.run import begin, to_bytes
-from qhcg_tn.sweeps.keys import fingerprint
-from qhcg_tn.sweeps.own_functions import OwnFunctions
-from qhcg_tn.sweeps.store import Store
+from qhcg_tn.sweeps.store import OwnFunctions, Store, fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 

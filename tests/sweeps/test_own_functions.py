@@ -14,9 +14,8 @@ import qhcg_tn as qh
 from qhcg_tn.inputs.settings import Settings
 from qhcg_tn.runs.checking import checked_problem
 from qhcg_tn.runs.run import begin, to_bytes
-from qhcg_tn.sweeps.keys import fingerprint
 from qhcg_tn.sweeps.own_code import signature
-from qhcg_tn.sweeps.store import Store
+from qhcg_tn.sweeps.store import Store, fingerprint
 
 
 def bump(height):

@@ -1,8 +1,8 @@
 """When a run saves itself."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from ...support.notices import warn
 
 @dataclass(frozen=True)
 class Backup:
-    """The checkpoint of a sweep's case. It is written only while there is work to lose."""
+    """The checkpoint of a sweep's case. It is not written at the start, nor once finished."""
 
     path: Path
 
@@ -29,11 +29,9 @@ class Checkpoints:
         self._backup = isinstance(given, Backup)
         self._last: float | None = None  # until the run is under way
 
-    @contextmanager
-    def owned(self) -> Iterator[None]:
-        """Keep other runs off the file."""
-        with nullcontext() if self.path is None or self._backup else owning(self.path):
-            yield
+    def owned(self) -> AbstractContextManager:
+        """A lock that keeps other runs from writing the file."""
+        return nullcontext() if self.path is None or self._backup else owning(self.path)
 
     def at_start(self) -> None:
         if self.path is not None and not self._backup:

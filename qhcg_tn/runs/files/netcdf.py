@@ -1,4 +1,4 @@
-"""Datasets to and from netCDF-4 files, with checksums and a format version."""
+"""Datasets to and from netCDF-4 files, with a format version and a seal (a SHA-256 checksum)."""
 
 import functools
 import io
@@ -20,6 +20,7 @@ FORMAT_VERSION = 5
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ANYWAY = "If you edited it on purpose, open it with qh.load(path, check=False) or --unchecked"
 _LIBRARIES = ["numpy", "scipy", "numba", "quimb", "xarray", "h5netcdf"]
+_Groups = tuple[str, ...]
 
 
 def to_bytes(data: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset]) -> memoryview:
@@ -31,7 +32,8 @@ def to_bytes(data: xr.Dataset, kind: str, groups: Mapping[str, xr.Dataset]) -> m
         _dump(root, file)
         for name, group in groups.items():
             _dump(group, file.create_group(name))
-        # Inside the file, since HDF5 cuts off what follows its end whenever it may write.
+        # Reserve room for the seal in a variable. Bytes appended to the file would not last, since
+        # HDF5 removes them whenever a program opens it for writing.
         blank = np.frombuffer(seal.BLANK, np.uint8)
         _dump(xr.Dataset({"seal": ("byte", blank)}), file.create_group("seal"), packed=False)
     with h5py.File(buffer, "r") as written:
@@ -51,20 +53,16 @@ def can_hold(data: xr.Dataset) -> bool:
 
 @functools.cache
 def _versions() -> str:
-    return ", ".join(
-        [f"qhcg_tn {__version__}", *(f"{x} {metadata.version(x)}" for x in _LIBRARIES)]
-    )
+    libraries = ", ".join(f"{x} {metadata.version(x)}" for x in _LIBRARIES)
+    return f"qhcg_tn {__version__}, {libraries}"
 
 
 def _dump(data: xr.Dataset, group: h5netcdf.Group, packed: bool = True) -> None:
     data = split_complex(data).drop_encoding()
     # netCDF has no whole numbers beyond 64 bits, such as a long seed, so those become text.
-    data = data.assign_coords(
-        {k: x.astype(str) for k, x in data.coords.items() if x.dtype == object}
-    )
-    data = data.assign_attrs(
-        {k: str(x) for k, x in data.attrs.items() if np.asarray(x).dtype == object}
-    )
+    coords = {k: x.astype(str) for k, x in data.coords.items() if x.dtype == object}
+    attrs = {k: str(x) for k, x in data.attrs.items() if np.asarray(x).dtype == object}
+    data = data.assign_coords(coords).assign_attrs(attrs)
     packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     numeric = [key for key, x in data.items() if x.ndim and x.size and x.dtype.kind in "iuf"]
     # Not `to_netcdf`: with a Dask client open, that asks the scheduler for a lock, and fails.
@@ -73,19 +71,14 @@ def _dump(data: xr.Dataset, group: h5netcdf.Group, packed: bool = True) -> None:
 
 
 def read(
-    source: Path | bytes,
-    kind: str,
-    groups: tuple[str, ...] = (),
-    check: bool = True,
-    optional: tuple[str, ...] = (),
+    file: Path | bytes, kind: str, groups: _Groups = (), check: bool = True, optional: _Groups = ()
 ) -> list[xr.Dataset]:
     """The root dataset, then each of `groups`, and those of `optional` that the file has.
 
-    Without `check`, a wrong seal is let pass. What is wrong with the file itself is said first,
-    whichever `kind` was hoped for.
+    Without `check`, a wrong seal is ignored. Damage is reported before a wrong `kind`.
     """
-    name = "the stored run" if isinstance(source, bytes) else str(source)
-    content = _content(source, name, kind)
+    name = "the stored run" if isinstance(file, bytes) else str(file)
+    content = _content(file, name, kind)
     if (sealed := seal.is_sealed(content)) is False and check:
         raise ValueError(f"{name} is cut off, damaged or edited: its checksum is wrong. {_ANYWAY}")
     with _as_damage(name):
@@ -123,9 +116,7 @@ def _as_damage(name: str) -> Iterator[None]:
         raise ValueError(f"{name} is cut off or damaged ({error})") from None
 
 
-def _datasets(
-    content: bytes, name: str, groups: tuple[str, ...], optional: tuple[str, ...]
-) -> list[xr.Dataset]:
+def _datasets(content: bytes, name: str, groups: _Groups, optional: _Groups) -> list[xr.Dataset]:
     with _as_damage(name):
         stored = xr.open_groups(io.BytesIO(content), engine="h5netcdf")
         if not (missing := [group for group in groups if f"/{group}" not in stored]):
@@ -175,6 +166,5 @@ def _join_complex(data: xr.Dataset) -> xr.Dataset:
 def unstamped(data: xr.Dataset) -> xr.Dataset:
     """Without what `to_bytes` added."""
     stamp = ("format", "format_version", "library_versions")
-    return data.drop_attrs(deep=False).assign_attrs(
-        {k: x for k, x in data.attrs.items() if k not in stamp}
-    )
+    kept = {k: x for k, x in data.attrs.items() if k not in stamp}
+    return data.drop_attrs(deep=False).assign_attrs(kept)

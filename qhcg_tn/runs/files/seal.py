@@ -1,4 +1,7 @@
-"""Whether a stored file is as it was written. HDF5 can hang on one that is not."""
+"""The seal of a file: a SHA-256 hash of all its other bytes, stored within it.
+
+It is checked before HDF5 sees the file, since HDF5 can hang or crash on a damaged one.
+"""
 
 import hashlib
 import re
@@ -36,7 +39,7 @@ def is_sealed(content: bytes) -> bool | None:
 
 
 def check_readable(content: bytes) -> None:
-    """Let HDF5 walk a file that no seal vouches for, in a process that may hang or crash."""
+    """Read a file without a valid seal in a subprocess first, where a hang or crash is harmless."""
     if (digest := hashlib.sha256(content).digest()) in _walked:
         return
     seconds = _SECONDS + len(content) / _BYTES_PER_SECOND

@@ -1,9 +1,11 @@
 """All that a run needs to go on, as groups of its file. docs/files.md describes the layout."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from ...analysis.trust import verdicts
@@ -13,19 +15,23 @@ from ...engines.snapshot import Snapshot
 from ...inputs.settings import ABOUT, Settings
 from ...model.circuits import stored
 from ...model.circuits.refining import with_substeps
+from ...model.gates.ensemble import Ensemble
 from ...model.text.captions import NAME_ATTRIBUTES
+from ...mpo.chain import Chain, Scale
+from ...mpo.tensor import Tensor
 from ...support import trees
+from ...support.aliases import Array
 from ..attempt import Attempt
 from ..dataset import rows_of
 from ..problem import Problem
 from ..recording import Recording
 from ..rows import Row
 from ..search import Search
-from . import netcdf, stored_chain
+from . import netcdf
 
 _BUILT = ("gate", "operator", "t", "record")  # a problem holds these as objects of their own
 _OTHER = ("state/other", "state/other_data")  # the groups of a second attempt
-_SAME_SETUP_SINCE = 3  # the format version
+_SAME_SETUP_SINCE = 3  # the first format version with today's layout of the groups
 _SAME_RULES_SINCE = 5  # before it, a tolerance could miss a slow process
 # The fields of the account of errors, by their names in a file.
 _ERRORS = {
@@ -47,6 +53,7 @@ class StoredRun(NamedTuple):
     other: Attempt | None = None  # at another cutoff, under a tolerance
 
     def search(self) -> Search:
+        """Its attempts, with the looser first."""
         own = Attempt(self.problem, self.last, self.rows, verdicts(self.data), self.data)
         search = Search(sorted(filter(None, [own, self.other]), key=lambda x: -x.cutoff))
         can_be_judged = search.tolerance is not None and self.problem.circuit.has_layers
@@ -70,23 +77,18 @@ def description(problem: Problem) -> trees.Tree:
     }
 
 
-def to_bytes(
-    problem: Problem,
-    last: Snapshot,
-    data: xr.Dataset,
-    other: tuple[Snapshot, xr.Dataset] | None = None,
-) -> memoryview:
-    setup = description(problem) | {
-        "settings": _plain_settings(problem),
-        "times": problem.recording.times,
-    }
+def to_bytes(search: Search, data: xr.Dataset) -> memoryview:
+    """The file of a run with these attempts. `data` is the dataset of the one that is shown."""
+    problem = search.shown.problem
+    setup = description(problem)
+    setup |= {"settings": _plain_settings(problem), "times": problem.recording.times}
     groups = {
         "setup": trees.to_dataset(setup),
-        "initial": stored_chain.to_group(problem.initial),
-        "state": _state(last),
+        "initial": _chain_group(problem.initial),
+        "state": _state(search.shown.last),
     }
-    if other is not None:
-        groups |= dict(zip(_OTHER, (_state(other[0]), other[1]), strict=True))
+    for other in search.others:  # there is at most one
+        groups |= zip(_OTHER, (_state(other.last), other.data(theory=False)), strict=True)
     return netcdf.to_bytes(data, "run", groups)
 
 
@@ -113,12 +115,12 @@ def read(path: Path | bytes, check: bool = True) -> StoredRun:
 def _state(last: Snapshot) -> xr.Dataset:
     progress = {name: getattr(last.errors, field) for name, field in _ERRORS.items()}
     progress |= {name: x for name, x in vars(last).items() if name not in ("chain", "errors")}
-    return stored_chain.to_group(last.chain).assign_attrs(progress=json.dumps(progress))
+    return _chain_group(last.chain).assign_attrs(progress=json.dumps(progress))
 
 
 def _snapshot(state: xr.Dataset, progress: dict[str, Any], problem: Problem) -> Snapshot:
     errors = ErrorAccount(**{x: progress.pop(name, 0.0) for name, x in _ERRORS.items()})
-    chain = stored_chain.from_group(state, problem.initial.ensemble)
+    chain = _chain(state, problem.initial.ensemble)
     return Snapshot(chain, errors=errors, **progress)
 
 
@@ -142,8 +144,53 @@ def _problem(setup: trees.Tree, initial: xr.Dataset, data: xr.Dataset) -> Proble
     return Problem(
         settings,
         with_substeps(circuit, data.attrs.get("chosen_substeps")),
-        stored_chain.from_group(initial, settings.ensemble),  # type: ignore[arg-type]
+        _chain(initial, settings.ensemble),  # type: ignore[arg-type]
         setup["operator"],
         Recording.rebuilt(setup["record"], setup["times"]).within(settings.tolerance),
         names={name: data.attrs[name] for name in NAME_ATTRIBUTES if name in data.attrs},
     )
+
+
+def _chain_group(chain: Chain) -> xr.Dataset:
+    """The arrays of all tensors end to end, with the counts by which `_chain` cuts them apart."""
+    tensors, factor = chain.tensors, complex(chain.scale.factor)
+    return xr.Dataset(
+        {
+            "basis": (("element", "row", "column"), chain.basis),
+            "entry_count": ("tensor", [len(tensor.values) for tensor in tensors]),
+            "is_complex": ("tensor", np.array([np.iscomplexobj(t.values) for t in tensors], "i1")),
+            "patch_count": ("tensor", [len(tensor.sizes) for tensor in tensors]),
+            "patch_size": (("patch", "side"), np.concatenate([t.sizes for t in tensors])),
+            "patch_key": (("key", "axis"), np.concatenate([t.keys for t in tensors])),
+            "entry_value": ("entry", np.concatenate([tensor.values for tensor in tensors])),
+            "bond_size": ("bond", [len(values) for values in chain.schmidt]),
+            "schmidt_value": ("bond_state", np.concatenate(chain.schmidt)),
+        },
+        attrs={
+            "first_site": chain.first_site,
+            "scale_factor": [factor.real, factor.imag],
+            "scale_exponent": chain.scale.exponent,
+        },
+    )
+
+
+def _chain(group: xr.Dataset, ensemble: Ensemble) -> Chain:
+    basis, bonds = group.basis.values, group.bond_size.values.tolist()
+    values = _pieces(group.entry_value.values, group.entry_count.values)
+    sizes = _pieces(group.patch_size.values, group.patch_count.values)
+    keys = _pieces(group.patch_key.values, [x.sum() for x in sizes])
+    tensors = []
+    for i, is_complex in enumerate(group.is_complex.values):
+        layout = [np.array(part, np.int32, order="C") for part in (sizes[i], keys[i])]
+        entries = np.array(values[i], complex) if is_complex else np.array(values[i].real, float)
+        tensors.append(Tensor(layout[0], layout[1], entries, (bonds[i], len(basis), bonds[i + 1])))
+        tensors[-1].check()
+    schmidt = tuple(_pieces(group.schmidt_value.values, bonds))
+    scale = Scale(complex(*group.attrs["scale_factor"]), int(group.attrs["scale_exponent"]))
+    return Chain(basis, tuple(tensors), schmidt, int(group.attrs["first_site"]), scale, ensemble)
+
+
+def _pieces(array: Array, lengths: Sequence[int] | Array) -> list[Array]:
+    if sum(lengths) != len(array):
+        raise ValueError(f"an array of length {len(array)} should have length {sum(lengths)}")
+    return np.split(array, np.cumsum(lengths)[:-1])

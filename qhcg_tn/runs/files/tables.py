@@ -33,7 +33,8 @@ def as_csv(table: pd.DataFrame) -> bytes:
         table[name] = table[name].map(
             lambda x: f"'{x}" if isinstance(x, str) and x.startswith(_FORMULA_STARTS) else x
         )
-    # A cell is quoted only for the characters that end a line, so both must do so at first.
+    # pandas quotes a cell that holds \r or \n only if that character is in the line terminator.
+    # So write with both, and then shorten the terminators outside the quotes to \n.
     pieces = table.to_csv(index=False, lineterminator="\r\n").split('"')
     pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
     return '"'.join(pieces).encode()

@@ -1,12 +1,10 @@
 """Each thing that a run can record, as one object. A dataset has them in this order."""
 
-from .charges import Charges
-from .entanglement import Entanglement, Renyi, Spectra
+from .entanglement import Charges, Entanglement, Renyi, Spectra
 from .expectation import Expectation
 from .extra import Extras
 from .observable import Observable
-from .profiles import Average, Correlation, Otoc, Weights
-from .sizes import Sizes
+from .profiles import Average, Correlation, Otoc, Sizes, Weights
 
 ALWAYS = Entanglement()
 _KINDS = Renyi, Spectra, Correlation, Otoc, Average, Weights, Sizes, Charges, Expectation, Extras

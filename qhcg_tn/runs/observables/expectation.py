@@ -9,13 +9,8 @@ import xarray as xr
 
 from ...analysis.verdicts import ErrorScale
 from ...engines.snapshot import Snapshot
-from ...model.operators.states import (
-    PhysicalState,
-    ProductState,
-    as_state,
-    describe_state,
-    rebuild_state,
-)
+from ...model.operators import states
+from ...model.operators.states import PhysicalState, ProductState, as_state
 from ...mpo.measuring.expectation import EMPTY_BOUND
 from ...mpo.operator import Operator
 from ...support.aliases import StateLike
@@ -43,18 +38,21 @@ class Expectation(Observable):
         return cls(as_state(value, scope.q, scope.chain).covering(scope.cone))
 
     def description(self) -> Tree:
-        return describe_state(self.state)
+        return states.describe_state(self.state)
 
     @classmethod
     def rebuilt(cls, description: Tree) -> Self:
-        return cls(rebuild_state(**description))
+        return cls(states.rebuild_state(**description))
 
     def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
         value = operator.expectation(self.state, warn_if_unbounded=False)  # type: ignore[arg-type]
         return {"expectation": value.item(), "expectation_bound": value.bound.item()}
 
     def error_scales(self, size: Size) -> dict[str, ErrorScale]:
-        """A state σ magnifies a weight by Σ_j σ_jj / (q ρ_jj). For an MPS, take the worst j."""
+        """On each site, a state σ magnifies a discarded weight by Σ_j σ_jj / (q ρ_jj).
+
+        That is large if σ is unlikely in the ensemble ρ. For an MPS, take the worst j.
+        """
         factors = size.background**-2.0
         if isinstance(self.state, ProductState):
             factors = np.array([np.diag(x).real @ factors for x in self.state.arrays])
@@ -70,7 +68,7 @@ class Expectation(Observable):
 
     def continued(self, scope: Scope, given: Mapping[str, Any]) -> Self:
         state = self.state
-        if given["state"] is not None:
+        if given.get("state") is not None:
             state = _with_function(state, as_state(given["state"], scope.q, scope.chain))
         return replace(self, state=state.covering(scope.cone))
 

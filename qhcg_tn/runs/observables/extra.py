@@ -16,7 +16,7 @@ from ...support import checks
 from ...support.aliases import Array
 from ...support.trees import Tree
 from .. import rows as layout
-from ..rows import Outside, Row, Variable
+from ..rows import Arrays, Axes, Outside, Row, Variable
 from .observable import Observable, Scope, Size
 
 _NAME = re.compile(r"[A-Za-z]\w{0,59}", re.ASCII)
@@ -33,8 +33,8 @@ class Extras(Observable):
     """A file holds their names alone, so a function is None in a run that came from one.
 
     An axis of a value is called `<name>_<axis>`, with `_axis` added if that name is taken. Only
-    `site` is shared with the rest of the dataset. Names and labels are made fit for a file as they
-    come, so that no run is lost to them, however late it first records.
+    `site` is shared with the rest of the dataset. Names and labels are converted to what netCDF can
+    hold when they are measured, so that saving a long run cannot fail because of them.
     """
 
     field = "extra"
@@ -74,9 +74,7 @@ class Extras(Observable):
     def error_scales(self, size: Size) -> dict[str, ErrorScale]:
         return dict.fromkeys(self.functions, ErrorScale(unit=0, degree=1))
 
-    def lay_out(
-        self, rows: Sequence[Row], axes: Mapping[str, range], outside: Outside
-    ) -> dict[str, xr.DataArray]:
+    def lay_out(self, rows: Sequence[Row], axes: Axes, outside: Outside) -> Arrays:
         """Where an axis grows with time, what a time lacks is NaN."""
         found = {name: layout.lay_out_labelled(rows, name, axes["site"]) for name in self.functions}
         about = {name: Variable((), name, table=name, figure=True).attrs for name in found}
@@ -86,7 +84,7 @@ class Extras(Observable):
         layout.take_apart_labelled(data, rows, self.functions)
 
     def continued(self, scope: Scope, given: Mapping[str, Any]) -> Self:
-        again = self.asked(given["extra"], scope)
+        again = self.asked(given.get("extra"), scope)
         functions = self.functions | (again.functions if again else {})
         if unknown := functions.keys() - self.functions.keys():
             raise ValueError(f"extra must be among {list(self.functions)}, got {sorted(unknown)}")
@@ -98,6 +96,7 @@ class Extras(Observable):
         return replace(self, functions=functions)
 
     def reproduces(self, row: Row, operator: Operator) -> bool | None:
+        """Whether the functions still give this row, or None if it has no values of theirs."""
         if not self.functions.keys() <= row.keys():
             return None
         for name, new in self._values(operator).items():
@@ -122,7 +121,7 @@ class Extras(Observable):
         return found
 
     def _check_like_the_first(self, name: str, value: xr.DataArray) -> None:
-        """Values that cannot share one array would show only when the run is over."""
+        """Refuse at once a value that cannot be stacked with the earlier ones."""
         if (first := self._first_axes.setdefault(name, value.dims)) != value.dims:
             raise ValueError(
                 f"extra[{name!r}] must return the same axes each time, got {first} and then "
@@ -171,8 +170,6 @@ def _storable(labels: Array) -> Array:
     listed = labels.tolist()
     if listed and all(isinstance(x, int | float) and abs(x) < 2**63 for x in listed):
         return np.array(listed)
-    texts = (
-        x.decode(errors="backslashreplace") if isinstance(x, bytes) else str(x) for x in listed
-    )
-    escaped = (x.replace("\0", r"\x00").encode(errors="backslashreplace").decode() for x in texts)
-    return np.array(list(escaped), str)
+    escape = "backslashreplace"  # for what is not valid UTF-8
+    texts = (x.decode(errors=escape) if isinstance(x, bytes) else str(x) for x in listed)
+    return np.array([x.replace("\0", r"\x00").encode(errors=escape).decode() for x in texts], str)

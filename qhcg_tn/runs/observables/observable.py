@@ -1,4 +1,4 @@
-"""What every observable knows."""
+"""The base class of all that a run can record."""
 
 import abc
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from ...mpo.svd.truncation import traceless_factor
 from ...support.aliases import Array
 from ...support.trees import Tree
 from .. import rows as layout
-from ..rows import Outside, Row, Variable
+from ..rows import Arrays, Axes, Outside, Row, Variables
 
 
 class Scope(NamedTuple):
@@ -30,7 +30,7 @@ class Scope(NamedTuple):
 
 
 class Size(NamedTuple):
-    """Of the operator at t = 0."""
+    """How large O(0) and its traceless part are. Error scales are in these units."""
 
     operator: Operator
     traceless_share: float  # the share of its weight that is not the identity
@@ -44,10 +44,10 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observable(abc.ABC):
-    """Its dataclass fields are what a file and a key hold of it."""
+    """Something that a run records. Its dataclass fields go into files and into a case's key."""
 
     field: ClassVar[str]  # of `Record`
-    variables: ClassVar[Mapping[str, Variable]]
+    variables: ClassVar[Variables]
     every_step: ClassVar[bool] = False  # or only at the record's `times`
 
     @classmethod
@@ -80,27 +80,23 @@ class Observable(abc.ABC):
         """The coordinates of its own dimensions. A last one that is not listed counts from 0."""
         return {}
 
-    @property
-    def span(self) -> int:
-        """How many neighbouring sites its probe covers."""
-        return 1
-
     def error_scales(self, size: Size) -> dict[str, ErrorScale]:
-        """How two runs are compared in each variable. By default that is an entropy or a share."""
+        """How two runs are compared in each variable. The default suits an entropy or a share."""
         unit = ErrorScale(traceless_factor(size.traceless_share))
         return {name: unit for name, variable in self.variables.items() if variable.compared}
 
-    def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        """The relative error of each variable that `error_estimate` does not speak for."""
+    def errors(self, data: xr.Dataset, size: Size) -> Arrays:
+        """The relative error of each variable for which `error_estimate` is not the right one.
+
+        It is asked for only once the observable has been measured.
+        """
         return {}
 
     def beyond_cone(self, beside: Operator) -> Outside:
         """Values other than 0 outside the cone, from an operator whose last site lies there."""
         return {}
 
-    def lay_out(
-        self, rows: Sequence[Row], axes: Mapping[str, range], outside: Outside
-    ) -> dict[str, xr.DataArray]:
+    def lay_out(self, rows: Sequence[Row], axes: Axes, outside: Outside) -> Arrays:
         """Its variables of the dataset. `axes` has the cuts and the sites."""
         return layout.lay_out(rows, self.variables, {**axes, **self.axes}, outside)
 
@@ -117,15 +113,11 @@ class Observable(abc.ABC):
         return None
 
     def continued(self, scope: Scope, given: Mapping[str, Any]) -> Self:
-        """Ready for a wider cone. `given` has the functions that `extend` brought back."""
+        """Ready for a wider cone. `given` has any functions that were passed to `extend`."""
         return self
 
-    def reproduces(self, row: Row, operator: Operator) -> bool | None:
-        """Whether a user's code still gives this row, or None if the row cannot show it."""
-        return True
-
     def bytes_needed(self, chain: Chain) -> float:
-        """To measure it, beyond a copy of the chain."""
+        """The memory for one measurement, besides a copy of the chain."""
         return 0
 
     def numbers(self, sites: int) -> int:

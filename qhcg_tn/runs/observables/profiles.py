@@ -1,4 +1,4 @@
-"""What is measured on every site."""
+"""How the operator spreads: profiles over the sites, and the distribution of its size."""
 
 import abc
 from collections.abc import Iterable
@@ -14,13 +14,13 @@ from ...engines.snapshot import Snapshot
 from ...inputs import names
 from ...model.operators.captions import operator_caption
 from ...mpo.chain import Chain
-from ...mpo.measuring import observables
+from ...mpo.measuring import observables, sizes
 from ...mpo.measuring.otoc import otoc_plan
 from ...mpo.measuring.probe import Probe
 from ...mpo.operator import Operator
 from ...support.aliases import Array, MatrixLike
 from ...support.trees import Tree
-from ..rows import Outside, Row, Stretch, Variable
+from ..rows import Arrays, Outside, Row, Segment, Variable
 from .observable import Observable, Scope, Size
 from .sensitivity import norm_ratio, relative_error, sampled_error, share_errors
 
@@ -32,12 +32,12 @@ def _profile(meaning: str, figure: bool = True) -> Variable:
 
 
 def _as_row(profiles: Iterable[xr.DataArray]) -> Row:
-    return {str(x.name): Stretch(int(x.site[0]), x.values) for x in profiles}
+    return {str(x.name): Segment(int(x.site[0]), x.values) for x in profiles}
 
 
 @dataclass(frozen=True, eq=False)
 class _Probed(Observable):
-    """An observable of a probe W, to the power `degree` in both O and W."""
+    """An observable with a probe W on each site. It is homogeneous of this `degree` in O and W."""
 
     degree: ClassVar[int]
     probe: Probe
@@ -55,10 +55,6 @@ class _Probed(Observable):
     def rebuilt(cls, description: Tree) -> Self:
         return cls(Probe(description["probe"], description["q"]))
 
-    @property
-    def span(self) -> int:
-        return self.probe.span
-
     @abc.abstractmethod
     def gain(self, weights: Array) -> float:
         """How much the probe can magnify an operator, where sqrt(q ρ) has this diagonal."""
@@ -67,9 +63,8 @@ class _Probed(Observable):
         unit = (size.norm * size.traceless_share**0.5 * self.gain(size.background)) ** self.degree
         return {k: ErrorScale(unit, self.degree) for k, x in self.variables.items() if x.compared}
 
-    def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        if (name := self.field) not in data:
-            return {}
+    def errors(self, data: xr.Dataset, size: Size) -> Arrays:
+        name = self.field
         return {name: relative_error(data, name, self.error_scales(size)[name], norm_ratio(data))}
 
     def bytes_needed(self, chain: Chain) -> float:
@@ -79,13 +74,14 @@ class _Probed(Observable):
     def finish(self, data: xr.Dataset, scope: Scope, size: Size, outside: Outside) -> None:
         for name in [k for k, x in self.variables.items() if k in data and x.compared]:
             if scope.chain is not None:  # a wide probe has no value where it would overhang
-                data[name] = data[name].where(data.site + self.span <= scope.chain.stop)
-            caption = operator_caption(self.probe.matrix, self.probe.q, self.span)
+                data[name] = data[name].where(data.site + self.probe.span <= scope.chain.stop)
+            caption = operator_caption(self.probe.matrix, self.probe.q, self.probe.span)
             data[name].attrs |= caption.attributes("probe")
 
 
-@dataclass(frozen=True, eq=False)
 class Correlation(_Probed):
+    """tr ρ W(x) O(t). Outside the light cone it is the background tr(ρW) tr(ρO(t))."""
+
     field, degree = "correlation", 1
     variables: ClassVar = {
         "correlation": _profile("correlation"),
@@ -114,7 +110,7 @@ class Correlation(_Probed):
         if "correlation" not in data:
             return
         first = outside["correlation"]({})  # type: ignore[operator]
-        if "correlation_background" in data:  # a user's circuit may have kept it until an extension
+        if "correlation_background" in data:  # rows from before any noise acted lack it
             data["correlation_background"] = data.correlation_background.fillna(first)
         else:
             data["correlation_background"] = ((), first, {"long_name": _BEYOND})
@@ -129,7 +125,6 @@ class Correlation(_Probed):
         return super().error_scales(size) | {"correlation_variance": variance}
 
 
-@dataclass(frozen=True, eq=False)
 class Otoc(_Probed):
     field, degree = "otoc", 2
     variables: ClassVar = {
@@ -139,16 +134,15 @@ class Otoc(_Probed):
     }
 
     def gain(self, weights: Array) -> float:
-        """‖WX‖ + ‖XW‖ is at most this times ‖X‖. On the right, W can lead to unlikely states."""
+        """‖WX‖ + ‖XW‖ ≤ (‖W‖ + ‖b⁻¹ W b‖) ‖X‖, where b = sqrt(q ρ)."""
         return self.probe.largest() + self.probe.largest(weights)
 
     def bytes_needed(self, chain: Chain) -> float:
         return otoc_plan(chain, self.probe)[0]
 
-    def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
-        """The two parts see the identity too, so they are bounded by the whole norm."""
-        if not (found := super().errors(data, size)):
-            return {}
+    def errors(self, data: xr.Dataset, size: Size) -> Arrays:
+        """The identity in O contributes to the two parts, so their bound has the whole norm."""
+        found = super().errors(data, size)
         whole = (size.norm * norm_ratio(data) * self.gain(size.background)) ** 2
         share = sampled_error(data)
         for name in ("otoc_two_point", "otoc_four_point"):
@@ -168,7 +162,6 @@ class Otoc(_Probed):
         }
 
 
-@dataclass(frozen=True, eq=False)
 class Average(_Probed):
     field = "average"
     variables: ClassVar = {
@@ -189,7 +182,7 @@ class Average(_Probed):
     def error_scales(self, size: Size) -> dict[str, ErrorScale]:
         return {"average": ErrorScale(self.gain(size.background), needs_every_step=True)}
 
-    def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
+    def errors(self, data: xr.Dataset, size: Size) -> Arrays:
         """`measure` has recorded the error already."""
         return {}
 
@@ -197,7 +190,6 @@ class Average(_Probed):
         return {"average": beside.average(self.probe).values[-1]}
 
 
-@dataclass(frozen=True, eq=False)
 class Weights(Observable):
     field = "weights"
     variables: ClassVar = {
@@ -211,10 +203,44 @@ class Weights(Observable):
         return _as_row([right, left]) | {"identity_weight": left.identity}
 
     def error_scales(self, size: Size) -> dict[str, ErrorScale]:
-        found = super().error_scales(
-            size
-        )  # the identity's share is conserved, so it needs no repeat
+        """The identity's share is conserved, so it needs no repeat."""
+        found = super().error_scales(size)
         return found | {"identity_weight": found["identity_weight"]._replace(worth_a_repeat=False)}
 
-    def errors(self, data: xr.Dataset, size: Size) -> dict[str, xr.DataArray]:
+    def errors(self, data: xr.Dataset, size: Size) -> Arrays:
         return share_errors(data, size.traceless_share, "right_weight", "left_weight")
+
+
+class Sizes(Observable):
+    """The share of the weight in strings with each number of factors other than the identity."""
+
+    field = "sizes"
+    variables: ClassVar = {
+        "size_distribution": Variable(
+            ("t_sample", "size"), "share of the weight", table=field, figure=True
+        ),
+        "mean_size": Variable(("t_sample",), "mean size", table=field, figure=True),
+    }
+
+    def measure(self, operator: Operator, snapshot: Snapshot) -> Row:
+        shares = operator.size_distribution()
+        return {"size_distribution": shares.values, "mean_size": shares.attrs["mean"]}
+
+    def error_scales(self, size: Size) -> dict[str, ErrorScale]:
+        of_mean = ErrorScale(size.traceless_share, degree=2)
+        return super().error_scales(size) | {"mean_size": of_mean}
+
+    def errors(self, data: xr.Dataset, size: Size) -> Arrays:
+        """An error e shifts the mean by at most 2 e σ + e² n, for n sizes with the deviation σ."""
+        error, shares = sampled_error(data), data.size_distribution
+        spread = (shares * (data["size"] - data.mean_size) ** 2).sum("size") ** 0.5
+        shift = error * (2 * spread + error * data.sizes["size"])
+        largest, _ = self.error_scales(size)["mean_size"].scale(data.mean_size)
+        found = share_errors(data, size.traceless_share, "size_distribution")
+        return found | {"mean_size": shift / largest}
+
+    def bytes_needed(self, chain: Chain) -> float:
+        return sizes.bytes_needed(chain)
+
+    def numbers(self, sites: int) -> int:
+        return sites
