@@ -32,6 +32,14 @@ def conserving_matrix(q, seed):
     return matrix
 
 
+def singular_values(matrix):
+    """LAPACK is quicker on a matrix that is tall, real, and without empty rows and columns."""
+    core = matrix[matrix.any(1)][:, matrix.any(0)]
+    core = core if core.imag.any() else core.real
+    values = np.linalg.svd(core if len(core) > core.shape[1] else core.T, compute_uv=False)
+    return np.pad(values, (0, min(matrix.shape) - len(values)))
+
+
 class Dense:
     """O(t) as one matrix on `sites`."""
 
@@ -56,7 +64,7 @@ class Dense:
         left = self.q ** (cut + 1 - self.sites.start)
         right = len(self.matrix) // left
         grouped = self.matrix.reshape(left, right, left, right).transpose(0, 2, 1, 3)
-        weights = np.linalg.svd(grouped.reshape(left**2, -1), compute_uv=False) ** 2
+        weights = singular_values(grouped.reshape(left**2, -1)) ** 2
         return weights / weights.sum()
 
     def _with_probe(self, probe, site):

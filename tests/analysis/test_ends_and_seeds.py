@@ -69,7 +69,7 @@ def test_the_identity_does_not_spoil_transport():
 def test_a_case_of_a_mixed_sweep_gives_the_fits_of_its_own_run():
     record = qh.Record(correlation="Z", weights=True)
     circuits = {"gates": "xx:dt=0.4", "flow": qh.circuits.trotter("XX + YY", 0.1)}
-    data = qh.sweep(16, circuit=circuits, operator="Z", record=record, workers=1)
+    data = qh.sweep(16, circuit=circuits, operator="Z", record=record, workers=0)
     for name, circuit in circuits.items():
         case, alone = data.sel(circuit=name), qh.evolve(circuit, "Z", 16, record=record).data
         for analysis in (
@@ -89,7 +89,7 @@ def test_a_case_of_a_mixed_sweep_gives_the_fits_of_its_own_run():
 def test_a_seed_that_changes_nothing_is_no_average():
     with pytest.warns(UserWarning, match="seed changes nothing for 1 of the 2"):
         data = qh.sweep(
-            8, circuit=["xxz", "haar"], operator="Z", seed=range(3), sites="-1..2", workers=1
+            8, circuit=["xxz", "haar"], operator="Z", seed=range(3), sites="-1..2", workers=0
         )
     legend = [text.get_text() for text in qh.plots.osee(data).get_legend().texts]
     assert legend[:2] == ["XXZ gates", "one Haar gate, mean of 3 seeds"]

@@ -126,7 +126,8 @@ def test_several_cases_give_a_row_each():
 
 
 def test_a_sweep_is_fitted_as_its_runs_are():
-    table = qh.fit_growth(qh.sweep(60, circuit="hardcore", operator="1,2", density=[0.01, 2 / 3]))
+    data = qh.sweep(60, circuit="hardcore", operator="1,2", density=[0.01, 2 / 3], workers=0)
+    table = qh.fit_growth(data)
     assert "crossover" in table.verdict[0.01]
     alone = qh.fit_growth(qh.evolve(GATE, E12, 60)).laws["logarithmic"]
     assert table.prefactor[2 / 3] == pytest.approx(alone.prefactor)

@@ -122,8 +122,9 @@ def test_no_verdict_depends_on_a_scale(scale, probe):
         run = qh.evolve(qh.gates.haar(2, 3), scale * Z, 4, max_bond=2, record=record)
         return run.check_convergence().trusted_until
 
-    assert verdict(scale, probe) == verdict(1, 1)
-    assert verdict(scale, probe)["otoc"] < 4
+    scaled = verdict(scale, probe)
+    assert scaled == verdict(1, 1)
+    assert scaled["otoc"] < 4
 
 
 def test_an_observable_that_vanishes_by_symmetry_is_trusted():

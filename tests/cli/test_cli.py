@@ -61,13 +61,14 @@ def test_help_imports_no_numerical_library():
     assert out.endswith("False\n")
 
 
-def test_earlier_results_are_replaced_only_on_request(capsys, tmp_path):
+def test_earlier_results_are_replaced_only_on_request(capsys, tmp_path, stop_rendering):
     assert (
         qhcg(capsys, "run --t 4 --otoc 1,2 --correlation 2,1 --weights --times 2,4 --out o")[0] == 0
     )
     table = pd.read_csv("o/run_sites.csv").query("t_sample == 4")
     assert table.right_weight.sum() == pytest.approx(1)
     assert (tmp_path / "o/run_otoc.png").exists()
+    stop_rendering()
     code, _, error = qhcg(capsys, "run --t 2 --out o")
     assert (code, "--overwrite" in error, qh.load("o/run.nc").t) == (1, True, 4)
     assert qhcg(capsys, "run --t 2 --operator 7,7 --out o --overwrite")[0] == 1
@@ -89,15 +90,17 @@ def test_a_gate_printed_with_six_digits(capsys):
     assert qh.load("o/run.nc").operator.distance(expected) < 1e-4
 
 
-def test_the_example_study_runs_once(capsys, tmp_path):
+def test_the_example_study_runs_once(capsys, tmp_path, stop_rendering):
     text = (Path(__file__).parents[2] / "examples/study.toml").read_text()
     text = text.replace("20", "4").replace("40", "8")  # the last layers take most of the time
+    text = f"workers = 0\n{text}"
     study = tmp_path / "study.toml"
     study.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     assert qhcg(capsys, "sweep study.toml")[0] == 0
     data = xr.load_dataset("study_results/sweep.nc")
     exact = qh.exact.osee("1,0", 8)  # which does not use the engine
     assert data.osee.sel(q=3, operator="1,0", t=8, cut=0) == pytest.approx(exact)
+    stop_rendering()
     assert qhcg(capsys, "sweep study.toml")[1].count("True") == 6
     study.write_text(text.replace("[3, 4]", "[3]"))
     assert "earlier_1" in qhcg(capsys, "sweep study.toml")[1]
@@ -130,7 +133,7 @@ def test_labels_stay_text_and_long_seeds_are_written(capsys, tmp_path):
     study = (
         f"t = 2\noperator = 'Z'\ncircuit = ['=1+1', 'g_$i_$j.txt', '_hidden']\nseed = [{2**127}]"
     )
-    (tmp_path / "study.toml").write_text(f"{study}\nworkers = 1")  # each takes seconds to start
+    (tmp_path / "study.toml").write_text(f"{study}\nworkers = 0")
     assert qhcg(capsys, "sweep study.toml --out o")[0] == 0
     assert pd.read_csv("o/sweep.csv").circuit[0] == "'=1+1"
     data = xr.load_dataset("o/sweep.nc")

@@ -166,7 +166,7 @@ def test_a_verdict_that_missed_a_slow_process_is_withdrawn(tmp_path):
     store = shutil.copytree(SAMPLES_4F1 / "slow", tmp_path / "store")
     with pytest.warns(qh.TruncationWarning, match="An earlier release certified"):
         old, saved = (qh.load(next(store.glob("*.nc"))) for _ in range(2))
-    new = qh.sweep(**runpy.run_path(SAMPLES_4F1 / "write.py")["SLOW"], store=store)
+    new = qh.sweep(**runpy.run_path(SAMPLES_4F1 / "write.py")["SLOW"], store=store, workers=0)
     assert (old.trusted_until["osee"], new.reused, new.osee_trusted_until) == (40, False, 40)
     error = abs(old.data.osee - new.osee).max("cut").squeeze()
     saved.save(tmp_path / "again.nc")

@@ -87,8 +87,9 @@ def test_quimb_mpo_as_the_operator(width):
 @pytest.mark.parametrize("settings", [{"max_bond": 1}, {"max_bond": 3}, {"cutoff": 0.05}])
 @pytest.mark.parametrize("case", ["Haar q=2", "XXZ Z", "hardcore complex", "varying"])
 def test_heavy_truncation_is_owned_up_to(case, settings):
-    run = qh.evolve(*CASES[case], **settings)
-    dense = Dense(*CASES[case])
+    gate, operator, t = CASES[case]
+    t = min(t, 4)  # every limit binds long before
+    run, dense = qh.evolve(gate, operator, t, **settings), Dense(gate, operator, t)
     kept = run.operator.to_mpo().to_dense()
     distance = relative_distance(kept, dense.matrix)
     assert distance - 1e-12 <= run.data.truncation_error[-1] <= 10 * distance

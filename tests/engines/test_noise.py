@@ -243,7 +243,7 @@ def test_the_command_and_a_study_file(tmp_path, capsys):
     assert (tmp_path / "run_average.png").exists()
     (tmp_path / "a.toml").write_text(
         f't = 5\ncircuit = {[noisy.format(x) for x in (0.5, 1)]}\npicture = "schrodinger"\n'
-        'operator = "01@1"\nsites = "1..4"\nworkers = 1\n[record]\naverage = "Z"'
+        'operator = "01@1"\nsites = "1..4"\nworkers = 0\n[record]\naverage = "Z"'
     )
     with pytest.raises(SystemExit, match=r"^0$"):
         main(["sweep", str(tmp_path / "a.toml")])

@@ -128,10 +128,10 @@ def test_transport_claims_no_more_than_it_sees():
 
 
 def test_sweeps_take_densities_and_ensembles():
-    data = qh.sweep(4, density=[0.2, 0.5], record=qh.Record(expectation="012"), workers=1)
+    data = qh.sweep(4, density=[0.2, 0.5], record=qh.Record(expectation="012"), workers=0)
     np.testing.assert_allclose(
         data.osee.sel(t=4, cut=0),
         [qh.exact.osee(qh.ket_bra(1, 2, 3), 4, density=n) for n in (0.2, 0.5)],
     )
-    listed = qh.sweep(4, ensemble=[[0.8, 0.1, 0.1], [0.2, 0.3, 0.5]], workers=1)
+    listed = qh.sweep(4, ensemble=[[0.8, 0.1, 0.1], [0.2, 0.3, 0.5]], workers=0)
     np.testing.assert_allclose(listed.osee.sel(ensemble="0.8,0.1,0.1"), data.osee[0], atol=1e-12)

@@ -98,7 +98,7 @@ ORDERED = [
     ("factors", qh.operators.product, ["X", "Z"]),
     ("probe", lambda x: qh.exact.two_point(0, 2, 3, probe=x), [2, 1]),
     ("ensemble", lambda x: qh.evolve("xx", "Z", 1, ensemble=x), [0.75, 0.25]),
-    ("ensemble", lambda x: qh.sweep(1, circuit="xx", ensemble=x, workers=1), [0.75, 0.25]),
+    ("ensemble", lambda x: qh.sweep(1, circuit="xx", ensemble=x, workers=0), [0.75, 0.25]),
     ("ensemble", lambda x: qh.known_results("xx", "Z", 1, ensemble=x), [0.75, 0.25]),
     ("configuration", lambda x: qh.automaton.evolve(x, 1), [1, 0]),
 ]

@@ -16,7 +16,7 @@ def texts(ax):
 
 @pytest.fixture(scope="module")
 def seeds():
-    options = {"circuit": "haar_circuit", "operator": "Z", "sites": "-1..2", "workers": 1}
+    options = {"circuit": "haar_circuit", "operator": "Z", "sites": "-1..2", "workers": 0}
     return qh.sweep(12, seed=range(6), record=qh.Record(weights=True), **options)
 
 

@@ -118,7 +118,7 @@ def test_a_saved_run_keeps_its_typeset_names(tmp_path):
 
 
 def test_legends_name_the_cases_of_a_sweep_and_of_a_list(runs):
-    data = qh.sweep(1, circuit=["haar", "xx:dt=0.1"], operator=["0,1", "Z"], workers=1)
+    data = qh.sweep(1, circuit=["haar", "xx:dt=0.1"], operator=["0,1", "Z"], workers=0)
     assert labels(qh.plots.osee(data.sel(operator="Z"))) == [
         "one Haar gate",
         "XX gates, dt = 0.1",
@@ -129,13 +129,13 @@ def test_legends_name_the_cases_of_a_sweep_and_of_a_list(runs):
 
 
 def test_a_sweeps_own_labels_stay_as_they_are():
-    data = qh.sweep(1, circuit={"haar": "xx", "xx": "xxz"}, q=2, operator="Z", workers=1)
+    data = qh.sweep(1, circuit={"haar": "xx", "xx": "xxz"}, q=2, operator="Z", workers=0)
     assert labels(qh.plots.osee(data)) == ["haar", "xx", "exact"]
 
 
 def test_shortened_names_never_merge_two_curves(runs):
     names = [f"trotter:bond={'XX + ' * 9}{last},dt=1" for last in ("YY", "ZZ")]
-    data = qh.sweep(1, circuit=names, operator="Z", workers=1)
+    data = qh.sweep(1, circuit=names, operator="Z", workers=0)
     assert [x.get_label() for x in qh.plots.osee(data).lines if x.get_gid() == "measured"] == names
 
 

@@ -1,11 +1,15 @@
 """The OSEE over cuts and by Rényi index, arrays in the place of runs, and numeric axes."""
 
+import dataclasses
+import functools
+
 import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
 import qhcg_tn as qh
+from qhcg_tn.cli import paper_figures
 from qhcg_tn.cli.paper_figures import FIGURES
 
 
@@ -75,9 +79,9 @@ def test_a_fit_as_a_table(run):
 
 def test_a_sweep_keeps_a_rate_as_a_number():
     names = [f"sequence:xxz:dt=0.2|depolarising:p={p}" for p in (0.1, 0.25)]
-    by_name = qh.sweep(3, circuit=names, operator="Z", workers=1)
+    by_name = qh.sweep(3, circuit=names, operator="Z", workers=0)
     by_dict = qh.sweep(
-        3, circuit={"p": dict(zip((0.1, 0.25), names, strict=True))}, operator="Z", workers=1
+        3, circuit={"p": dict(zip((0.1, 0.25), names, strict=True))}, operator="Z", workers=0
     )
     assert (by_dict.osee.dims[0], by_name.osee.dims[0]) == ("p", "circuit")
     for data in (by_name, by_dict):
@@ -93,7 +97,14 @@ def test_a_bad_numeric_axis_is_refused(circuit):
         qh.sweep(1, circuit=circuit, operator="Z")
 
 
-def test_the_papers_figures_take_another_q():
+def test_the_papers_figures_take_another_q(monkeypatch):
+    def forty_layers(gate, operator, t, record):  # this figure shows no later ones
+        times = [n for n in record.times if n <= 40]
+        return qh.evolve(gate, operator, 40, record=dataclasses.replace(record, times=times))
+
+    with_own_cache = functools.cache(paper_figures._weight.__wrapped__)
+    monkeypatch.setattr(paper_figures, "evolve", forty_layers)
+    monkeypatch.setattr(paper_figures, "_weight", with_own_cache)
     FIGURES["frozen_front"](ax := Figure().subplots(), q=5)
     closed_form, mpo = ax.lines[:2]
     np.testing.assert_allclose(mpo.get_ydata(), closed_form.get_ydata(), atol=1e-9)

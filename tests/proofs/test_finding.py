@@ -111,6 +111,7 @@ def test_every_gate_on_two_states_is_bounded():
         assert tmpa.rank_bound(10**9) >= qh.rank_growth(gate, t=12, start=start).rank.max()
 
 
+@pytest.mark.xdist_group("first")  # it is long and needs no compiled loop
 def test_rule_54_is_found():
     assert qh.find_tmpa("rule54", "diagonal").degree == 2
 

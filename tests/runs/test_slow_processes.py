@@ -127,7 +127,7 @@ def test_automatic_substeps_are_saved_swept_and_extended(tmp_path):
 
     name = "trotter:bond=ZZ,field=X,dt=0.2,substeps=auto"
     grid = {"circuit": name, "operator": "Z", "tolerance": [0.1, 1e-3], "store": tmp_path / "store"}
-    first, second = (qh.sweep(4, **grid, workers=1) for _ in range(2))
+    first, second = (qh.sweep(4, **grid, workers=0) for _ in range(2))
     assert first.chosen_substeps[0] < first.chosen_substeps[1]
     assert second.reused.all()
     xr.testing.assert_equal(first.chosen_substeps, second.chosen_substeps)

@@ -44,7 +44,7 @@ def launch(command, **options):
     ("number", "code", "status"),
     [(signal.SIGINT, 130, "interrupted"), (signal.SIGTERM, 143, "interrupted"), (9, -9, "running")],
 )
-def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status):
+def test_the_command_survives_signals_and_resumes(tmp_path, stop_rendering, number, code, status):
     path = tmp_path / "run.nc"
     child = launch([*COMMAND, "run", "--t", "2000", "--checkpoint-every", "0", "--out", tmp_path])
     try:
@@ -62,6 +62,7 @@ def test_the_command_survives_signals_and_resumes(tmp_path, number, code, status
     (tmp_path / ".run.nc.0123abcd.part").write_text("left by a kill")
     for draft in tmp_path.glob(".*.part"):
         os.utime(draft, (0, 0))
+    stop_rendering()
     with pytest.raises(SystemExit, match=r"^0$"):
         main(["resume", str(tmp_path), "--t", str(t)])
     assert not list(tmp_path.glob(".*"))

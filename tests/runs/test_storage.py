@@ -177,7 +177,7 @@ def test_a_file_that_no_seal_vouches_for_cannot_hang(path, length, check, monkey
 
 def test_a_damaged_file_in_a_store_is_passed_over(tmp_path):
     (tmp_path / "old.nc").write_bytes(hanging())
-    assert qh.sweep(1, store=tmp_path).status == "finished"
+    assert qh.sweep(1, store=tmp_path, workers=0).status == "finished"
 
 
 def test_opening_for_writing_does_no_harm(path):
@@ -223,7 +223,7 @@ def test_format_2_still_opens_and_extends():
 
 
 def test_a_file_that_xarray_saved_again_says_so(tmp_path):
-    write_results(qh.sweep(1, circuit="xxz", operator="Z", workers=1), tmp_path)
+    write_results(qh.sweep(1, circuit="xxz", operator="Z", workers=0), tmp_path)
     qh.evolve("xxz", Z, 1).save(tmp_path / "run.nc")
     for name in ("sweep.nc", "run.nc"):
         xr.load_dataset(tmp_path / name).to_netcdf(tmp_path / name, engine="h5netcdf")

@@ -312,7 +312,7 @@ def test_each_case_of_a_sweep_has_its_own_verdict_and_the_mean_can_be_fitted(tmp
         "seed": [0, 1],
         "tolerance": 1e-2,
     }
-    grid |= {"max_bond": [None, 8], "workers": 1, "store": tmp_path}
+    grid |= {"max_bond": [None, 8], "workers": 0, "store": tmp_path}
     with pytest.warns(qh.TruncationWarning) as said:
         data, again = qh.sweep(14, **grid), qh.sweep(14, **grid)
     assert any("tolerance is missed in 2 of 4" in str(x.message) for x in said)
@@ -339,7 +339,7 @@ def test_the_command_and_a_study_file_take_a_tolerance(tmp_path, capsys, monkeyp
     assert "0.01 holds up to t = 6" in printed("run --circuit xxz --t 6 --tolerance 0.01 --out a")
     assert "0.01 holds up to t = 8" in printed("resume a --t 8")
     (tmp_path / "b.toml").write_text(
-        'circuit = "xxz"\noperator = "Z"\nt = 6\ntolerance = [0.1, 1e-3]\nworkers = 1'
+        'circuit = "xxz"\noperator = "Z"\nt = 6\ntolerance = [0.1, 1e-3]\nworkers = 0'
     )
     assert "osee_trusted_until" in printed("sweep b.toml")
 

@@ -12,7 +12,9 @@ from qhcg_tn.model.gates import library as gates
 from qhcg_tn.runs.checking import checked_problem
 from qhcg_tn.runs.files import netcdf
 from qhcg_tn.runs.run import begin, to_bytes
+from qhcg_tn.sweeps.own_code import unpacked
 from qhcg_tn.sweeps.store import OwnFunctions, Store, fingerprint
+from qhcg_tn.sweeps.workers import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::qhcg_tn.TruncationWarning")
 
@@ -125,6 +127,11 @@ def test_no_changed_setting_passes_for_a_finished_case(tmp_path, without_hdf5):
         assert store.find(case, key).key == OwnFunctions().key(case, f"case{n}"), case.settings
 
 
+def test_every_kind_of_case_reaches_a_worker_unchanged():
+    cases = [problem(**changes) for changes in all_cases()]
+    assert list(map(fingerprint, unpacked(pack(cases)))) == list(map(fingerprint, cases))
+
+
 def last_bit(matrix):
     matrix = np.asarray(matrix, complex)
     return np.where(matrix == 0, 0, np.nextafter(matrix.view(float), 9).view(complex))
@@ -170,7 +177,7 @@ def test_an_array_that_differs_in_its_last_bit_finds_the_case(make, tmp_path):
 def test_a_changed_function_of_the_same_name_is_computed_again(tmp_path):
     def sweep(cut):
         record = qh.Record(extra={"mine": lambda op: op.osee(cut) if op.t > 1 else 0})
-        return qh.sweep(3, record=record, store=tmp_path, workers=1)
+        return qh.sweep(3, record=record, store=tmp_path, workers=0)
 
     for cut, reused in [(0, False), (1, False), (0, True), (1, True)]:
         data = sweep(cut)

@@ -25,7 +25,7 @@ def test_a_background_that_depends_on_time_in_one_case_only():
     rates = 0, 0.1, 0.0
     names = [f"sequence:xxz|amplitude_damping:p={p}" for p in rates]
     record = qh.Record(correlation="0,0", times=[0, 2, 3])
-    data = qh.sweep(3, circuit=names, operator="1,1", record=record, workers=1)
+    data = qh.sweep(3, circuit=names, operator="1,1", record=record, workers=0)
     expected = [[(1 - p) ** t / 4 for t in (0, 2, 3)] for p in rates]
     np.testing.assert_allclose(data.correlation_background, expected, atol=1e-12)
 

@@ -32,7 +32,7 @@ def test_grid_matches_single_runs_and_is_stored(tmp_path):
     assert legend[3:] == ["a Haar circuit, max_bond = 5", "exact", "not trusted"]
 
     (tmp_path / f"{case.key.item()}.nc").write_bytes(b"spoilt")
-    again = qh.sweep(3, **grid)
+    again = qh.sweep(3, **grid, workers=0)
     assert again.reused.sum() == 7
     xr.testing.assert_equal(again.drop_vars("reused"), data.drop_vars("reused"))
 
@@ -72,34 +72,32 @@ def test_a_sweep_that_cannot_start_says_why():
 
 
 def test_a_stored_case_that_was_extended_is_neither_reused_nor_replaced(tmp_path):
-    path = tmp_path / f"{qh.sweep(3, store=tmp_path).key.item()}.nc"
+    path = tmp_path / f"{qh.sweep(3, store=tmp_path, workers=0).key.item()}.nc"
     qh.load(path).extend(5, checkpoint=path)
-    again = qh.sweep(3, store=tmp_path)
+    again = qh.sweep(3, store=tmp_path, workers=0)
     assert (again.reused, again.t[-1], qh.load(path).t) == (False, 3, 5)
-    assert qh.sweep(3, store=tmp_path).reused
+    assert qh.sweep(3, store=tmp_path, workers=0).reused
 
 
 def light(run, **attrs):
     return LightDataset.of(run.data, run._problem.circuit, **attrs)
 
 
-KINDS = {
-    "finished": light(qh.evolve("hardcore", "1,2", 3)),
-    "other": light(qh.evolve(qh.circuits.trotter("XX", 0.1), "Z", 3, start=4)),
-    "stopped": light(qh.evolve("hardcore", "1,2", 1), status="memory limit"),
-    "failed": ZeroDivisionError("no"),
-    "interrupted": KeyboardInterrupt(),
-}
-
-
 def test_every_order_of_finished_failed_and_stopped_cases():
-    for order in itertools.product(KINDS, repeat=3):
-        results = {str(n): KINDS[kind] for n, kind in enumerate(order)}
+    kinds = {
+        "finished": light(qh.evolve("hardcore", "1,2", 3)),
+        "other": light(qh.evolve(qh.circuits.trotter("XX", 0.1), "Z", 3, start=4)),
+        "stopped": light(qh.evolve("hardcore", "1,2", 1), status="memory limit"),
+        "failed": ZeroDivisionError("no"),
+        "interrupted": KeyboardInterrupt(),
+    }
+    for order in itertools.product(kinds, repeat=3):
+        results = {str(n): kinds[kind] for n, kind in enumerate(order)}
         data = stack(results, list(results), {"seed": 3})
         names = {"other": "finished", "stopped": "memory limit"}
         assert list(data.status.values) == [names.get(kind, kind) for kind in order]
         for n, kind in enumerate(order):
-            if isinstance(table := KINDS[kind], LightDataset):
+            if isinstance(table := kinds[kind], LightDataset):
                 own = data.osee[n].sel(t=table.axes["t"], cut=table.axes["cut"])
                 np.testing.assert_array_equal(own, table.variables["osee"][1])
                 assert data.osee[n].count() == own.size

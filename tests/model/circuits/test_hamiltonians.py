@@ -67,7 +67,7 @@ def test_halving_the_step_exposes_the_trotter_error():
 
 def test_a_sweep_keeps_each_cases_time_and_cut():
     circuits = ["trotter:bond=XX + YY,dt=0.1", "trotter:bond=XX + YY,dt=0.2,order=1", "rule54"]
-    data = qh.sweep(3, circuit=circuits, operator="Z", start=[1, 4], sites="0..7")
+    data = qh.sweep(3, circuit=circuits, operator="Z", start=[1, 4], sites="0..7", workers=0)
     np.testing.assert_allclose(data.time.sel(t=3, start=4), [0.3, 0.6, 3])
     single = qh.evolve(qh.circuits.trotter("XX + YY", 0.1), Z, 3, start=4, sites=range(8))
     drawn = [x for x in qh.plots.osee(data).lines if x.get_gid() == "measured"][1]

@@ -169,7 +169,7 @@ def test_a_disorder_average_from_a_study_file(tmp_path, capsys):
     text = "trotter:bond=XX + YY; uniform(-3, 3) Z,dt={},substeps=2"
     circuits = [text.format(dt) for dt in (0.1, 0.05)]
     (tmp_path / "a.toml").write_text(
-        f'time = 0.6\ncircuit = {circuits}\noperator = "Z"\nseed = [0, 1]\nworkers = 1'
+        f'time = 0.6\ncircuit = {circuits}\noperator = "Z"\nseed = [0, 1]\nworkers = 0'
     )
     with pytest.raises(SystemExit, match=r"^0$"):
         main(["sweep", str(tmp_path / "a.toml")])
