@@ -101,8 +101,8 @@ class QuimbStepper(Stepper):
 
     def _canonical(self, chain: Chain, resolution: float) -> tuple[Chain, float]:
         """Compressing leaves right isometries, with every bond in its Schmidt basis."""
-        # No bond exceeds the limit, so it drops nothing here. It only allows the faster SVD.
-        limit = max(self.truncation.limit, int(chain.bonds.max()))
+        # No bond exceeds this limit, so it discards nothing. It only allows the faster SVD.
+        limit = max(self.truncation.limit, *(tensor.shape[0] for tensor in chain.tensors))
         chain, _ = compressed(chain, as_mps(chain), Truncation(max_bond=limit))
         first, *rest = chain.tensors
         if not (norm := float(np.linalg.norm(first.values))):

@@ -290,7 +290,7 @@ def _by_index(cases: dict[str, xr.Dataset], indices: list[float]) -> dict[str, x
 def _ranks(rank: RankGrowth | Tmpa, cases: dict[str, xr.Dataset]) -> tuple[xr.DataArray, str]:
     """The curve from t = 1 on, and its label."""
     if isinstance(rank, RankGrowth):
-        return rank.rank[1:], "exact rank"
+        return rank.rank[1:], "exact rank" if rank.exact else "numerical rank"
     if not isinstance(rank, Tmpa):
         raise TypeError(f"rank must come from rank_growth or find_tmpa, got {rank!r:.60}")
     if wrong := {setting(data, "q", rank.q) for data in cases.values()} - {rank.q}:

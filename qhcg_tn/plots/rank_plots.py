@@ -15,7 +15,7 @@ from ..support.aliases import Array, AxesRow
 from .common import new_axes, row_of_axes, style, time_label
 from .legends import explained, legend
 
-_RANK_AXES = {"xscale": "log", "yscale": "log", "ylabel": "largest exact rank over cuts"}
+_RANK_AXES = {"xscale": "log", "yscale": "log", "ylabel": "largest rank over cuts"}
 _OPERATORS = {"diagonal": "a generic diagonal operator", "all": "a generic operator"}
 _LAW_COLOURS = {
     "exponential": "0.7",

@@ -1,4 +1,4 @@
-"""Each term of what a split or a restoration reports as lost, where it is the only error."""
+"""Each term of what a split or a canonicalisation reports as lost, where it is the only error."""
 
 import itertools
 
@@ -11,9 +11,9 @@ from qhcg_tn.mpo.chain import Chain, Scale
 from qhcg_tn.mpo.kernels.keeping import kept_count
 from qhcg_tn.mpo.superoperator import Action
 from qhcg_tn.mpo.svd import routes
-from qhcg_tn.mpo.svd.split import kept, split
+from qhcg_tn.mpo.svd.split import Splitter, kept, split
 from qhcg_tn.mpo.svd.truncation import Loss, Truncation
-from qhcg_tn.mpo.tensor import Tensor
+from qhcg_tn.mpo.tensor import Tensor, Tensors
 
 
 def with_values(values, size, seed=0):
@@ -54,6 +54,21 @@ def test_the_losses_of_medium_and_large_blocks_add():
     blocks = (with_values(0.3 ** np.arange(8), size) for size in (40, 256))
     parts, missed = split_matrix(scipy.linalg.block_diag(*blocks), Truncation(0.0, None, 1e-4))
     assert parts.loss.weight == pytest.approx(missed, rel=1e-6)
+
+
+def test_each_pair_of_a_batch_reports_its_own_loss():
+    """Compiled code stops at each medium or large block, and then takes up the batch again."""
+    truncation = Truncation(0.0, None, 1e-4)
+    matrices = [with_values(0.3 ** np.arange(8), size) for size in (40, 8, 50, 256, 30, 8)]
+    weights = [np.linspace(1, 0.1 * n, len(x)) for n, x in enumerate(matrices, 1)]
+    pairs = [(Tensor.from_dense(x[:, None]), Tensor.unit(len(x))) for x in matrices]
+    found = Splitter(None, 1, truncation).split_each(Tensors(itertools.chain(*pairs)), weights)
+    new, missed = list(found.pairs), 0
+    for matrix, rows, left, right in zip(matrices, weights, new[::2], new[1::2], strict=True):
+        error = matrix - left.dense()[:, 0] @ right.dense()[:, 0]
+        missed += np.linalg.norm(rows[:, None] * error) ** 2
+    assert found.loss.weight == pytest.approx(missed, rel=1e-6)
+    assert missed > 1e-8
 
 
 def by_gram(matrix):

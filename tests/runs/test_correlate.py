@@ -88,10 +88,11 @@ def test_a_probe_that_is_too_long_for_a_matrix():
     np.testing.assert_allclose(data.correlation, direct.correlation.sel(site=-3), atol=1e-12)
 
 
+@pytest.mark.parametrize("angle", [0.1, 0.01])  # after the larger, the chain is made canonical
 @pytest.mark.parametrize("truncated", ["operator", "probe"])
-def test_the_bound_counts_the_error_of_each_half(truncated):
+def test_the_bound_counts_the_error_of_each_half(truncated, angle):
     """The gate turns a part of X into YX, which max_bond drops, and the other half is just that."""
-    gate = scipy.linalg.expm(0.1j * np.kron(Z, X))
+    gate = scipy.linalg.expm(1j * angle * np.kron(Z, X))
     moving, still = X, np.kron(Y, X)
     pair = (moving, still) if truncated == "operator" else (still, moving)
     identity = np.eye(4)
@@ -104,7 +105,7 @@ def test_the_bound_counts_the_error_of_each_half(truncated):
         )
     exact = dense_values(circuit, pair[0], start, pair[1], start, 2, range(3))
     error = abs(data.correlation - exact)[2]
-    assert 0.19 < error <= data.correlation_bound[2] < 1.1 * error
+    assert 1.9 * angle < error <= data.correlation_bound[2] < 1.1 * error
 
 
 def test_the_bound_holds_under_coarse_truncation():
@@ -207,3 +208,12 @@ def test_the_correlation_of_two_operators_has_a_true_bound():
         assert 1e-6 < abs(found - exact) <= found.bound
     with pytest.raises(ValueError, match="probe must have q = 2"):
         runs[0][0].correlation(qh.evolve("hardcore", "1,2", 0).operator)
+
+
+def test_that_bound_allows_for_a_probe_whose_adjoint_is_larger_in_the_ensemble():
+    """The probe loses E^01 ⊗ E^01, which is faint. Its adjoint is not, and that is all of O."""
+    up, given = qh.ket_bra(0, 1, 2), {"ensemble": [0.99, 0.01], "start": 0, "sites": range(2)}
+    probe = qh.evolve(np.eye(4), np.eye(4) + np.kron(up, up), 1, cutoff=0.5, **given).operator
+    operator = qh.evolve(np.eye(4), np.kron(up.T, up.T), 0, **given).operator
+    found = operator.correlation(probe)
+    assert 0.9 < abs(found - 0.99**2) <= found.bound
