@@ -302,7 +302,7 @@ def _usable(source: Data, name: str, most_discarded: float | None) -> _Points:
     if values.ndim != 1 or values.dims[0] not in values.coords or np.iscomplexobj(values):
         raise ValueError(
             f"a fit needs real values over labelled times alone, got dims {values.dims}; "
-            "pick one series with .sel()"
+            "pick one series with .sel(), and of complex values take .real or abs()"
         )
     last, note = math.inf, ""
     if isinstance(source, xr.Dataset):

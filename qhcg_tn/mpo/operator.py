@@ -193,7 +193,7 @@ class Operator:
 
         The `probe` W is a name such as "Z", a q^n x q^n matrix or an MPO, on sites i..i + n - 1.
         It may also be another `Operator`, which stays on its own sites. The result is then one
-        number, with a rigorous bound on its error as the coordinate `bound`.
+        number, with a rigorous bound on its truncation error as the coordinate `bound`.
         """
         if isinstance(probe, Operator):
             return self._correlation_with(probe)
@@ -353,7 +353,9 @@ class Operator:
         weights, count = self._chain.background, len(other._context.cone or other.sites)
         gain = math.exp(min(count * math.log(weights.max() / weights.min()), 700))
         first, second = (x.truncation_error + x._rounding(x.t + 1) for x in (self, other))
-        bound = (first + second + first * second) * gain * self.norm() * other.norm()
+        norms = self._chain.scale.times(other._chain.scale.factor, other._chain.scale.exponent)
+        size = abs(norms.apply("the correlation", np.ones(1))[0])
+        bound = (first + second + first * second) * gain * size
         value = real_if_it_must_be(value, *tests)
         return xr.DataArray(value, {**self._when, "bound": bound}, name="correlation")
 

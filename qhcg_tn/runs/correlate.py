@@ -32,9 +32,10 @@ from ..engines.snapshot import Snapshot
 from ..engines.stepper import Stepper
 from ..inputs import fields, names
 from ..inputs.settings import Settings
-from ..model.circuits.circuit import Circuit
 from ..model.circuits.reversing import Reversed, period_of
-from ..model.gates.unitaries import Gate, same_gate
+from ..model.circuits.stored import identifying_gates
+from ..model.gates.ensemble import check_stationary
+from ..model.gates.unitaries import Gate, check_unitary, same_gate
 from ..model.operators.captions import operator_caption
 from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain
@@ -105,7 +106,7 @@ def correlate(
         if status == "interrupted" and problem.settings.on_interrupt == "raise":
             stop.data = search.shown.data().assign_attrs(status=status)  # type: ignore[union-attr]
             raise
-        cause = f"in one of its halves, {stop}" if str(stop) else "it was interrupted"
+        cause = f"in one half, counting its own time, {stop}" if str(stop) else "it was interrupted"
         warn(f"The correlation stopped at {when(search.shown.t)}: {cause}.", IncompleteWarning)
     data = search.shown.data().assign_attrs(status=status)
     if status == "finished" and (missed := search.why_missed()):
@@ -139,9 +140,11 @@ class _Correlating(Problem):
     @classmethod
     def of(cls, problem: Problem, given: OperatorLike | None, site: int | None) -> _Correlating:
         circuit, sites = problem.circuit, problem.initial.sites
-        _check_reversible(circuit, sites, problem.t)
+        _check_reversible(problem)
         given = problem.operator if given is None else names.operator(given, circuit.q)
         probe = Probe.of("probe", given, circuit.q)
+        if not probe.largest():
+            raise ValueError("probe must not be the zero operator")
         line = circuit.sites or range(-FARTHEST_SITE, FARTHEST_SITE + 1)
         name = f"site, where a probe on {probe.span} sites begins,"
         site = sites.start if site is None else site
@@ -212,9 +215,10 @@ class _Halves(Attempt):
         # `errors.bound` is for the canonicalised and rescaled operator. These chains are used as
         # truncation left them, so their error is the sum of these two terms of it.
         error = sum(x.errors.angle + x.errors.moved for x in both)
+        rounding = gathered_rounding(t * problem.gates_per_step + 1)
         row = {
             "correlation": overlap(both[1].chain, both[0].chain).as_number(),
-            "correlation_bound": (error + gathered_rounding(t + 1)) * problem.norms,
+            "correlation_bound": (error + rounding) * problem.norms,
             "bond_dim": max(int(x.chain.bonds.max()) for x in both),
             "truncation_error": error,
             "discarded_weight": sum(x.errors.dropped for x in both),
@@ -253,15 +257,21 @@ class _Halves(Attempt):
         return data
 
 
-def _check_reversible(circuit: Circuit, sites: range, t: int) -> None:
+def _check_reversible(problem: Problem) -> None:
+    circuit, initial, t = problem.circuit, problem.initial, problem.t
     if not circuit.is_unitary_until(t):
         raise ValueError(
             "circuit must be unitary, since the probe goes back through the inverse of each gate; "
             "got one with noise or damping. Use evolve with record=qh.Record(correlation=...)"
         )
-    first, again = (circuit.placed_gates(sites, min(t, 2)) for _ in range(2))
-    if not all(same_gate(x, y) for (*_, x), (*_, y) in zip(first, again, strict=True)):
-        raise ValueError(
-            "circuit is asked for each gate many times, so a function must give the same gate "
-            "whenever it is asked for the same (layer, site); this one gave different gates"
-        )
+    # Every gate in the light cone of O must keep ρ, also one that neither half will ever apply.
+    steps = t if circuit.can_surprise else 0
+    first, again = (identifying_gates(circuit, initial.sites, steps) for _ in range(2))
+    for (step, site, gate), (*_, repeated) in zip(first, again, strict=True):
+        check_unitary(name := f"the gate of step {step} on site {site}", gate)
+        check_stationary(name, gate, initial.ensemble)
+        if not same_gate(gate, repeated):
+            raise ValueError(
+                "circuit is asked for each gate many times, so a function must always give the "
+                f"same gate for the same (layer, site); {name} has changed"
+            )

@@ -29,6 +29,11 @@ CIRCUITS = {
 }
 
 
+def one_flip(layer, site):
+    """Neither half meets it, and yet it turns the mean of Z."""
+    return np.kron(X, X) if (layer, site) == (2, 2) else np.eye(4)
+
+
 def dense_values(circuit, operator, start, probe, site, t, line=LINE, q=2, ensemble=None):
     """Every gate of the chain is applied as a full matrix."""
     circuit = qh.model.circuits.varying.as_circuit(circuit, start, line)
@@ -166,7 +171,9 @@ def test_the_decay_in_the_gas_is_fitted():
     [
         ({"circuit": qh.circuits.trotter("XX", 0.1, jumps="Z")}, "must be unitary"),
         ({"circuit": qh.circuits.sequence(["xxz", qh.circuits.daoe(2, 0.1)])}, "must be unitary"),
-        ({"circuit": lambda *_: haar(2, next(SEEDS))}, "same gate"),
+        ({"circuit": lambda layer, _: haar(2, next(SEEDS) * (layer > 1))}, "same gate"),
+        ({"circuit": one_flip, "start": 2, "site": 5, "ensemble": [0.9, 0.1]}, "stationary"),
+        ({"probe": 0 * Z}, "probe must not be"),
         ({"probe": "ZZ", "site": 4, "sites": LINE}, "site, where a probe on 2 sites"),
         ({"probe": np.eye(3)}, "probe"),
         ({"picture": "propagator"}, "unexpected keyword argument 'picture'"),
@@ -206,6 +213,9 @@ def test_the_correlation_of_two_operators_has_a_true_bound():
     for own, other in ((0, 1), (1, 0)):  # so that each error counts alone
         found = runs[0][own].correlation(runs[1][other])
         assert 1e-6 < abs(found - exact) <= found.bound
+    faint = qh.evolve(GATES[0], 1e-170 * Z, 0).operator
+    with pytest.raises(OverflowError, match="the correlation is of order"):
+        faint.correlation(faint)
     with pytest.raises(ValueError, match="probe must have q = 2"):
         runs[0][0].correlation(qh.evolve("hardcore", "1,2", 0).operator)
 
