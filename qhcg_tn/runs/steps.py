@@ -102,7 +102,7 @@ def forecast(stepper: Stepper, now: Snapshot, goal: int, bonds: Sequence[int]) -
         return None
     when = stepper.circuit.clock.when
     return (
-        f"{when(goal).capitalize()} looks out of reach. The bond dimension is {bonds[-1]} at "
+        f"The goal, {when(goal)}, looks out of reach. The bond dimension is {bonds[-1]} at "
         f"{when(now.t)}, and at this rate fills the memory limit of "
         f"{in_bytes(stepper.memory_limit)} by {when(math.ceil(reach))}, with each step slower than "
         "the last. Stop the run and ask for an earlier time, or give max_bond."

@@ -156,7 +156,7 @@ def test_a_goal_out_of_reach_is_said_early_and_the_advice_is_for_that_goal():
     with pytest.warns((RuntimeWarning, qh.IncompleteWarning)) as said:
         run = qh.evolve(ising, "Z", time=50, tolerance=1e-2, memory_limit="30 MiB")
     early, stop = (str(x.message) for x in said)
-    assert early.startswith("Time 50 looks out of reach")
+    assert early.startswith("The goal, time 50, looks out of reach")
     foreseen = float(early.partition("by time ")[2].partition(",")[0])
     assert 0.8 < foreseen / run.data.time[-1] < 1.3
     assert "would fit up to time 50;" in stop
