@@ -30,7 +30,8 @@ _CACHED = type(functools.cache(len))  # pickle would give only the name of such 
 # Code that calls one of these can depend on things that are not in its copy.
 _HIDING = {"open", "eval", "exec", "globals", "__import__", "import_module"}
 # These differ between processes that hold the same code.
-_UNSIGNED = {"__slotnames__", "__firstlineno__", "_cloudpickle_submodules", "__annotations_cache__"}
+_UNSIGNED = {"__slotnames__", "__firstlineno__", "_cloudpickle_submodules"}
+_UNSIGNED |= {"__annotations_cache__", "__annotate_func__", "__classdictcell__"}  # from Python 3.14
 
 
 class NotCopiedError(BaseException):
