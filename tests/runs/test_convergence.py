@@ -96,6 +96,12 @@ def test_the_identity_calls_for_no_further_repeat():
     assert (list(found.withheld), len(asked)) == ([name], 1)
 
 
+def test_a_correlation_without_a_variance_can_meet_a_tolerance():
+    data = qh.evolve(XXZ, Z, 2, tolerance=1e-3, record=qh.Record(correlation="X")).data
+    assert "correlation_variance" not in data
+    assert "tolerance_missed_from" not in data.attrs
+
+
 def test_the_scale_of_each_difference():
     operator = 5 * (np.eye(2) + 0.01 * Z)
     record = qh.Record(average=3 * Z, expectation="0", sizes=True, extra={"own": lambda _: 7.0})
@@ -115,9 +121,9 @@ def test_the_scale_of_each_difference():
 def test_half_steps_are_counted_in_whole_ones():
     def halved(data):
         twice = data[["osee"]].isel(t=[0, 1, 1, 2, 2, 3, 3]).assign_coords(t=range(7))
-        return twice.assign(discarded_weight=4e-4 * (twice.t > 4)).assign_attrs(
-            max_bond_binds_from=5
-        )
+        # The cutoff discards in the second whole step, and max_bond in the third.
+        discarded = 2e-4 * (twice.t > 3) + 2e-4 * (twice.t > 4)
+        return twice.assign(discarded_weight=discarded).assign_attrs(max_bond_binds_from=5)
 
     run = qh.evolve(qh.circuits.trotter("ZZ", 0.1), "X", 3)
     found, _ = checked(run, halved, halve_step=True)
