@@ -135,3 +135,9 @@ def test_an_average_on_a_long_chain():
     )
     np.testing.assert_allclose(run.data.average[0], np.resize([1, -1, -1], 2500), atol=1e-9)
     np.testing.assert_allclose(run.data.trace, 1)
+
+
+def test_a_trace_of_the_size_of_rounding_is_not_kept():
+    operator = np.array([[3e-15, 1], [1, 3e-15]])
+    run = qh.evolve(qh.circuits.depolarising(0.5), operator, 60, engine="quimb")
+    assert run.operator.norm() < 1e-16  # X has decayed, whereas the identity would have stayed
