@@ -28,7 +28,7 @@ from .measuring import charges, observables, sizes
 from .measuring.expectation import EMPTY_BOUND, expectation, magnification
 from .measuring.observables import ROUNDING_SHARE, real_if_it_must_be
 from .measuring.otoc import otoc
-from .measuring.overlap import overlap
+from .measuring.overlap import largest_overlap, overlap
 from .measuring.probe import Probe
 from .measuring.subtraction import subtract
 
@@ -353,8 +353,7 @@ class Operator:
         weights, count = self._chain.background, len(other._context.cone or other.sites)
         gain = math.exp(min(count * math.log(weights.max() / weights.min()), 700))
         first, second = (x.truncation_error + x._rounding(x.t + 1) for x in (self, other))
-        norms = self._chain.scale.times(other._chain.scale.factor, other._chain.scale.exponent)
-        size = abs(norms.apply("the correlation", np.ones(1))[0])
+        size = largest_overlap(self._chain, other._chain)
         bound = (first + second + first * second) * gain * size
         value = real_if_it_must_be(value, *tests)
         return xr.DataArray(value, {**self._when, "bound": bound}, name="correlation")

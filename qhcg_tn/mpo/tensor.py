@@ -127,6 +127,20 @@ def contract(left: Tensor, right: Tensor) -> Tensor:
     return Tensor(*joined(left[:3], right[:3], (a, d1, d2, b), shared), (a, d1 * d2, b))
 
 
+def direct_sum(tensors: Sequence[Tensor], apart: tuple[bool, bool, bool]) -> Tensor:
+    """Block diagonal in the axes for which `apart` is true. The others have the last one's size."""
+    sizes = np.array([tensor.shape for tensor in tensors])
+    starts = (np.cumsum(sizes, axis=0) - sizes) * apart
+    return from_blocks(tensors, starts, tuple((starts + sizes)[-1].tolist()))
+
+
+def from_blocks(tensors: Sequence[Tensor], starts: Array, shape: tuple[int, int, int]) -> Tensor:
+    """One tensor that holds these as blocks, each with its first entry at its index in `starts`."""
+    indices, values = zip(*(tensor.entries() for tensor in tensors), strict=True)
+    index = np.concatenate([x + start for x, start in zip(indices, starts, strict=True)])
+    return Tensor.from_entries(index, np.concatenate(values), shape)
+
+
 def on_site(matrix: Array, tensor: Tensor) -> Tensor:
     """Apply a matrix to s, by a `contract` in which (a, b) is the left bond and s the right."""
     (left, d, right), keys = tensor.shape, tensor.keys.astype(np.int64)

@@ -5,7 +5,7 @@ of the claim's operators in O. A sum of proofs gives the direct sum of their ten
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..exact.ansatz import Ansatz
-from ..mpo.tensor import Tensor, contract
+from ..mpo.tensor import Tensor, contract, direct_sum, from_blocks
 from ..support.aliases import Array
 from ..support.memory import fits_in_memory
 from .arithmetic import Rationals, Vector, check_room
@@ -30,7 +30,7 @@ def site_tensors(proof: Proof | Sum, factors: Array, t: int) -> list[Tensor]:
     strings = [_term_tensors(term, own, t) for term, own in _shares(proof, factors)]
     last = len(strings[0]) - 1
     sites = enumerate(zip(*strings, strict=True))
-    return [_direct_sum(tensors, (n > 0, False, n < last)) for n, tensors in sites]
+    return [direct_sum(tensors, (n > 0, False, n < last)) for n, tensors in sites]
 
 
 def ansatz(proof: Proof | Sum, factors: Array, t: int) -> Ansatz:
@@ -39,7 +39,7 @@ def ansatz(proof: Proof | Sum, factors: Array, t: int) -> Ansatz:
     parts = [_term_ansatz(term, own, top) for term, own in _shares(proof, factors)]
     lefts, a_parts, b_parts, rights, levels = zip(*parts, strict=True)
     left, right, level = (np.concatenate(x, axis=-1) for x in (lefts, rights, levels))
-    matrices = [_direct_sum(x, (True, False, True)).entries() for x in (a_parts, b_parts)]
+    matrices = [direct_sum(x, (True, False, True)).entries() for x in (a_parts, b_parts)]
     rows, _, columns = np.concatenate([index for index, _ in matrices]).astype(np.int32).T
     steps = scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(right),) * 2)
     # A state is in use if a path from <L| to |R> meets it. The others add to no product.
@@ -64,20 +64,6 @@ def _shares(proof: Proof | Sum, factors: Array) -> list[tuple[Proof, Array]]:
     ends = np.cumsum([len(term.claim.operators) for term in proof.terms])
     pairs = zip(proof.terms, np.split(factors, ends[:-1]), strict=True)
     return [(term, own) for term, own in pairs if own.any()]
-
-
-def _direct_sum(tensors: Sequence[Tensor], apart: tuple[bool, bool, bool]) -> Tensor:
-    """Block diagonal in the axes for which `apart` is true. The other axes are shared."""
-    sizes = np.array([tensor.shape for tensor in tensors])
-    starts = (np.cumsum(sizes, axis=0) - sizes) * apart
-    return _placed(tensors, starts, tuple((starts + sizes)[-1].tolist()))
-
-
-def _placed(tensors: Sequence[Tensor], starts: Array, shape: tuple[int, int, int]) -> Tensor:
-    """One tensor that holds these as blocks, each with its first entry at its index in `starts`."""
-    indices, values = zip(*(tensor.entries() for tensor in tensors), strict=True)
-    index = np.concatenate([x + start for x, start in zip(indices, starts, strict=True)])
-    return Tensor.from_entries(index, np.concatenate(values), shape)
 
 
 def _term_tensors(proof: Proof, factors: Array, t: int) -> list[Tensor]:
@@ -108,10 +94,10 @@ def _term_ansatz(
     sizes = [level.size for level in every[lowest:]]
     found, size, starts = every[lowest:], sum(sizes), np.cumsum([0, *sizes])
     fits_in_memory("this ansatz", 32 * q * q * size, "lower t")
-    a = _direct_sum([level.a for level in found], (True, False, True))
+    a = direct_sum([level.a for level in found], (True, False, True))
     # A is block diagonal in the level, and the blocks of B lie one level above the diagonal.
     corners = np.column_stack([starts[:-2], 0 * starts[:-2], starts[1:-1]])
-    b = _placed([level.b for level in found[:-1]], corners, a.shape)
+    b = from_blocks([level.b for level in found[:-1]], corners, a.shape)
     ends = np.concatenate([level.r.dense()[..., 0] for level in found])
     left, levels = np.zeros((q, q, size)), np.repeat(np.arange(lowest, top + 1), sizes)
     if automaton.operator_on_left:  # it is the mirror image, so the two ends and A and B swap

@@ -40,7 +40,7 @@ from ..model.operators.captions import operator_caption
 from ..model.operators.matrices import mpo_from_arrays
 from ..mpo.chain import Chain
 from ..mpo.measuring.observables import real_if_it_must_be
-from ..mpo.measuring.overlap import overlap
+from ..mpo.measuring.overlap import largest_overlap, overlap
 from ..mpo.measuring.probe import Probe
 from ..support.aliases import CircuitLike, OperatorLike
 from ..support.checks import whole_number
@@ -50,7 +50,7 @@ from ..support.rounding import gathered_rounding
 from ..support.threads import serial_blas
 from .attempt import Attempt
 from .checking import FARTHEST_SITE, checked_problem
-from .dataset import EVENTS, attributes
+from .dataset import EVENTS, attributes, with_physical_times
 from .problem import Problem
 from .rows import Row
 from .search import Search
@@ -159,8 +159,7 @@ class _Correlating(Problem):
     @cached_property
     def norms(self) -> float:
         """‖O‖ ‖W†‖, which no correlation exceeds."""
-        scale = self.initial.scale.times(self.adjoint.scale.factor, self.adjoint.scale.exponent)
-        return abs(scale.apply("the correlation", np.ones(1))[0])
+        return largest_overlap(self.initial, self.adjoint)
 
     @cached_property
     def error_scales(self) -> dict[str, ErrorScale]:
@@ -252,9 +251,7 @@ class _Halves(Attempt):
         data.attrs.pop("moving_share", None)  # errors here are relative to all of O and of W
         data.attrs |= operator_caption(probe.matrix, probe.q, probe.span).attributes("probe")
         data.attrs |= {"probe_site": problem.adjoint.first_site, "operator_norm": problem.norms}
-        if problem.circuit.dt is not None:
-            data.coords["time"] = "t", problem.circuit.clock.time(t)
-        return data
+        return with_physical_times(data, problem.circuit)
 
 
 def _check_reversible(problem: Problem) -> None:

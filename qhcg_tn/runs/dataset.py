@@ -63,7 +63,11 @@ def dataset(
         gap = abs(data.osee.sel(cut=centre).values - data.osee_exact.values)
         about = {"long_name": "distance from the exact OSEE at the central cut"}
         data["osee_error"] = "t", gap / problem.error_scales["osee"].unit, about
-    data = _with_disorder(data, circuit, last)
+    return with_physical_times(_with_disorder(data, circuit, last), circuit)
+
+
+def with_physical_times(data: xr.Dataset, circuit: Circuit) -> xr.Dataset:
+    """As a coordinate along each axis of steps, if a step has a physical time."""
     for steps, time in CLOCKS.items():
         if circuit.dt is not None and steps in data.dims:
             data.coords[time] = steps, circuit.clock.time(data[steps].values)

@@ -10,6 +10,7 @@ from ..inputs.fields import takes
 from ..inputs.settings import Settings, running_names
 from ..theory.variables import add_results
 from .checking import check_size, checked_problem
+from .dataset import with_physical_times
 
 _OF_A_RUN = ("cutoff", "max_bond", "tolerance", "engine", "record", *running_names())
 
@@ -38,6 +39,4 @@ def known_results(settings: Settings) -> xr.Dataset:
     about |= clock_attributes(circuit.clock) | {"central_cut": centre}
     data = xr.Dataset(coords={"t": np.arange(t + 1), "cut": cuts}, attrs=about)
     add_results(data, *problem.known(data))
-    if circuit.dt is not None:
-        data.coords["time"] = "t", circuit.clock.time(data.t.values)
-    return data
+    return with_physical_times(data, circuit)

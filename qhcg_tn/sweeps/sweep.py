@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
@@ -28,7 +27,7 @@ from .cases import Case
 from .cluster import run_on_cluster
 from .stacking import LightDataset, Result, stack
 from .store import Found, Store, fingerprint
-from .workers import run_locally
+from .workers import run_here, run_locally
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -82,7 +81,7 @@ def sweep(
     plan = _Plan(axes, None if store is None else Store(as_path("store", store)))
     tasks = plan.tasks()
     if client is None and workers == 0:
-        plan.collect(_run_here(tasks), progress)
+        plan.collect(run_here(tasks), progress)
     elif client is None:
         plan.collect(run_locally(tasks, min(workers, axes.count)), progress)
     else:
@@ -95,21 +94,6 @@ def sweep(
         raise plan.stop
     _report(data)
     return data
-
-
-def _run_here(tasks: Iterator[tuple[str, Case | None]]) -> Generator[tuple[str, Any], None, None]:
-    """Each key with its result or exception. The sweep itself warns, for all cases at once."""
-    for key, case in tasks:
-        if case is not None:
-            with warnings.catch_warnings():
-                for category in (TruncationWarning, IncompleteWarning):
-                    warnings.simplefilter("ignore", category)
-                try:
-                    outcome: object = case(machine.cores(), machine.default_memory_limit())
-                except Exception as error:
-                    vars(error).pop("run", None)  # it may be gigabytes
-                    outcome = error.with_traceback(None)
-            yield key, outcome
 
 
 def _parameters() -> list[inspect.Parameter]:

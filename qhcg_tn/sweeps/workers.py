@@ -139,6 +139,30 @@ def run_locally(
         waiters.shutdown()
 
 
+def run_here(tasks: Iterable[tuple[Key, Task | None]]) -> Generator[tuple[Key, Any], None, None]:
+    """As `run_locally`, but one task after another in this process."""
+    for key, task in tasks:
+        if task is not None:
+            with warnings.catch_warnings():
+                _leave_warnings_to_the_sweep()
+                try:
+                    outcome = task(machine.cores(), machine.default_memory_limit())
+                except Exception as error:
+                    outcome = _without_run(error).with_traceback(None)
+            yield key, outcome
+
+
+def _leave_warnings_to_the_sweep() -> None:
+    """It gives these for all of its cases at once."""
+    for category in (TruncationWarning, IncompleteWarning):
+        warnings.simplefilter("ignore", category)
+
+
+def _without_run(error: Exception) -> Exception:
+    vars(error).pop("run", None)  # it may be gigabytes
+    return error
+
+
 def _next(ended: queue.SimpleQueue[Future]) -> Future:
     while True:
         with suppress(queue.Empty):  # on Windows, Ctrl-C is noticed only when a wait ends
@@ -163,8 +187,7 @@ def pack(task: Task) -> bytes | Exception:
 
 def serve(incoming: IO[bytes], replies: IO[bytes]) -> None:
     """A worker's main loop. The parent gives the warnings, and stops it on Ctrl-C."""
-    for category in (TruncationWarning, IncompleteWarning):
-        warnings.simplefilter("ignore", category)
+    _leave_warnings_to_the_sweep()
     sys.meta_path.insert(0, own_code.ImportGuard())
     requests: queue.SimpleQueue[_Message] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
@@ -205,7 +228,7 @@ def _answer(packed: bytes, threads: int, memory: float) -> bytes:
 
 def _packed_error(error: Exception) -> bytes:
     """Unpickling calls an exception's constructor with its text, which not every one takes."""
-    vars(error).pop("run", None)  # it may be gigabytes
+    error = _without_run(error)
     with suppress(Exception, own_code.NotCopiedError):
         packed = pickle.dumps(error)  # a copy of a user's class would overwrite the parent's
         if str(pickle.loads(packed)) == str(error):

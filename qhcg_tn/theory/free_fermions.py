@@ -19,13 +19,13 @@ from scipy.special import entr
 
 from ..model.gates.maps import Map
 from ..model.gates.unitaries import Gate, dense
+from ..model.text.paulis import LETTERS
 from ..support.aliases import Array
 from ..support.linalg import singular_values
 from ..support.memory import fits_in_memory
 from .subject import GATE_ROUNDING, Result, Subject, gates_of, once_for_each, strings_of, thinned
 
 _SOURCE = "arXiv:0706.2480"
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _LARGEST_GATE = 16  # rows
 _IDLE = 1e-14  # until a site has gained this weight, gates beyond it are left out
 _FEW_COLUMNS = 200  # with more, the OSEE is found at thinned times
@@ -156,7 +156,7 @@ def _rotation(gate: Gate, axis: int) -> Array | None:
 
 def _basis(axis: int) -> Array:
     """1, and the Pauli matrices in the parts of X, Y and Z."""
-    return np.array([np.eye(2), *np.roll(_PAULIS, 2 - axis, axis=0)])
+    return np.array([LETTERS[x] for x in ("I", *np.roll(list("XYZ"), 2 - axis))])
 
 
 @functools.cache

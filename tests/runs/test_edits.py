@@ -1,25 +1,13 @@
 """What a user changes is kept, and Ctrl-C takes nothing away."""
 
 import itertools
-from unittest import mock
 
 import numpy as np
 import pytest
 import xarray as xr
+from stopping import stopping
 
 import qhcg_tn as qh
-from qhcg_tn.engines.stepper import Stepper
-
-
-def stopping(calls, error=KeyboardInterrupt):
-    advance, count = Stepper.advance, itertools.count()
-
-    def stop_once(stepper, now):
-        if next(count) == calls:
-            raise error
-        return advance(stepper, now)
-
-    return mock.patch.object(Stepper, "advance", stop_once)
 
 
 def saved(run, path):

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from reference import XXZ, Dense, Z, embedded, entropy, haar, random_matrix
 from slow_processes import gentle, hermitian
+from stopping import stopping
 
 import qhcg_tn as qh
 from qhcg_tn import cli
@@ -225,17 +226,6 @@ def test_what_no_cutoff_can_certify_is_said(settings, reason):
     with pytest.warns(qh.TruncationWarning, match=reason):
         run = qh.evolve(**case | settings)
     assert min(run.trusted_until.values()) < run.data.tolerance_missed_from <= 8
-
-
-def stopping(calls, error):
-    advance, count = Stepper.advance, itertools.count()
-
-    def stop_once(stepper, now):
-        if next(count) == calls:
-            raise error
-        return advance(stepper, now)
-
-    return mock.patch.object(Stepper, "advance", stop_once)
 
 
 @pytest.mark.parametrize(

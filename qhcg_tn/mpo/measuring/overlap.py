@@ -36,6 +36,12 @@ def overlap(bra: Chain, ket: Chain, *, dagger: bool = True) -> Scale:
     return ket.scale.times(factor * transfer.dense().item(), bra.scale.exponent)
 
 
+def largest_overlap(first: Chain, second: Chain) -> float:
+    """‖A‖ ‖B‖. If a float cannot hold that, it raises an error."""
+    scale = first.scale.times(second.scale.factor, second.scale.exponent)
+    return abs(scale.apply("the correlation", np.ones(1))[0])
+
+
 def _as_matrix(tensor: Tensor, d: int) -> Tensor:
     """With the left bond and the physical index fused into the one index a * d + s."""
     keys = tensor.keys @ np.array([[d, 0, 0], [1, 0, 0], [0, 0, 1]], np.int32)

@@ -9,7 +9,7 @@ from ...support.arrays import snap
 from ...support.checks import real_if_possible
 from ..chain import Chain, Scale
 from ..closure import coefficients, widen
-from ..tensor import Tensor, contract
+from ..tensor import Tensor, contract, direct_sum
 
 
 def subtract(first: Chain, second: Chain) -> Chain:
@@ -25,16 +25,8 @@ def subtract(first: Chain, second: Chain) -> Chain:
 
     exponent = max(first.scale.exponent, second.scale.exponent)
     a, b = (c.scale.factor * 2.0 ** (c.scale.exponent - exponent) for c in (first, second))
-    tensors = [_direct_sum(x, y, len(basis)) for x, y in zip(upper, lower, strict=True)]
+    tensors = [direct_sum(pair, (True, False, True)) for pair in zip(upper, lower, strict=True)]
     signs = Tensor.from_dense(real_if_possible(np.array([[[a, -b]]])))
     tensors[0] = contract(signs, tensors[0])
     tensors[-1] = contract(tensors[-1], Tensor.from_dense(np.ones((2, 1, 1))))
     return Chain.from_tensors(basis, tensors, sites.start, Scale(1.0, exponent), first.ensemble)
-
-
-def _direct_sum(upper: Tensor, lower: Tensor, d: int) -> Tensor:
-    left, _, right = upper.shape
-    (first, values), (second, more) = upper.entries(), lower.entries()
-    index = np.concatenate([first, second + np.array([left, 0, right])])
-    shape = (left + lower.shape[0], d, right + lower.shape[2])
-    return Tensor.from_entries(index, np.concatenate([values, more]), shape)
